@@ -1,0 +1,67 @@
+"""Argument checks. Each returns the clean value, or raises a ValueError that names the cause."""
+
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def array(name: str, value: Any, *shape: int | None) -> Array:
+    """A finite, non-empty float64 copy of `value`. None in `shape` allows any length."""
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "biufO":
+            raise TypeError
+        result = given.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must hold real numbers, in rows of equal length") from None
+    if result.shape != shape:
+        fits = all(want in (None, got) for want, got in zip(shape, result.shape, strict=False))
+        if result.ndim != len(shape) or not fits:
+            raise ValueError(f"{name} must have shape {shape}, not {result.shape}".replace("None", "any"))
+        if result.size == 0:
+            raise ValueError(f"{name} is empty")
+    if not np.isfinite(result).all():
+        raise ValueError(f"{name} must be finite: found NaN or infinity")
+    return result
+
+
+def number(name: str, value: Any) -> float:
+    return float(value) if isinstance(value, float) and math.isfinite(value) else float(array(name, value))
+
+
+def positive(name: str, value: Any) -> float:
+    if (result := number(name, value)) <= 0:
+        raise ValueError(f"{name} must be positive, not {result:g}")
+    return result
+
+
+def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise ValueError(f"{name} must be an integer {span}, not {value!r}")
+    return int(value)
+
+
+def shares(value: Any) -> Array:
+    """The targets p, rescaled to remove rounding of the size that float32 leaves."""
+    p = array("targets", value, None)
+    if len(p) < 2:
+        raise ValueError("targets must name at least two alternatives")
+    if p.min() <= 0:
+        raise ValueError(f"targets must be positive: found {p.min():g}")
+    if abs(p.sum() - 1) > 1e-6:
+        raise ValueError(f"targets must sum to 1, not {p.sum():.7g}: divide each by their sum")
+    return p if abs(p.sum() - 1) < 1e-14 else p / p.sum()
+
+
+def store(instance: object, **fields: Any) -> None:
+    """Put checked values into a frozen dataclass, and freeze the arrays among them."""
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        object.__setattr__(instance, name, value)

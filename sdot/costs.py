@@ -1,0 +1,126 @@
+"""Cost functions c_k(x).
+
+An instance is the truth: called on x (..., d) it returns the K costs (..., K). Its class is the model,
+which is all that a learning policy is told: regress `response(x, w)` on `features(x)` through `link`,
+and turn the coefficients b (K, m) into costs with `predict`.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from sdot._checks import Array, array, store
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Costs:
+    """What every model shares. The defaults are those of a linear regression."""
+
+    kind: ClassVar[str]
+    observable: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+    coefficients: Array
+    dimension: int
+
+    def __init__(self, coefficients: ArrayLike) -> None:
+        coefficients = array("coefficients", coefficients, None, None)
+        store(self, coefficients=coefficients, dimension=coefficients.shape[1])
+
+    def __call__(self, x: ArrayLike) -> Array:
+        return self.predict(self.coefficients, np.asarray(x, dtype=np.float64))
+
+    @staticmethod
+    def features(x: Array) -> Array:
+        return x
+
+    @staticmethod
+    def response(x: Array, w: float) -> float:
+        return w
+
+    @staticmethod
+    def link(t: Any) -> Any:
+        """χ(t)."""
+        return t
+
+    @staticmethod
+    def link_slope(t: Array) -> Array:
+        """χ′(t), which is also the second derivative of Section 8's loss L."""
+        return np.ones_like(t)
+
+    @classmethod
+    def predict(cls, b: Array, x: Array) -> Array:
+        return cls.link(x @ b.T)
+
+
+class Linear(Costs):
+    """c_k(x) = β_kᵀx, with `coefficients` β of shape (K, d)."""
+
+    kind = "linear"
+
+
+class Logistic(Costs):
+    """c_k(x) = 1 / (1 + exp(−β_kᵀx)), Section 8."""
+
+    kind = "logistic"
+    observable = (0, 1)
+    link = staticmethod(expit)
+
+    @staticmethod
+    def link_slope(t: Array) -> Array:
+        return expit(t) * expit(-t)
+
+
+class Poisson(Costs):
+    """c_k(x) = exp(β_kᵀx), Section 8."""
+
+    kind = "poisson"
+    observable = (0, np.inf)
+    link = link_slope = staticmethod(np.exp)
+
+
+class SquaredDistance(Costs):
+    """c_k(x) = ‖x − x_k‖², with `sites` of shape (K, d). Less ‖x‖², it is linear in (1, −2x)."""
+
+    kind = "squared-distance"
+
+    def __init__(self, sites: ArrayLike) -> None:
+        sites = array("sites", sites, None, None)
+        store(self, coefficients=np.column_stack([(sites**2).sum(1), sites]), dimension=sites.shape[1])
+
+    @property
+    def sites(self) -> Array:
+        return self.coefficients[:, 1:]
+
+    @staticmethod
+    def features(x: Array) -> Array:
+        return np.concatenate([np.ones((*x.shape[:-1], 1)), -2 * x], axis=-1)
+
+    @staticmethod
+    def response(x: Array, w: float) -> float:
+        return w - x @ x
+
+    @classmethod
+    def predict(cls, b: Array, x: Array) -> Array:
+        return (x**2).sum(-1, keepdims=True) + cls.features(x) @ b.T
+
+
+class FittedSquare(SquaredDistance):
+    """A model for observed distances that takes the fitted value of W² itself as the cost."""
+
+    kind = "fitted-square"
+
+    @staticmethod
+    def response(x: Array, w: float) -> float:
+        return w * w - x @ x
+
+
+class Distance(FittedSquare):
+    """c_k(x) = ‖x − x_k‖, Section 6.2. The sites are read off the regression of W² − ‖x‖²."""
+
+    kind = "distance"
+
+    @classmethod
+    def predict(cls, b: Array, x: Array) -> Array:
+        return np.sqrt(((x[..., None, :] - b[:, 1:]) ** 2).sum(-1))

@@ -1,0 +1,145 @@
+"""A problem, and the settings of the algorithm that is run on it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from sdot._checks import Array, positive, shares, store
+from sdot.contexts import Contexts
+from sdot.costs import Costs, Distance, Linear, Logistic, Poisson
+from sdot.estimators import Likelihood, Penalty, RecursiveLeastSquares, Ridge
+from sdot.exploration import ExplorationSets, Schedule
+from sdot.noise import BernoulliNoise, GaussianNoise, Noise, PoissonNoise
+
+DEFAULT_PENALTY: dict[str, Penalty] = {"known": 0.001, "ridge": "printed", "rls": 0.001, "glm": 0.5}
+NATURAL_NOISE: dict[type, Noise] = {Logistic: BernoulliNoise(), Poisson: PoissonNoise()}
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """The settings of Algorithm 1. They hold nothing that a real system would not know.
+
+    Parameters
+    ----------
+    alpha : the step size is alpha / (n + 1).
+    exploration : `ExplorationSets`, `RandomExploration`, or None for no forced periods.
+    estimator : "known" (nothing is learnt), "ridge" (Section 3.2), "rls" (Section 6) or "glm" (Section 8).
+    penalty : a constant ρ, or "printed" for 1 + (log n)³. By default "printed" for ridge, 0.001 for rls
+        and 0.5 for glm.
+    radius : the ball in which glm looks for the coefficients.
+    """
+
+    alpha: float = 5.0
+    exploration: Schedule | None = field(default_factory=ExplorationSets)
+    estimator: str = "rls"
+    penalty: Penalty | None = None
+    radius: float = 10.0
+
+    def __post_init__(self) -> None:
+        store(self, alpha=positive("alpha", self.alpha), radius=positive("radius", self.radius))
+        if self.estimator not in DEFAULT_PENALTY:
+            raise ValueError(f"estimator must be one of {', '.join(DEFAULT_PENALTY)}, not {self.estimator!r}")
+        if not isinstance(self.exploration, Schedule | None):
+            raise ValueError("exploration must be ExplorationSets(a), RandomExploration(a) or None")
+        if self.penalty not in (None, "printed"):
+            store(self, penalty=positive("penalty", self.penalty))
+        if self.estimator == "rls" and self.penalty == "printed":
+            raise ValueError("rls needs a constant penalty: the printed one is the estimator 'ridge'")
+
+    @property
+    def rho(self) -> Penalty:
+        """The penalty in force."""
+        return self.penalty or DEFAULT_PENALTY[self.estimator]
+
+    def new_estimator(self, width: int, model: type[Costs]) -> Ridge | RecursiveLeastSquares | Likelihood:
+        if self.estimator == "glm":
+            return Likelihood(width, model, self.rho, self.radius)
+        if self.estimator == "rls":
+            return RecursiveLeastSquares(width, float(self.rho), model)
+        if self.estimator == "known":
+            raise ValueError("with known costs there is nothing to estimate: use KnownCosts")
+        if model in NATURAL_NOISE:
+            raise ValueError(f"ridge fits no link: for {model.kind} costs use the estimator 'glm'")
+        return Ridge(width, self.rho)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Problem:
+    """Assign contexts X to K alternatives in the shares p, at the least expected cost.
+
+    Parameters
+    ----------
+    targets : p, shape (K,).
+    contexts : the law of X.
+    costs : the true costs. With the estimator "known", any function from x (d,) to (K,) will do.
+    noise : by default Bernoulli for logistic costs, Poisson for Poisson costs, else Gaussian with sd 0.2.
+    algorithm : by default `Algorithm()`, with glm for a link and known costs for a plain function.
+    model : the class of costs that the policy fits. By default the true one.
+    names : of the alternatives. By default "0", "1", ...
+    """
+
+    targets: Array
+    contexts: Contexts
+    costs: Callable[[Array], ArrayLike]
+    noise: Noise
+    algorithm: Algorithm
+    model: type[Costs]
+    names: tuple[str, ...]
+
+    def __init__(
+        self,
+        targets: ArrayLike,
+        contexts: Contexts,
+        costs: Callable[[Array], ArrayLike],
+        noise: Noise | None = None,
+        algorithm: Algorithm | None = None,
+        model: type[Costs] | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        targets = shares(targets)
+        names = tuple(map(str, range(len(targets)) if names is None else names))
+        if len(names) != len(targets) or len(set(names)) != len(names):
+            raise ValueError(f"names must be {len(targets)} different names, one for each target")
+        if not callable(costs):
+            raise ValueError("costs must be a model such as Linear(coefficients), or a function of x")
+        noise = noise or NATURAL_NOISE.get(type(costs), GaussianNoise())
+        model = model or (type(costs) if isinstance(costs, Costs) else Linear)
+        usual = "known" if not isinstance(costs, Costs) else "glm" if model in NATURAL_NOISE else "rls"
+        algorithm = algorithm or Algorithm(estimator=usual)
+        store(self, targets=targets, contexts=contexts, costs=costs, noise=noise)
+        store(self, algorithm=algorithm, model=model, names=names)
+        self._check_parts_agree()
+
+    def _check_parts_agree(self) -> None:
+        costs, size, dimension = self.costs, len(self.targets), self.contexts.dimension
+        if isinstance(costs, Costs) and (len(costs.coefficients), costs.dimension) != (size, dimension):
+            raise ValueError(
+                f"the costs have shape {(len(costs.coefficients), costs.dimension)}, but there are "
+                f"{size} targets and the contexts have dimension {dimension}"
+            )
+        if self.algorithm.estimator == "known":
+            return
+        if not isinstance(costs, Costs):
+            raise ValueError("costs given as a plain function cannot be learnt: use the estimator 'known'")
+        self.algorithm.new_estimator(1, self.model)
+        for family, natural in NATURAL_NOISE.items():
+            if self.noise == natural and not isinstance(costs, family):
+                raise ValueError(f"{natural.kind} noise needs {family.kind} costs, not {costs.kind}")
+            if self.model is family and self.noise != natural:
+                raise ValueError(f"{family.kind} costs need {natural.kind} noise, not {self.noise.kind}")
+
+    @property
+    def coefficients(self) -> Array:
+        """β, shape (K, m): what the regression should find. Squaring W adds E ε² to its intercept."""
+        if not isinstance(self.costs, Costs):
+            raise ValueError("costs given as a plain function have no coefficients")
+        beta = self.costs.coefficients.copy()
+        if isinstance(self.costs, Distance):
+            beta[:, 0] += self.noise.variance(beta[:, 0])
+        return beta
+
+    def with_algorithm(self, **changes: Any) -> "Problem":
+        """The same problem with some of the algorithm's settings changed."""
+        return replace(self, algorithm=replace(self.algorithm, **changes))

@@ -1,0 +1,130 @@
+"""What a claim or a study returns, and what `results.json` stores.
+
+Only `statement` and `correction` hold markup: LaTeX between dollar signs. Every other string is plain text.
+"""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from verification.verdict import Verdict
+
+FORMAT = 1
+Evidence = Literal["exact", "statistical", "consequence"]
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types, with None for NaN and infinity."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _drawable(values: Any) -> Any:
+    return [value if value is None else float(f"{float(value):.6g}") for value in plain(values)]
+
+
+Numbers = Annotated[dict[str, Any], BeforeValidator(plain)]
+Points = Annotated[Any, BeforeValidator(_drawable)]  # a list of numbers, with None for a gap
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Check(Frozen):
+    """One comparison of a measurement with what the paper or the theory says."""
+
+    name: str
+    verdict: Verdict
+    summary: str  #: the evidence in a sentence or two; if inconclusive, the budget that would decide
+    expected: Verdict = Verdict.CONFIRMED  #: refuted for an erratum or a broken assumption
+    as_printed: bool = False  #: about the statement as printed, where it had to be corrected
+    numbers: Numbers = {}
+
+
+class Series(Frozen):
+    label: str
+    x: Points
+    y: Points
+    low: Points = []  #: with `high`, a 95% band
+    high: Points = []
+    style: Literal["measured", "points", "predicted", "reference"] = "measured"
+    group: int = 0  #: series of one group share a colour
+
+
+class Plot(Frozen):
+    kind: Literal["plot"] = "plot"
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    series: list[Series]
+    log_x: bool = True
+    log_y: bool = True
+    window: tuple[float, float] | None = None  #: the range of x that was fitted
+    marks: dict[str, float] = {}  #: labelled vertical lines
+
+
+class Partition(Frozen):
+    """The true and the learned cells of a planar problem, as rasters of one digit a pixel, bottom row first."""
+
+    kind: Literal["partition"] = "partition"
+    title: str
+    caption: str
+    extent: tuple[float, float, float, float]  #: left, right, bottom, top
+    true: list[str]
+    learned: list[str]
+    sites: list[tuple[float, float]]
+    points: list[tuple[float, float]] = []  #: the rows of a table, where the contexts are one
+
+
+class Table(Frozen):
+    title: str
+    columns: list[str]
+    rows: Annotated[list[list[str | int | float | None]], BeforeValidator(plain)]
+    note: str = ""
+
+
+class Finding(Frozen):
+    id: str
+    title: str
+    statement: str
+    evidence: Evidence
+    verdict: Verdict  #: confirmed when every check came out as expected
+    as_printed: Verdict | None = None  #: left out of the JSON unless the statement had to be corrected
+    correction: str = ""
+    rests_on: list[str] = []  #: the ids of the results that its proof uses
+    checks: list[Check] = []
+    tables: list[Table] = []
+    figures: list[Annotated[Plot | Partition, Field(discriminator="kind")]] = []
+    command: str = ""  #: repeats it
+    seconds: float = 0.0
+    error: str = ""  #: what it raised, if it could not finish
+
+
+class Results(Frozen):
+    """A whole run."""
+
+    format: int = FORMAT
+    title: str = "Semidiscrete optimal transport with unknown costs"
+    profile: str
+    seed: int
+    created: str
+    seconds: float
+    versions: dict[str, str]
+    hardware: dict[str, str]
+    claims: list[Finding] = []
+    studies: list[Finding] = []
+    slack: Table | None = None  #: the proofs' constants beside the sharp ones
+    violations: list[Numbers] = []  #: each has `id` and `as_predicted`
+    faults: list[Numbers] = []  #: each has `id` and `caught_by`
+    experiments: Numbers = {}
+
+    def to_json(self) -> str:
+        return self.model_dump_json(exclude_none=True)
