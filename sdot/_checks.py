@@ -1,7 +1,6 @@
 """Argument checks. Each returns the clean value, or raises a ValueError that names the cause."""
 
 import math
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ def array(name: str, value: Any, *shape: int | None) -> Array:
             raise ValueError(f"{name} must have shape {shape}, not {result.shape}".replace("None", "any"))
         if result.size == 0:
             raise ValueError(f"{name} is empty")
-    if not np.isfinite(result).all():
+    if np.count_nonzero(np.isfinite(result)) < result.size:
         raise ValueError(f"{name} must be finite: found NaN or infinity")
     return result
 
@@ -41,7 +40,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= int(value) <= high:
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
         raise ValueError(f"{name} must be an integer {span}, not {value!r}")
     return int(value)

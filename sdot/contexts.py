@@ -80,6 +80,7 @@ class Table:
 
     rows: Array
     weights: Array
+    cumulative: Array
     dimension: int
 
     def __init__(self, rows: ArrayLike, weights: ArrayLike | None = None) -> None:
@@ -89,9 +90,10 @@ class Table:
             raise ValueError("weights must not be negative, nor all zero")
         weights = weights / weights.max()  # so that the sum cannot overflow
         store(self, rows=rows, weights=weights / weights.sum(), dimension=rows.shape[1])
+        store(self, cumulative=self.weights.cumsum())
 
     def sample(self, rng: Generator, size: int) -> Array:
-        return rng.choice(self.rows, size, p=self.weights)
+        return self.rows[self.cumulative.searchsorted(rng.random(size) * self.cumulative[-1], side="right")]
 
 
 @dataclass(frozen=True)

@@ -40,12 +40,12 @@ class Costs:
         return w
 
     @staticmethod
-    def link(t: Any) -> Any:
+    def link(t: Any, /) -> Any:
         """χ(t)."""
         return t
 
     @staticmethod
-    def link_slope(t: Array) -> Array:
+    def link_slope(t: Any, /) -> Any:
         """χ′(t), which is also the second derivative of Section 8's loss L."""
         return np.ones_like(t)
 
@@ -68,7 +68,7 @@ class Logistic(Costs):
     link = staticmethod(expit)
 
     @staticmethod
-    def link_slope(t: Array) -> Array:
+    def link_slope(t: Any, /) -> Any:
         return expit(t) * expit(-t)
 
 
@@ -77,7 +77,12 @@ class Poisson(Costs):
 
     kind = "poisson"
     observable = (0, np.inf)
-    link = link_slope = staticmethod(np.exp)
+    
+    @staticmethod
+    def link(t: Any, /) -> Any:
+        return np.exp(t)
+
+    link_slope = link
 
 
 class SquaredDistance(Costs):
@@ -99,7 +104,7 @@ class SquaredDistance(Costs):
 
     @staticmethod
     def response(x: Array, w: float) -> float:
-        return w - x @ x
+        return w - float(x @ x)
 
     @classmethod
     def predict(cls, b: Array, x: Array) -> Array:
@@ -113,7 +118,7 @@ class FittedSquare(SquaredDistance):
 
     @staticmethod
     def response(x: Array, w: float) -> float:
-        return w * w - x @ x
+        return w * w - float(x @ x)
 
 
 class Distance(FittedSquare):

@@ -5,7 +5,7 @@ If the arithmetic would overflow it raises a ValueError and changes nothing.
 """
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.optimize import brentq
@@ -24,8 +24,8 @@ def rho(penalty: Penalty, n: int) -> float:
     return 1 + math.log(n) ** 3 if penalty == "printed" else penalty
 
 
-def _finite(*values: Array | float) -> None:
-    if not all(np.isfinite(value).all() for value in values):
+def _finite(*values: Any) -> None:
+    if not math.isfinite(sum(values)):
         raise ValueError("the observation is too large: the estimate would overflow")
 
 
@@ -34,11 +34,12 @@ class Ridge:
 
     def __init__(self, width: int, penalty: Penalty = "printed") -> None:
         self.penalty = penalty
-        self.b, self.gram, self.moment = np.zeros(width), np.zeros((width, width)), np.zeros(width)
+        self.b: Array = np.zeros(width)
+        self.gram, self.moment = np.zeros((width, width)), np.zeros(width)
 
     def update(self, x: Array, y: float, n: int) -> None:
         gram, moment = self.gram + np.outer(x, x), self.moment + y * x
-        _finite(gram, moment)
+        _finite(gram.trace(), moment @ moment)
         self.b = np.linalg.solve(gram + rho(self.penalty, n) * np.eye(len(x)), moment)
         self.gram, self.moment = gram, moment
 
@@ -58,7 +59,7 @@ class RecursiveLeastSquares:
         f = x @ self.root
         gain, spread = self.root @ f, 1 + f @ f
         b = self.b + gain * ((y - self.model.link(self.b @ x)) / spread)
-        _finite(b + spread)
+        _finite(b @ b, spread)
         self.b, self.root = b, self.root - gain[:, None] * (f / (spread + math.sqrt(spread)))
 
 
@@ -114,7 +115,7 @@ class Likelihood:
 
     def _minimise(self, gram: Array, moment: Array, penalty: float) -> Array:
         """The penalised quadratic's minimum on the ball, whose constraint acts as more penalty."""
-        _finite(gram, moment @ moment)
+        _finite(gram.trace(), moment @ moment)
         values, vectors = np.linalg.eigh(gram)
         values, pull = values.clip(0) + 2 * penalty, moment @ vectors
 

@@ -14,7 +14,7 @@ from sdot.exploration import ExplorationSets, Schedule
 from sdot.noise import BernoulliNoise, GaussianNoise, Noise, PoissonNoise
 
 DEFAULT_PENALTY: dict[str, Penalty] = {"known": 0.001, "ridge": "printed", "rls": 0.001, "glm": 0.5}
-NATURAL_NOISE: dict[type, Noise] = {Logistic: BernoulliNoise(), Poisson: PoissonNoise()}
+NATURAL_NOISE: dict[Any, Noise] = {Logistic: BernoulliNoise(), Poisson: PoissonNoise()}
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,8 @@ class Problem:
             return
         if not isinstance(costs, Costs):
             raise ValueError("costs given as a plain function cannot be learnt: use the estimator 'known'")
+        if self.model.features is not costs.features:
+            raise ValueError(f"a {self.model.kind} model cannot be fitted to {costs.kind} costs")
         self.algorithm.new_estimator(1, self.model)
         for family, natural in NATURAL_NOISE.items():
             if self.noise == natural and not isinstance(costs, family):

@@ -72,7 +72,7 @@ class Plot(Frozen):
 
 
 class Partition(Frozen):
-    """The true and the learned cells of a planar problem, as rasters of one digit a pixel, bottom row first."""
+    """The true and the learned cells in the plane, as rasters: one digit a pixel, bottom row first."""
 
     kind: Literal["partition"] = "partition"
     title: str

@@ -66,7 +66,7 @@ def fit_slope(n: Array, values: Array, centre: Centre = "mean", degree: int = 1)
     size = len(values)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(np.vstack(list(_resampled(values, centre))))
-    usable = np.isfinite(logs).all(axis=1)
+    usable = np.isfinite(logs.sum(axis=1))
     if not usable[0] or len(n) <= degree:
         return Interval(np.nan, np.nan, np.nan, np.nan, size)
     design = np.vander(np.log(n) - np.log(n).mean(), degree + 1)

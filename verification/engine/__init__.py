@@ -1,0 +1,6 @@
+"""Many replicates of the algorithm, compiled, on all cores. It makes the same decisions as `sdot`."""
+
+from verification.engine.compute import Compute
+from verification.engine.runs import Runs, checkpoints, simulate, simulate_many
+
+__all__ = ["Compute", "Runs", "checkpoints", "simulate", "simulate_many"]

@@ -1,0 +1,62 @@
+"""The contexts, the noise and the exploration coins of a block of replicates, a chunk at a time."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdot import Box, GaussianNoise, Problem, RandomExploration, Sphere
+from sdot.costs import Costs
+from verification.engine import streams
+from verification.engine.streams import Array
+
+CHUNK = 1024
+
+
+def seed_sequence(seed: int, study: str, *index: int) -> np.random.SeedSequence:
+    """A stream that depends on the seed, the study's name and the index alone."""
+    name = int.from_bytes(hashlib.sha256(study.encode()).digest()[:8])
+    return np.random.SeedSequence(seed, spawn_key=(name, *index))
+
+
+def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield x (CHUNK, d, lanes), and noise and coins (CHUNK, 1, lanes). The arrays are reused.
+
+    The common laws are drawn by compiled code, and any other by its own `sample`. Contexts that change
+    with time offer `sample_from(start, rng, size)`.
+    """
+    contexts, noise, lanes = problem.contexts, problem.noise, len(replicates)
+    fast = streams.seeded([seed_sequence(seed, study, index, 0) for index in replicates])
+    rngs = [np.random.default_rng(seed_sequence(seed, study, index, 1)) for index in replicates]
+    x, draws, coins = (np.zeros((CHUNK, width, lanes)) for width in (contexts.dimension, 1, 1))
+
+    def fill_each(sample: Any, out: Array) -> None:
+        out[:] = np.array([sample(rng, CHUNK) for rng in rngs]).reshape(lanes, CHUNK, -1).transpose(1, 2, 0)
+
+    start = 0
+    while True:
+        if isinstance(contexts, Box):
+            streams.fill_uniform(fast, contexts.low.copy(), contexts.high.copy(), x)
+        elif isinstance(contexts, Sphere):
+            streams.fill_normal(fast, 1.0, x)
+            x /= np.sqrt(np.einsum("tir,tir->tr", x, x))[:, None]
+        elif hasattr(contexts, "sample_from"):
+            fill_each(partial(contexts.sample_from, start), x)
+        else:
+            fill_each(contexts.sample, x)
+        if problem.algorithm.estimator != "known":
+            if isinstance(noise, GaussianNoise):
+                streams.fill_normal(fast, noise.sd, draws)
+            elif noise.kind in ("bernoulli", "poisson"):
+                streams.fill_uniform(fast, np.zeros(1), np.ones(1), draws)
+            else:
+                fill_each(noise.sample, draws)
+            if isinstance(problem.algorithm.exploration, RandomExploration):
+                streams.fill_uniform(fast, np.zeros(1), np.ones(1), coins)
+        if isinstance(problem.costs, Costs):
+            yield x, draws, coins
+        else:  # the kernel cannot call a plain function, so its values take the place of the contexts
+            yield np.ascontiguousarray(np.apply_along_axis(problem.costs, 1, x), np.float64), draws, coins
+        start += CHUNK
