@@ -77,7 +77,7 @@ class Poisson(Costs):
 
     kind = "poisson"
     observable = (0, np.inf)
-    
+
     @staticmethod
     def link(t: Any, /) -> Any:
         return np.exp(t)

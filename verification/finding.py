@@ -8,9 +8,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from verification.verdict import Verdict
+from verification.verdict import Verdict, decided
 
 FORMAT = 1
+SIGNATURE = "Written by sdot-verify"  #: near the top of every file that may be overwritten
 Evidence = Literal["exact", "statistical", "consequence"]
 
 
@@ -47,13 +48,20 @@ class Check(Frozen):
     as_printed: bool = False  #: about the statement as printed, where it had to be corrected
     numbers: Numbers = {}
 
+    @property
+    def outcome(self) -> Verdict:
+        """The verdict on the expectation: confirmed if the check came out as expected."""
+        return (
+            self.verdict if self.verdict is Verdict.INCONCLUSIVE else decided(self.verdict is self.expected)
+        )
+
 
 class Series(Frozen):
     label: str
     x: Points
     y: Points
-    low: Points = []  #: with `high`, a 95% band
-    high: Points = []
+    low: Points = Field(default_factory=list)  #: with `high`, a 95% band
+    high: Points = Field(default_factory=list)
     style: Literal["measured", "points", "predicted", "reference"] = "measured"
     group: int = 0  #: series of one group share a colour
 
@@ -106,12 +114,14 @@ class Finding(Frozen):
     command: str = ""  #: repeats it
     seconds: float = 0.0
     error: str = ""  #: what it raised, if it could not finish
+    exports: dict[str, Any] = Field({}, exclude=True)  #: top-level entries for `Results`
 
 
 class Results(Frozen):
     """A whole run."""
 
     format: int = FORMAT
+    generator: str = SIGNATURE
     title: str = "Semidiscrete optimal transport with unknown costs"
     profile: str
     seed: int
@@ -121,10 +131,17 @@ class Results(Frozen):
     hardware: dict[str, str]
     claims: list[Finding] = []
     studies: list[Finding] = []
-    slack: Table | None = None  #: the proofs' constants beside the sharp ones
     violations: list[Numbers] = []  #: each has `id` and `as_predicted`
     faults: list[Numbers] = []  #: each has `id` and `caught_by`
     experiments: Numbers = {}
+
+    @property
+    def findings(self) -> list[Finding]:
+        return self.claims + self.studies
+
+    @property
+    def as_expected(self) -> bool:
+        return all(finding.verdict is Verdict.CONFIRMED for finding in self.findings)
 
     def to_json(self) -> str:
         return self.model_dump_json(exclude_none=True)

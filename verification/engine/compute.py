@@ -1,9 +1,10 @@
 """Where blocks of replicates run, and where the finished ones are kept."""
 
+import contextlib
 import hashlib
 import io
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +21,7 @@ class Task(Protocol):
     def __call__(self) -> Arrays: ...
 
     def identity(self) -> bytes | None:
-        """Everything that the result depends on, or None if that cannot be told."""
+        """Everything that the result depends on, or None if it is not to be kept."""
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,31 @@ class Compute:
         return Path(self.store) / f"{hashlib.sha256(identity).hexdigest()}.block"
 
 
+@contextlib.contextmanager
+def cluster(address: str | None) -> Iterator[Executor | None]:
+    """An executor on the Dask scheduler at `address`, which reruns the blocks of a worker that dies."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("a scheduler needs Dask: install sdot-verify with the extra [cluster]") from None
+    with Client(address, timeout=10, set_as_default=False) as client:
+        yield client.get_executor(pure=False)
+
+
+def clear_store(store: Path) -> None:
+    for path in [*store.glob("*.block"), *store.glob(".*.part")]:
+        path.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):  # it is absent, or holds something that is not ours
+        store.rmdir()
+
+
 def _save(path: Path, arrays: Arrays) -> None:
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
-    write_atomically(path, _digest(path, buffer.getvalue()) + buffer.getvalue())
+    write_atomically({path: _digest(path, buffer.getvalue()) + buffer.getvalue()})
 
 
 def _load(path: Path) -> Arrays | None:

@@ -21,7 +21,9 @@ def seed_sequence(seed: int, study: str, *index: int) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed, spawn_key=(name, *index))
 
 
-def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterator[tuple[Array, Array, Array]]:
+def chunks(
+    problem: Problem, seed: int, study: str, replicates: range
+) -> Iterator[tuple[Array, Array, Array]]:
     """Yield x (CHUNK, d, lanes), and noise and coins (CHUNK, 1, lanes). The arrays are reused.
 
     The common laws are drawn by compiled code, and any other by its own `sample`. Contexts that change

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from sdot import Box, Gaussian, Sphere, Table
 from sdot.contexts import Contexts
-from verification.oracle.rules import BATCHES, Array, Cells, Rule, disagreement
+from verification.oracle.rules import BATCHES, Array, Cells, Rule
 
 STRIP = 0.05  #: the share of the contexts that stands in for the boundaries
 
@@ -20,12 +20,18 @@ def scatter(contexts: Contexts, size: int) -> Rule:
     """Scrambled Sobol points where the law is known, and independent draws where it can only be sampled."""
     if isinstance(contexts, Table):
         merged = pd.DataFrame(contexts.rows).assign(weight=contexts.weights)
-        merged = merged[merged.weight > 0].groupby(list(range(contexts.dimension)), as_index=False, sort=False).sum()
+        merged = (
+            merged[merged.weight > 0]
+            .groupby(list(range(contexts.dimension)), as_index=False, sort=False)
+            .sum()
+        )
         rows = merged.to_numpy()
         return Rule(rows[:, :-1].copy(), rows[:, -1].copy(), np.empty((len(rows), 0), np.intp))
     rng = np.random.default_rng(0)
     if isinstance(contexts, Box | Sphere | Gaussian):
-        u = np.vstack([qmc.Sobol(contexts.dimension, rng=rng).random(size // BATCHES) for _ in range(BATCHES)])
+        u = np.vstack(
+            [qmc.Sobol(contexts.dimension, rng=rng).random(size // BATCHES) for _ in range(BATCHES)]
+        )
         u += 2.0**-31  # Sobol points are multiples of 2⁻³⁰, and may be 0
         if isinstance(contexts, Box):
             x = contexts.low + (contexts.high - contexts.low) * u
@@ -57,7 +63,11 @@ class Points:
         return replace(self.rule, labels=cells.scores(self.rule.points).argmin(1)[:, None])
 
     def overlay(self, first: Cells, second: Cells) -> Rule:
-        return disagreement(self.rule, first, second)
+        rule = self.rule
+        labels = np.column_stack([cells.scores(rule.points).argmin(1) for cells in (first, second)])
+        differ = labels[:, 0] != labels[:, 1]
+        batch = None if rule.batch is None else rule.batch[differ]
+        return Rule(rule.points[differ], rule.weights[differ], labels[differ], rule.floor, batch)
 
     def facets(self, cells: Cells) -> Rule:
         """A kernel estimate from the points nearest a boundary. For a table it describes the coarse shape."""

@@ -134,11 +134,3 @@ class Method(Protocol):
 
     def overlay(self, first: Cells, second: Cells) -> Rule:
         """Over the contexts on which two partitions differ, labelled by both cells."""
-
-
-def disagreement(rule: Rule, first: Cells, second: Cells) -> Rule:
-    """The part of `rule` on which two partitions differ."""
-    labels = np.column_stack([cells.scores(rule.points).argmin(1) for cells in (first, second)])
-    keep = labels[:, 0] != labels[:, 1]
-    batch = None if rule.batch is None else rule.batch[keep]
-    return Rule(rule.points[keep], rule.weights[keep], labels[keep], rule.floor, batch)

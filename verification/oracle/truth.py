@@ -22,6 +22,7 @@ class Comparison:
     shift: Estimate  #: p^second − p^first
     regret: Estimate  #: E of the second's score at the first's choice, less its minimum
     disagreement: Estimate  #: P(π^first ≠ π^second)
+    rule: Rule  #: over the contexts on which they differ
 
 
 class Oracle:
@@ -41,7 +42,6 @@ class Oracle:
         self.beta = np.array(getattr(problem.costs, "coefficients", np.eye(self.count)))
         largest = 19 if self.is_parametric else 16
         self.size = size or 2 ** min(largest, int(np.log2(2**23 / max(self.beta.shape))))
-        self.basis = helmert(self.count).T  #: U, orthonormal columns that span the sum-zero subspace
         self.method = self._method()
         if g_star is not None:
             self.g_star = g_star - g_star.mean()
@@ -94,7 +94,7 @@ class Oracle:
         before, after = np.take_along_axis(second.scores(rule.points), rule.labels, 1).T
         one_hot = np.eye(self.count)
         shift = rule.total(one_hot[rule.labels[:, 1]] - one_hot[rule.labels[:, 0]])
-        return Comparison(shift, rule.total(before - after), rule.total())
+        return Comparison(shift, rule.total(before - after), rule.total(), rule)
 
     @cached_property
     def _coarse_costs(self) -> tuple[Array, float]:
@@ -145,13 +145,17 @@ class Oracle:
         return optimum.hessian(self.facets, self.count)
 
     @cached_property
+    def modes(self) -> Array:
+        """The eigenvectors of H on the sum-zero subspace, shape (K, K − 1), flattest first."""
+        basis = helmert(self.count).T
+        return basis @ np.linalg.eigh(basis.T @ self.hessian.value @ basis)[1]
+
+    @cached_property
     def curvature(self) -> Estimate:
-        """The eigenvalues of UᵀHU, ascending."""
-        values, vectors = np.linalg.eigh(self.basis.T @ self.hessian.value @ self.basis)
+        """Their eigenvalues."""
         j, k = self.facets.labels.T
-        directions = self.basis @ vectors
-        error = self.facets.total((directions[j] - directions[k]) ** 2).error  # of each Rayleigh quotient
-        return Estimate(np.where(values > 1e-13 * values[-1], values, 0), error)
+        values = self.facets.total((self.modes[j] - self.modes[k]) ** 2)
+        return Estimate(np.where(values.value > 1e-13 * values.value[-1], values.value, 0), values.error)
 
     @cached_property
     def jacobian(self) -> Estimate:
@@ -159,7 +163,10 @@ class Oracle:
         size, rule, value, error = self.count, self.facets, 0, 0
         for own, other in (rule.labels.T, rule.labels.T[::-1]):
             part = rule.total(self.cells().gradients(rule.points, own)[1], other * size + own, size * size)
-            value, error = value + part.value.reshape(size, size, -1), error + part.error.reshape(size, size, -1)
+            value, error = (
+                value + part.value.reshape(size, size, -1),
+                error + part.error.reshape(size, size, -1),
+            )
         diagonal = np.eye(size)[..., None]
         return Estimate(value - diagonal * np.sum(value, 0), error + diagonal * np.linalg.norm(error, axis=0))
 
@@ -174,4 +181,6 @@ class Oracle:
         values, vectors = np.linalg.eigh(self.second_moments.value)
         k = values[:, 0].argmin()
         weakest = np.abs(vectors[k, :, 0])
-        return Estimate(max(0.0, float(values[k, 0])), float(weakest @ self.second_moments.error[k] @ weakest))
+        return Estimate(
+            max(0.0, float(values[k, 0])), float(weakest @ self.second_moments.error[k] @ weakest)
+        )

@@ -6,6 +6,7 @@ interval here comes from resampling whole replicates.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -42,13 +43,20 @@ def _centres(values: Array, counts: Array, centre: Centre) -> Array:
     return medians
 
 
+@lru_cache(maxsize=8)
+def _counts(size: int, resamples: int, seed: int) -> Array:
+    picks = np.random.default_rng(seed).integers(size, size=(resamples, size))
+    picks += size * np.arange(resamples)[:, None]
+    return np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(np.float64)
+
+
 def _resampled(values: Array, centre: Centre) -> Iterator[Array]:
     """The centre curve, then its bootstrap copies. The resampling is fixed, so a fit is repeatable."""
-    rng, size = np.random.default_rng(0), len(values)
+    size = len(values)
     yield _centres(values, np.ones((1, size)), centre)
-    for _ in range(RESAMPLES // 50):  # in batches, to bound the memory
-        counts = [np.bincount(rng.integers(size, size=size), minlength=size) for _ in range(50)]
-        yield _centres(values, np.array(counts, dtype=np.float64), centre)
+    batch = int(np.clip(2**18 // size, 1, RESAMPLES))  # to bound the memory
+    for start in range(0, RESAMPLES, batch):
+        yield _centres(values, _counts(size, batch, start), centre)
 
 
 def summarise(n: Array, values: Array, centre: Centre = "mean") -> Curve:

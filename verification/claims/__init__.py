@@ -1,0 +1,1 @@
+"""The paper's results, one function each, in modules that follow its sections."""

@@ -1,0 +1,188 @@
+"""Sections 4.1 and 5.1, and their twins in Section 8: the shape of the objective near the optimum."""
+
+from itertools import product
+
+import numpy as np
+
+from verification.claims import errata
+from verification.claims.cases import LINEAR, NEAR, ROOM, WITH_LINK, Case, Family, Move, errors, offsets
+from verification.claims.search import Inequality
+from verification.oracle import Estimate, Oracle
+from verification.oracle.rules import Array
+from verification.registry import Items, Run, claim
+from verification.theory.constants import jacobian_norm
+
+PROOF, SHARP = "With the proof's constant", f"Near the optimum, within {ROOM:.0%} of the sharp constant"
+CLOSE = offsets(NEAR, 10 * NEAR)
+EXACT_COEFFICIENTS = Move([0.0] * 16, 0.0)
+
+
+def _sharp_regret(case: Case, offset: Move, error: Move = EXACT_COEFFICIENTS) -> Inequality:
+    delta = offset.centred(case, case.oracle.modes[:, 0])
+    curvature = case.oracle.curvature.dot(np.eye(len(delta) - 1)[0])
+    return Inequality(
+        curvature * ((1 - ROOM) * (delta @ delta) / 2), case.moving(delta, error.error(case)).regret
+    )
+
+
+def _sharp_pull(case: Case, offset: Move, error: Move = EXACT_COEFFICIENTS) -> Inequality:
+    delta = offset.centred(case, case.oracle.modes[:, 0])
+    curvature = case.oracle.curvature.dot(np.eye(len(delta) - 1)[0])
+    return Inequality(
+        curvature * ((1 - ROOM) * (delta @ delta)), case.moving(delta, error.error(case)).shift.dot(delta)
+    )
+
+
+@claim("lemma-4.1", "Quadratic growth of the objective", "exact", "lemma-3.1")
+def quadratic_growth(run: Run) -> Items:
+    r"""$E F(g^*,X) - E F(g^*+\delta,X) - \delta^\top p \ge \frac{\kappa'_2\kappa'_4}{4K} \sum_k
+    \min\{\delta_k^2, (\kappa'_1)^2\}$ when $\delta_1 = 0$. The sharp constant is $\lambda/2$.
+    """
+
+    def proof(case: Case, offset: Move) -> Inequality:
+        delta, kappa = offset.delta(case), case.kappa
+        return Inequality(
+            kappa.concavity * np.minimum(delta**2, kappa.radius**2).sum(), case.moving(delta).regret
+        )
+
+    yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
+    yield from LINEAR.for_all(run, SHARP, _sharp_regret, sharp=True, offset=CLOSE)
+
+
+@claim("lemma-4.2", "Local strong concavity", "exact", "lemma-4.1")
+def local_strong_concavity(run: Run) -> Items:
+    r"""$\delta^\top(p^{g^*+\delta} - p) \ge \frac{\kappa'_2\kappa'_4}{4K} \min\{\|\delta\|^2, (\kappa'_1)^2\}$.
+    The sharp constant is the curvature $\lambda$.
+    """
+
+    def proof(case: Case, offset: Move) -> Inequality:
+        delta, kappa = offset.delta(case), case.kappa
+        return Inequality(
+            kappa.concavity * min(delta @ delta, kappa.radius**2), case.moving(delta).shift.dot(delta)
+        )
+
+    yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
+    yield from LINEAR.for_all(run, SHARP, _sharp_pull, sharp=True, offset=CLOSE)
+
+
+@claim(
+    "lemma-8.1",
+    "Quadratic growth, with a link",
+    "exact",
+    "lemma-3.1 lemma-9.1",
+    errata.ONE_ARGMIN,
+    **WITH_LINK,
+)
+@claim(
+    "lemma-5.1", "Quadratic growth with estimated costs", "exact", "lemma-3.1 lemma-9.1", errata.ONE_ARGMIN
+)
+def estimated_growth(run: Run, family: Family = LINEAR) -> Items:
+    r"""$E F^b(g^*,X) - E F^b(g^*+\delta,X) - \delta^\top p^{b,g^*} \ge \frac{\kappa'_2\kappa'_4}{8K} \sum_k
+    \min\{\delta_k^2, (\kappa'_1)^2\}$, summed over the $k$ with
+    $\min\{|\delta_k|, \kappa'_1\} \ge G\Delta^{\max}$, where $G = 8\kappa_4\max\{1, \kappa'_3/(\kappa'_2\kappa'_4)\}$.
+    """
+
+    def proof(case: Case, offset: Move, error: Move) -> Inequality:
+        delta, kappa = offset.delta(case), case.kappa
+        capped = np.minimum(np.abs(delta), kappa.radius)
+        bound = kappa.concavity / 2 * (capped[capped >= kappa.gate * error.size] ** 2).sum()
+        return Inequality(bound, case.moving(delta, error.error(case)).regret)
+
+    yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
+    yield from family.for_all(
+        run, SHARP, _sharp_regret, sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR)
+    )
+    yield errata.ties("regret")
+
+
+@claim(
+    "lemma-8.2", "Local strong concavity, with a link", "exact", "lemma-8.1", errata.ONE_ARGMIN, **WITH_LINK
+)
+@claim("lemma-5.2", "Local strong concavity with estimated costs", "exact", "lemma-5.1", errata.ONE_ARGMIN)
+def estimated_concavity(run: Run, family: Family = LINEAR) -> Items:
+    r"""$\delta^\top(p^{b,g^*+\delta} - p^{b,g^*}) \ge \max\{0, C\min\{\|\delta\|^2, (\kappa'_1)^2\} -
+    C'(\Delta^{\max})^2\}$.
+    """
+
+    def proof(case: Case, offset: Move, error: Move) -> Inequality:
+        delta, kappa = offset.delta(case), case.kappa
+        bound = kappa.concavity / 2 * min(delta @ delta, kappa.radius**2) - kappa.discount * error.size**2
+        return Inequality(max(0, bound), case.moving(delta, error.error(case)).shift.dot(delta))
+
+    yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
+    yield from family.for_all(
+        run, SHARP, _sharp_pull, sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR)
+    )
+    yield errata.ties("pull")
+
+
+@claim("lemma-8.3", "Shares under estimated costs, with a link", "exact", "lemma-3.1", **WITH_LINK)
+@claim("lemma-5.3", "Shares under estimated costs", "exact", "lemma-3.1")
+def share_shift(run: Run, family: Family = LINEAR) -> Items:
+    r"""$\|p^{b,g^*} - p\| \le D\Delta^{\max}$. The sharp constant is the norm of $J = \partial p/\partial b$."""
+
+    def proof(case: Case, error: Move) -> Inequality:
+        shift = case.from_optimum(0.0, error.error(case)).shift.norm()
+        return Inequality(shift, case.kappa.share_shift * error.size, trivial=np.sqrt(2))
+
+    def sharp(case: Case, error: Move) -> Inequality:
+        norm, worst = jacobian_norm(case.oracle)
+        shift = case.from_optimum(0.0, error.error(case, around=worst)).shift.norm()
+        norm_error = np.linalg.norm(np.einsum("klm,lm->k", case.oracle.jacobian.error, np.abs(worst)))
+        # J can vanish, where a boundary is centred on the origin; the second-order term is then all there is.
+        return Inequality(shift, Estimate((1 + ROOM) * norm + 1e3 * error.size, norm_error) * error.size)
+
+    yield from family.for_all(run, PROOF, proof, error=errors(1e-7, 0.1))
+    yield from family.for_all(run, SHARP, sharp, sharp=True, error=errors(NEAR / 100, NEAR / 10))
+
+
+def largest_cut(oracle: Oracle) -> tuple[float, Array]:
+    """The sharp constant of Lemma 5.4 at b = β: Σ |δ_j − δ_k|·|H_jk| is largest at a vertex of the cube."""
+    signs = np.array(list(product([1.0, -1.0], repeat=oracle.count)))
+    cuts = np.einsum("sj,jk,sk->s", signs, oracle.hessian.value, signs) / 2
+    return float(cuts.max()), signs[cuts.argmax()]
+
+
+@claim("lemma-8.4", "Wrong choices from the errors, with a link", "exact", "lemma-3.1", **WITH_LINK)
+@claim("lemma-5.4", "Wrong choices from the errors", "exact", "lemma-3.1")
+def disagreement(run: Run, family: Family = LINEAR) -> Items:
+    r"""$P(\pi^{b,g} \ne \pi^*) \le C_0(\kappa_4\Delta^{\max} + \|\delta\|_\infty)$."""
+
+    def proof(case: Case, offset: Move, error: Move) -> Inequality:
+        delta, kappa = offset.delta(case), case.kappa
+        bound = kappa.disagreement * (kappa.reach * error.size + np.abs(delta).max())
+        return Inequality(case.from_optimum(delta, error.error(case)).disagreement, bound, trivial=1)
+
+    def sharp(case: Case, offset: Move) -> Inequality:
+        constant, signs = largest_cut(case.oracle)
+        delta = offset.centred(case, signs)
+        bound = Estimate((1 + ROOM) * constant, case.oracle.hessian.error.sum() / 2) * (np.ptp(delta) / 2)
+        return Inequality(case.moving(delta).disagreement, bound)
+
+    yield from family.for_all(run, PROOF, proof, offset=offsets(1e-7, 0.1), error=errors(1e-8, 0.1))
+    yield from family.for_all(run, SHARP + ", at b = β", sharp, sharp=True, offset=CLOSE)
+
+
+@claim("lemma-8.5", "Information in the estimated cells, with a link", "exact", "lemma-8.4", **WITH_LINK)
+@claim("lemma-5.5", "Information in the estimated cells", "exact", "lemma-5.4")
+def information(run: Run, family: Family = LINEAR) -> Items:
+    r"""$\lambda_{\min}(S_k(b,g)) \ge \kappa_6 - C_1\|\delta\|_\infty - C_2\Delta^{\max}$. Checked in the stronger
+    form that $S_k$ moves by no more than that in the spectral norm.
+    """
+
+    def proof(case: Case, offset: Move, error: Move) -> Inequality:
+        delta, kappa, size = offset.delta(case), case.kappa, len(case.beta)
+        rule = case.from_optimum(delta, error.error(case)).rule
+        outer = np.einsum("ni,nj->nij", rule.points, rule.points).reshape(
+            len(rule.points), len(case.low) ** 2
+        )
+        lost, gained = (rule.total(outer, labels, size) for labels in rule.labels.T)
+        change = (gained.value - lost.value).reshape(size, len(case.low), -1)
+        moved = Estimate(
+            np.linalg.norm(change, 2, axis=(1, 2)).max(),
+            np.linalg.norm(lost.error + gained.error, axis=1).max(),
+        )
+        bound = kappa.kappa4**2 * kappa.disagreement * (np.abs(delta).max() + kappa.reach * error.size)
+        return Inequality(moved, bound, trivial=case.oracle.kappa6.value)
+
+    yield from family.for_all(run, PROOF, proof, offset=offsets(1e-9, 1e-4), error=errors(1e-9, 1e-4))

@@ -1,0 +1,86 @@
+"""Counterexamples to statements as printed. See docs/errata.md.
+
+The identity is a link, so each one also stands against the statement's twin in Section 8.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.integrate import quad
+
+import sdot
+from verification.evidence import in_band, number
+from verification.finding import Check
+from verification.oracle import Oracle
+from verification.registry import Run
+from verification.stats import mean
+from verification.verdict import Verdict, decided
+
+AS_PRINTED: dict[str, Any] = {"expected": Verdict.REFUTED, "as_printed": True}
+CENTRED = r"Measure $\delta$ with both $g^n$ and $g^*$ shifted to sum zero, not with $g^*_1 = 0$."
+ONE_ARGMIN = r"Define $p^{b,g}$ by a single-valued argmin, such as the lowest index."
+DEPENDENCE = r"The constant also depends on $\alpha$, $g^0$ and $a$, not on $\kappa_1,\dots,\kappa_6$ alone."
+
+
+def as_printed(name: str, holds: bool, summary: str, **numbers: Any) -> Check:
+    return Check(
+        name=f"As printed: {name}", verdict=decided(holds), summary=summary, numbers=numbers, **AS_PRINTED
+    )
+
+
+def normalisation(run: Run, radius: float = 0.0) -> Check:
+    """With g*₁ = 0, δ cannot fall below `radius`, because the update conserves Σg."""
+    scale = 10 if radius > 0.25 else 1
+    problem = replace(run.prediction("square").problem, costs=sdot.Linear(scale * np.eye(2)))
+    g_star = Oracle(problem).g_star
+    g_star = g_star - g_star[0]
+    path = sdot.simulate(problem.with_algorithm(alpha=2 * scale), 500, run.rng("normalisation"))
+    floor, least = g_star.sum() ** 2 / 2, ((path.g - g_star) ** 2).sum(1).min()
+    stuck = np.abs(path.g.sum(1)).max() < 1e-12 and least > floor * (1 - 1e-9) > radius**2
+    summary = (
+        f"On square{' with costs 10 times larger' * (scale > 1)}, g* = (0, {number(g_star[1])}) and g⁰ = 0. "
+        f"The update keeps Σg = 0, so ‖δⁿ‖² ≥ {number(floor)} for ever; the least on a path was {number(least, 4)}."
+    )
+    return as_printed("with g*₁ = 0", not stuck, summary, floor=floor, least=least)
+
+
+def ties(left_side: str) -> Check:
+    """With b = 0 every score is −g_k whatever x is, so both sides have closed forms."""
+    g_star, delta = np.zeros(3), np.array([0.0, 1, 2])
+    before, after = ((-g == (-g).min()).astype(float) for g in (g_star, g_star + delta))  # every tied index
+    sides = {
+        "regret": (-g_star).min() - (-g_star - delta).min() - delta @ before,
+        "pull": delta @ (after - before),
+    }
+    summary = (
+        "On the cube with equal targets, g* = 0. At b = 0, the algorithm's own start, all three alternatives tie and "
+        f"p^(b,g*) = (1, 1, 1). With δ = (0, 1, 2) the left side is {number(sides[left_side])} and the right side 0."
+    )
+    return as_printed(
+        "counting every tied index", sides[left_side] >= 0, summary, left=sides[left_side], right=0
+    )
+
+
+def small_regulariser(mu: float = 0.001) -> Check:
+    """One observation, X uniform on the disc of radius ½ and N(0, 1) noise, so that ‖X‖² is uniform on [0, ¼]."""
+    left, right = quad(lambda s: 4 * s / (s + mu), 0, 0.25, points=[mu])[0], 2 * (1.25 - 1)
+    summary = (
+        f"With X uniform on the disc of radius ½, N(0, 1) noise, n = 1 and μ = {mu}, "
+        f"the left side of part 2 is {number(left)} and the right side {number(right)}."
+    )
+    return as_printed("part 2 for every μ", left <= right, summary, left=left, right=right)
+
+
+def dependence_on_alpha(run: Run) -> Check:
+    """As α grows the dual step swamps the costs, so no constant free of α can bound the mistakes."""
+    steps, replicates = 10_000, 64
+    runs = [run.simulate_built_in("wide-cube", steps, replicates, alpha=alpha)[1] for alpha in (5, 1e9)]
+    usual, huge = (mean(r.mistakes[:, -1] / math.sqrt(steps)) for r in runs)
+    what = (
+        "For any n, a large enough α makes the choice ignore X, so that half the choices or more are wrong. "
+        f"On wide-cube at n = {steps:,}, mistakes/√n is {usual} for α = 5; for α = 10⁹ it"
+    )
+    name = "As printed: a constant that depends on κ alone"
+    return in_band(name, what, huge, -math.inf, math.sqrt(steps) / 2, **AS_PRINTED)

@@ -1,0 +1,193 @@
+"""Lemmas 4.3, 4.4, 5.8 and 5.9, and their twins: what one step, or one whole path, can do.
+
+The tail bounds have unstated constants, so no finite run can refute them. What their proofs rest on can be.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+import sdot
+from sdot.policy import DualAscent
+from verification.claims import errata
+from verification.claims.cases import LINEAR, LOGISTIC, WITH_LINK, Case, Family, Move, errors, offsets
+from verification.claims.search import Inequality, for_all
+from verification.oracle import Estimate
+from verification.oracle.rules import Array, link
+from verification.registry import Items, Run, claim
+from verification.theory.assumptions import constants
+
+ALPHAS = st.integers(-20, 40).map(lambda i: round(10 ** (i / 10), 3))
+PERIODS = st.integers(0, 99).map(lambda i: round(10 ** (i / 8)) - 1)
+
+
+def _dual_step(policy: DualAscent, k: int) -> Array:
+    """Make the reference implementation choose k, and return how g moves."""
+    before = policy.g
+    policy.step(before - np.eye(len(before))[k])
+    return policy.g - before
+
+
+@claim("lemma-4.3", "The error grows at most logarithmically", "exact")
+def logarithmic_growth(run: Run) -> Items:
+    r"""On every path, $\|\delta^n\| \le \|\delta^0\| + 3\alpha\log(n+1)$. Checked on any sequence of choices,
+    with the last one repeated, which is the fastest way out.
+    """
+
+    def within_reach(weights: list[int], alpha: float, choices: list[int], steps: int) -> Inequality:
+        policy = DualAscent(np.array(weights) / sum(weights), alpha)
+        for n in range(steps):
+            _dual_step(policy, choices[min(n, len(choices) - 1)] % len(weights))
+        return Inequality(float(np.linalg.norm(policy.g)), 3 * alpha * math.log(steps + 1))
+
+    weights, choices = (
+        st.lists(st.integers(1, 99), min_size=2, max_size=6),
+        st.lists(st.integers(0, 5), min_size=1, max_size=8),
+    )
+    strategies: dict[str, Any] = {
+        "weights": weights,
+        "alpha": ALPHAS,
+        "choices": choices,
+        "steps": st.integers(1, 99),
+    }
+    yield from for_all(run, "‖gⁿ − g⁰‖ ≤ 3α log(n + 1)", within_reach, run.budget(96, 1000), **strategies)
+
+
+def _drift(case: Case, offset: Move, alpha: float, n: int, error: Move | None = None) -> Inequality:
+    """2α_n·(the promised pull) ≤ ‖δ‖² + 2α_n² − E‖δ⁺‖², with the expectation taken over sdot's own step."""
+    delta, kappa, step = offset.delta(case), case.kappa, alpha / (n + 1)
+    targets, gains = case.oracle.problem.targets, []
+    for k in range(len(delta)):
+        policy = DualAscent(targets, alpha)
+        policy.n = n
+        move = _dual_step(policy, k)
+        gains.append(2 * step**2 - move @ move - 2 * delta @ move)
+    pull = kappa.concavity * min(delta @ delta, kappa.radius**2)
+    if error:
+        pull = (
+            pull / 2 - kappa.discount * error.size**2 - kappa.share_shift * error.size * np.linalg.norm(delta)
+        )
+    shift = case.from_optimum(delta, error.error(case) if error else 0.0).shift.dot(np.array(gains))
+    return Inequality(2 * step * pull, Estimate(targets @ gains + shift.value, shift.error))
+
+
+@claim("lemma-4.4", "Tail of the dual error", "consequence", "lemma-4.2 lemma-4.3", errata.CENTRED)
+def dual_tail(run: Run) -> Items:
+    r"""$P(\|\delta^n\| > 2) \le C/n^9$. The proof rests on the drift of one step:
+    $E[\|\delta^{n+1}\|^2 \mid \delta] \le \|\delta\|^2 + 2\alpha_n^2 - 2\alpha_n \frac{\kappa'_2\kappa'_4}{4K}
+    \min\{\|\delta\|^2, (\kappa'_1)^2\}$.
+    """
+    yield from LINEAR.for_all(run, "The drift of one step", _drift, offset=offsets(), alpha=ALPHAS, n=PERIODS)
+    yield errata.normalisation(run, radius=2)
+
+
+@claim(
+    "lemma-8.9",
+    "Tail of the dual error, with a link",
+    "consequence",
+    "lemma-4.3 lemma-8.2 lemma-8.3 lemma-8.8",
+    errata.CENTRED,
+    **WITH_LINK,
+)
+@claim(
+    "lemma-5.9",
+    "Tail of the dual error with estimated costs",
+    "consequence",
+    "lemma-4.3 lemma-5.2 lemma-5.3 lemma-5.8",
+    errata.CENTRED,
+)
+def estimated_dual_tail(run: Run, family: Family = LINEAR) -> Items:
+    r"""$P(\|\delta^n\| > \kappa_6/(4C_1)) \le C_6/n^9$. The proof rests on the drift of one step:
+    $E[\|\delta^{n+1}\|^2 \mid \delta, \Delta] \le \|\delta\|^2 + 2\alpha_n^2 - 2\alpha_n (C\min\{\|\delta\|^2,
+    (\kappa'_1)^2\} - C'(\Delta^{\max})^2 - D\Delta^{\max}\|\delta\|)$.
+    """
+    strategies: dict[str, Any] = {
+        "offset": offsets(1e-3),
+        "alpha": ALPHAS,
+        "n": PERIODS,
+        "error": errors(1e-14, 1e-4),
+    }
+    yield from family.for_all(run, "The drift of one step", _drift, **strategies)
+    oracle = run.prediction("square").oracle
+    kappa = constants(oracle)
+    assert kappa is not None
+    yield errata.normalisation(run, radius=oracle.kappa6.value / (4 * kappa.kappa4**2 * kappa.disagreement))
+
+
+def _one_path(case: Case, scale: int, steps: int, seed: int) -> tuple[Array, Array, Array, Array, float]:
+    """Run the printed algorithm. Return β, Δ, V, v and ρ of the alternative that was updated last."""
+    box, costs = (
+        sdot.Box(scale * np.array(case.low), scale * np.array(case.high)),
+        case.model(np.array(case.beta) / scale),
+    )
+    is_linear, size = case.model is sdot.Linear, len(case.beta)
+    algorithm = sdot.Algorithm(estimator="ridge" if is_linear else "glm", penalty="printed", radius=5 / scale)
+    problem = sdot.Problem(np.full(size, 1 / size), box, costs, algorithm=algorithm)
+    policy, rng = (
+        sdot.SemiMyopic(problem.targets, box.dimension, algorithm, case.model),
+        np.random.default_rng(seed),
+    )
+    for estimator in policy.estimators:
+        if isinstance(estimator, sdot.Likelihood):
+            estimator.exact = True
+    x, chosen, w = box.sample(rng, steps), np.empty(steps, int), problem.noise.sample(rng, steps)
+    for n in range(steps):
+        chosen[n] = k = policy.select(x[n])
+        w[n] = problem.noise.observe(costs(x[n])[k], w[n])
+        policy.observe(x[n], k, w[n])
+    x, w, beta = x[chosen == k], w[chosen == k], costs.coefficients[k]
+    noise = w - link(case.model.kind, x @ beta)[0]
+    return beta, policy.coefficients[k] - beta, x.T @ x, noise @ x, 1 + math.log(steps) ** 3
+
+
+PATHS: dict[str, Any] = {
+    "scale": st.sampled_from([1, 5, 30]),
+    "steps": st.integers(1, 99),
+    "seed": st.integers(0, 99),
+}
+
+
+@claim("lemma-5.8", "Tail of the coefficient error", "consequence", "exploration-sets lemma-5.6 lemma-5.7")
+def coefficient_tail(run: Run) -> Items:
+    r"""$P(\max_k\|\Delta_k^n\| > C_3(\log n)^{-5/2}) \le C_4\exp(-C_5(\log n)^4)$. The proof rests on a bound for
+    every path: $\|\Delta_k\| \le \rho\|\beta_k\|/(\rho+\lambda) + \|(I+V)^{-1/2}v\|/\sqrt{\rho+\lambda}$, with
+    $\lambda = \lambda_{\min}(V)$.
+    """
+
+    def on_every_path(case: Case, scale: int, steps: int, seed: int) -> Inequality:
+        beta, error, gram, noise, rho = _one_path(case, scale, steps, seed)
+        floor = rho + np.linalg.eigvalsh(gram)[0]
+        whitened = noise @ np.linalg.solve(np.eye(len(beta)) + gram, noise)
+        bound = rho * np.linalg.norm(beta) / floor + np.sqrt(whitened / floor)
+        return Inequality(Estimate(np.linalg.norm(error), 1e-9 / scale), bound)
+
+    yield from LINEAR.for_all(run, "The bound on every path", on_every_path, **PATHS)
+
+
+@claim(
+    "lemma-8.8",
+    "Tail of the coefficient error, with a link",
+    "consequence",
+    "exploration-sets lemma-8.6 lemma-8.7",
+)
+def likelihood_tail(run: Run) -> Items:
+    r"""Lemma 5.8 for the penalised likelihood estimator. The proof rests on a bound for every path:
+    $\frac{\kappa_8}{2}\|\tilde\Delta\|^2 \le \|H\|\|\tilde\Delta\| + 2\kappa_7\rho\|\Delta\|$, with
+    $\tilde\Delta = (V+\mu I)^{1/2}\Delta$, $H = (V+\mu I)^{-1/2}v$ and $\mu = 2\rho/\kappa_8$.
+    """
+
+    def on_every_path(case: Case, scale: int, steps: int, seed: int) -> Inequality:
+        beta, error, gram, noise, rho = _one_path(case, scale, steps, seed)
+        # The least valid constants: a ball that just holds β and the estimate, and the loss's curvature on it.
+        kappa7 = max(np.linalg.norm(beta), np.linalg.norm(beta + error))
+        kappa8 = link(
+            "logistic", kappa7 * scale * np.linalg.norm(np.maximum(np.negative(case.low), case.high))
+        )[1]
+        matrix = gram + 2 * rho / kappa8 * np.eye(len(beta))
+        tilde, whitened = np.sqrt(error @ matrix @ error), np.sqrt(noise @ np.linalg.solve(matrix, noise))
+        bound = whitened * tilde + 2 * kappa7 * rho * np.linalg.norm(error)
+        return Inequality(kappa8 / 2 * tilde**2, Estimate(bound, 1e-8 * bound))
+
+    yield from LOGISTIC.for_all(run, "The bound on every path", on_every_path, **PATHS)

@@ -1,0 +1,135 @@
+"""The theorems of Section 3, and the propositions behind them: slopes of the algorithm as printed.
+
+The predicted curves fix the window: on these problems their slopes over the last two decades are within
+0.015 of the limits. One replicate's slope has a spread of about 0.3, so 1,024 leave the band 8 errors wide.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sdot import ExplorationSets
+from verification.claims import errata
+from verification.claims.cases import LINEAR, LOGISTIC, Family
+from verification.evidence import curves_of, rate_checks, rate_plot
+from verification.finding import Check
+from verification.registry import Items, Run, claim
+from verification.theory.curves import predicted_curves
+from verification.theory.forced import forced_count
+from verification.verdict import decided
+
+REPLICATES = 1024
+
+
+def _rate(run: Run, name: str, series: str, slope: float, variant: str = "", **changes: Any) -> Items:
+    prediction, runs = run.simulate_built_in(name, run.budget(10**5, 10**6), REPLICATES, **changes)
+    yield from rate_checks(runs, series, slope, name + variant)
+    predicted = predicted_curves(prediction, curves_of(runs, series)[0]).get(series)
+    yield rate_plot(f"{name}{variant}", runs, series, slope, predicted)
+
+
+@claim(
+    "theorem-3.1",
+    "The 1/n rate with known costs",
+    "statistical",
+    "proposition-2.1 lemma-4.2 lemma-4.4 lemma-9.2",
+    errata.CENTRED,
+)
+def known_costs(run: Run) -> Items:
+    r"""With known costs and a step size $\alpha/(n+1)$ whose $\alpha$ is large enough, $E\|\delta^n\|^2 \le D/n$."""
+    yield from _rate(run, "cube", "dual_error", -1, " with known costs", estimator="known")
+    yield errata.normalisation(run)
+
+
+@claim(
+    "proposition-8.1",
+    "The coefficient error's rate, with a link",
+    "statistical",
+    "lemma-8.5 lemma-8.7 lemma-8.8 lemma-8.9",
+    family=LOGISTIC,
+)
+@claim(
+    "proposition-5.1",
+    "The coefficient error's rate",
+    "statistical",
+    "lemma-5.5 lemma-5.7 lemma-5.8 lemma-5.9",
+)
+def coefficient_rate(run: Run, family: Family = LINEAR) -> Items:
+    r"""With the printed estimator and exploration sets, $E\max_k\|\Delta_k^n\|^2 \le C_7/n$."""
+    yield from _rate(run, family.problem, "coefficient_error", -1)
+
+
+@claim(
+    "proposition-8.2",
+    "The dual error's rate, with a link",
+    "statistical",
+    "lemma-8.2 lemma-8.3 lemma-8.9 proposition-8.1 lemma-9.2",
+    errata.CENTRED,
+    family=LOGISTIC,
+)
+@claim(
+    "proposition-5.2",
+    "The dual error's rate",
+    "statistical",
+    "lemma-5.2 lemma-5.3 lemma-5.9 proposition-5.1 lemma-9.2",
+    errata.CENTRED,
+)
+def dual_rate(run: Run, family: Family = LINEAR) -> Items:
+    r"""With the printed estimator and exploration sets, and $\alpha$ large enough, $E\|\delta^n\|^2 \le C_8/n$."""
+    yield from _rate(run, family.problem, "dual_error", -1)
+    yield errata.normalisation(run)
+
+
+@claim(
+    "theorem-3.2",
+    "The 1/n rates with unknown costs",
+    "statistical",
+    "proposition-5.1 proposition-5.2",
+    f"{errata.CENTRED} {errata.DEPENDENCE}",
+)
+def unknown_costs(run: Run) -> Items:
+    r"""Under the semi-myopic policy with the printed ridge, and $\alpha$ large enough,
+    $E\max_k\|\Delta_k^n\|^2 \le C/n$ and $E\|\delta^n\|^2 \le C'/n$.
+    """
+    yield from coefficient_rate(run)
+    yield from dual_rate(run)
+
+
+@claim(
+    "theorem-3.3", "The chance of a wrong choice", "statistical", "theorem-3.2 lemma-5.4", errata.DEPENDENCE
+)
+def wrong_choice(run: Run) -> Items:
+    r"""In the setting of Theorem 3.2, $P(\hat\pi^n \ne \pi^*(X^n)) \le D/\sqrt{n}$."""
+    yield from _rate(run, LINEAR.problem, "mistake_probability", -0.5)
+    yield errata.dependence_on_alpha(run)
+
+
+@claim(
+    "corollary-3.1",
+    "The number of wrong choices",
+    "statistical",
+    "theorem-3.3 exploration-sets",
+    errata.DEPENDENCE,
+)
+def wrong_choices(run: Run) -> Items:
+    r"""In the setting of Theorem 3.2, at most $D'\sqrt{n}$ of the first $n$ choices are wrong on average, the forced
+    ones included. With $a = 4.5$ forced periods dominate any run that can be made, so the count is checked as
+    the plug-in count plus the known number of forced periods, and directly with $a = 8$.
+    """
+    yield from _rate(run, LINEAR.problem, "mistakes", 0.5)
+    prediction, runs = run.simulate_built_in(LINEAR.problem, run.budget(10**5, 10**6), REPLICATES)
+    forced = np.array([forced_count(prediction.algorithm.exploration, n) for n in runs.n])
+    extra = runs.mistakes_with_forced - runs.mistakes
+    summary = (
+        f"On every path and at every checkpoint the two counts differ by no more than the forced periods so far: "
+        f"at the end by {extra[:, -1].max():,.0f} at most, of {forced[-1]:,.0f}. Those are O((log n)⁹), which is o(√n)."
+    )
+    yield Check(
+        name="Forced periods account for the rest",
+        verdict=decided((np.abs(extra) <= forced).all()),
+        summary=summary,
+    )
+    yield from _rate(
+        run, LINEAR.problem, "mistakes_with_forced", 0.5, " with a = 8", exploration=ExplorationSets(8)
+    )
+    yield errata.dependence_on_alpha(run)

@@ -1,0 +1,134 @@
+"""Look for a counterexample to an inequality with Hypothesis, steering toward the smallest slack."""
+
+import contextlib
+import math
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import hypothesis
+from hypothesis import HealthCheck, Phase, Verbosity
+from hypothesis.configuration import set_hypothesis_home_dir
+from hypothesis.errors import Unsatisfiable
+from hypothesis.strategies import SearchStrategy
+
+from verification.evidence import number
+from verification.finding import Check, Series
+from verification.oracle import Estimate
+from verification.registry import Items, Run
+from verification.verdict import Verdict
+
+CALLS_A_CASE = 8  #: tries for each informative case that is wanted
+SHRINKS = 300  #: tries spent on simplifying a counterexample
+Side = Estimate | float | Fraction
+
+
+def _parts(side: Side) -> tuple[Any, Any]:
+    return (side.value, side.error) if isinstance(side, Estimate) else (side, 0)
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """small ≤ large. A case is vacuous if `small` is not positive, or if `large` reaches the `trivial` bound."""
+
+    small: Side
+    large: Side
+    trivial: float = math.inf
+
+    def outcome(self) -> tuple[str, float]:
+        """One of holds, fails, vacuous and undecided (within the oracle's error), and the slack large/small."""
+        (small, small_error), (large, large_error) = _parts(self.small), _parts(self.large)
+        slack = float(large / small) if small > 0 else math.inf
+        if small - large > small_error + large_error:
+            return "fails", slack
+        if small <= 0 or large >= self.trivial:
+            return "vacuous", slack
+        return "holds" if large - small >= small_error + large_error else "undecided", slack
+
+
+class _Counterexample(Exception):
+    pass
+
+
+class _OutOfBudget(BaseException):
+    """Not an Exception, so that Hypothesis stops at once. It can wander on a plateau of slack for long."""
+
+
+@cache
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """Otherwise Hypothesis leaves its caches in the user's working directory."""
+    folder = tempfile.TemporaryDirectory()
+    set_hypothesis_home_dir(folder.name)
+    return folder
+
+
+def for_all(
+    run: Run, name: str, inequality: Callable[..., Inequality], cases: int, **strategies: SearchStrategy[Any]
+) -> Items:
+    """Yield a check that `inequality` holds on `cases` informative inputs, and the series of their slack."""
+    _scratch_folder()
+    seen: dict[str, tuple[str, float]] = {}
+    failures: list[str] = []
+    calls_left = CALLS_A_CASE * cases
+
+    @hypothesis.seed(int(run.rng(name).integers(2**62)))
+    @hypothesis.settings(
+        max_examples=cases,
+        database=None,
+        deadline=None,
+        derandomize=False,
+        phases=[Phase.generate, Phase.target, Phase.shrink],
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+        verbosity=Verbosity.quiet,
+    )
+    @hypothesis.given(hypothesis.strategies.fixed_dictionaries(strategies))
+    def search(arguments: dict[str, Any]) -> None:
+        nonlocal calls_left
+        if (calls_left := calls_left - 1) < 0:
+            raise _OutOfBudget
+        key = ", ".join(f"{parameter} = {value}" for parameter, value in arguments.items())
+        if key not in seen:
+            seen[key] = inequality(**arguments).outcome()
+        outcome, slack = seen[key]
+        if outcome == "fails":
+            calls_left = calls_left if failures else SHRINKS
+            failures.append(key)
+            raise _Counterexample
+        hypothesis.assume(outcome == "holds")  # so that only informative cases use up the budget
+        hypothesis.target(-math.log(slack))
+
+    with contextlib.suppress(_Counterexample, _OutOfBudget, Unsatisfiable):
+        search()
+    slacks = sorted(slack for outcome, slack in seen.values() if outcome == "holds")
+    counts = {kind: sum(outcome == kind for outcome, _ in seen.values()) for kind in ("vacuous", "undecided")}
+    numbers: dict[str, Any] = {
+        "non_vacuous": len(slacks),
+        "smallest_slack": min(slacks, default=None),
+        **counts,
+    }
+    tally = f"{len(slacks)} non-vacuous cases ({counts['vacuous']} more were vacuous, {counts['undecided']} within the oracle's error)"
+    if failures:  # shrinking goes from each one to a simpler one
+        numbers |= {"counterexample": failures[-1], "smallest_slack": seen[failures[-1]][1]}
+        verdict, summary = (
+            Verdict.REFUTED,
+            f"Fails, with slack {number(seen[failures[-1]][1], 4)}, at {failures[-1]}.",
+        )
+    elif len(slacks) < cases / 3:
+        verdict, summary = (
+            Verdict.INCONCLUSIVE,
+            f"Only {tally}; {math.ceil(cases / 3)} are needed. The full profile tries more.",
+        )
+    else:
+        verdict, summary = (
+            Verdict.CONFIRMED,
+            f"No counterexample in {tally}. The smallest slack is {number(slacks[0], 4)}.",
+        )
+    yield Check(name=name, verdict=verdict, summary=summary, numbers=numbers)
+    if slacks:
+        yield Series(
+            label=name, x=[(i + 1) / len(slacks) for i in range(len(slacks))], y=slacks, style="points"
+        )

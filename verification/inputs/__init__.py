@@ -1,0 +1,6 @@
+"""Files in, checked data out. Bad input raises a ValueError whose message names the cause."""
+
+from verification.inputs.curves import Logged, read_curves
+from verification.inputs.problem_file import load_problem
+
+__all__ = ["Logged", "load_problem", "read_curves"]

@@ -1,0 +1,6 @@
+"""The built-in problems, as the same TOML files that users write."""
+
+from pathlib import Path
+
+#: By name. A file's first line describes it.
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}

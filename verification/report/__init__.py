@@ -1,0 +1,1 @@
+"""Findings in; JSON, Markdown, HTML, figures and JUnit XML out. It computes nothing."""

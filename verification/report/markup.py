@@ -1,0 +1,88 @@
+"""Text stays text; only a statement's dollar signs become mathematics."""
+
+import html
+import re
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup, escape
+
+ATTRIBUTES = {
+    "mathvariant",
+    "stretchy",
+    "fence",
+    "form",
+    "accent",
+    "width",
+    "displaystyle",
+    "lspace",
+    "rspace",
+}
+MATH = re.compile(r"\$([^$`<>]*(?: [<>] [^$`<>]*)*)\$")
+
+
+def printable(text: Any) -> str:
+    """One line, with no control characters for a terminal or an XML parser to act on."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in str(text))
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, float):
+        return (
+            (f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}")
+            .replace("-", "−")
+            .replace("e−", "e-")
+        )
+    return "–" if value is None else f"{value:,}" if isinstance(value, int) else printable(value)
+
+
+def slug(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:60]
+
+
+def result_name(id: str) -> str:
+    """ "lemma-4.2" as "Lemma 4.2"."""
+    return id.replace("-", " ").capitalize()
+
+
+def markdown(text: Any) -> str:
+    return re.sub(
+        r"([\\`*_\[\]|$~#@!]|(?<=\w):(?=/)|(?<=www)\.)", r"\\\1", html.escape(printable(text), quote=False)
+    )
+
+
+def markdown_code(text: str) -> str:
+    fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)
+    return f"{fence} {printable(text)} {fence}" if len(fence) > 1 else f"`{printable(text)}`"
+
+
+def markdown_statement(text: str) -> str:
+    """With the $`...`$ form, in which code hosts leave underscores and backslashes alone."""
+    return "".join(
+        f"$`{part}`$" if i % 2 else markdown(part) for i, part in enumerate(MATH.split(printable(text)))
+    )
+
+
+def _mathml(element: Element) -> str:
+    """Serialised here, so that nothing but plain MathML can come from a stored file."""
+    attributes = {key: value for key, value in element.items() if key in ATTRIBUTES}
+    if element.tag == "mo":  # the converter lets every bracket grow to the tallest term in the formula
+        attributes.setdefault("stretchy", "false")
+    inside = escape(html.unescape(element.text or "")) + Markup("".join(map(_mathml, element)))
+    if element.tag == "mrow" and not len(element):
+        return ""
+    listed = "".join(f' {key}="{escape(value)}"' for key, value in attributes.items())
+    return f"<{element.tag}{listed}>{inside}</{element.tag}>"
+
+
+def html_statement(text: str) -> Markup:
+    def typeset(latex: str) -> str:
+        try:
+            return f'<span class="math">{_mathml(convert_to_element(latex))}</span>'
+        except Exception:  # the converter's errors share no base class
+            return escape(latex)
+
+    return Markup(
+        "".join(typeset(part) if i % 2 else escape(part) for i, part in enumerate(MATH.split(text)))
+    )

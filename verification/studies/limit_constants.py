@@ -1,0 +1,89 @@
+"""The predicted limit constants against simulation, on random problems."""
+
+import numpy as np
+
+import sdot
+from verification.evidence import estimates, in_band, level_of
+from verification.finding import Plot, Series, Table
+from verification.registry import Items, Run, study
+from verification.stats import Interval
+from verification.theory import Prediction
+
+SERIES = {"dual_error": "n·E‖δ‖²", "coefficient_error": "n·E max‖Δ‖²", "mistakes": "mistakes/√n"}
+FAMILIES = {
+    "known": (sdot.Linear, "known"),
+    "linear": (sdot.Linear, "rls"),
+    "logistic": (sdot.Logistic, "glm"),
+}
+
+
+def random_prediction(rng: np.random.Generator, size: int, family: str) -> Prediction:
+    """K = d. With α eight times its threshold δ forgets quickly, so a run's average over a decade is precise."""
+    model, estimator = FAMILIES[family]
+    box = sdot.Box(-1 - 0.5 * rng.random(size), 1 + 0.5 * rng.random(size))
+    costs = model(np.eye(size) + rng.uniform(-0.4, 0.4, (size, size)))
+    algorithm = sdot.Algorithm(
+        exploration=sdot.ExplorationSets(6),
+        estimator=estimator,
+        penalty=0.001 if model is sdot.Linear else 0.5,
+    )
+    base = Prediction(
+        sdot.Problem(0.5 / size + 0.5 * rng.dirichlet(np.ones(size)), box, costs, algorithm=algorithm)
+    )
+    return Prediction(base.problem.with_algorithm(alpha=8 * base.threshold), base.oracle)
+
+
+@study("limit-constants", "The limit constants, predicted and measured", "statistical")
+def limit_constants(run: Run) -> Items:
+    r"""The central limit theorem gives the limits of $nE\|\delta\|^2$, $nE\max\|\Delta\|^2$ and mistakes$/\sqrt{n}$
+    from the oracle alone. Each is measured from $n = 10^4$ to $10^5$ on random problems. The full profile has the
+    replicates to show agreement within 5%, and the quick one within 20%.
+    """
+    problems, replicates, room = run.budget((1, 768, 0.2), (10, 10_240, 0.05))
+    rows, lines = [], []
+    for group, family in enumerate(FAMILIES):
+        rng, predicted, ratios = run.rng(f"limit-constants {family}"), [], []
+        for index in range(problems):
+            prediction = random_prediction(rng, 2 + index % 2, family)
+            runs = run.simulate(
+                f"limit-constants {family} {index}",
+                prediction.problem,
+                prediction.oracle.g_star,
+                10**5,
+                replicates,
+            )
+            for series, label in SERIES.items():
+                if limit := prediction.limits[series]:
+                    level = level_of(runs, series)
+                    predicted.append(limit)
+                    ratios.append(Interval.student(level.value / limit, level.error / limit, level.count))
+                    rows.append(
+                        [
+                            f"{family} {index + 1}",
+                            prediction.oracle.count,
+                            label,
+                            limit,
+                            str(level),
+                            str(ratios[-1]),
+                        ]
+                    )
+        worst = max(ratios, key=lambda ratio: max(ratio.high - 1, 1 - ratio.low))
+        what = f"Of {len(ratios)} constants on {problems} problem{'s' * (problems > 1)}, the worst ratio of measured to predicted"
+        yield in_band(f"With {family} costs, within {room:.0%}", what, worst, 1 - room, 1 + room)
+        lines.append(estimates(f"{family} costs", predicted, ratios, group))
+    yield Table(
+        title="Constants",
+        columns=["Problem", "K = d", "Constant", "Predicted", "Measured", "Ratio"],
+        rows=rows,
+    )
+    span = [min(row[3] for row in rows), max(row[3] for row in rows)]
+    lines.append(Series(label="agreement", x=span, y=[1, 1], style="reference"))
+    caption = "One point for each constant of each problem, with its 95% interval."
+    yield Plot(
+        title="Measured over predicted",
+        caption=caption,
+        x_label="predicted constant",
+        y_label="ratio",
+        series=lines,
+        log_y=False,
+    )
