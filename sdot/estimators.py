@@ -72,12 +72,7 @@ class Likelihood:
     """
 
     def __init__(
-        self,
-        width: int,
-        model: type[Costs],
-        penalty: Penalty = "printed",
-        radius: float = 10.0,
-        exact: bool = False,
+        self, width: int, model: type[Costs], penalty: Penalty = "printed", radius: float = 10.0, exact: bool = False
     ) -> None:
         self.model, self.penalty, self.radius, self.exact = model, penalty, radius, exact
         self.b, self.gram, self.moment = np.zeros(width), np.zeros((width, width)), np.zeros(width)

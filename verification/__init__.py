@@ -15,17 +15,7 @@ if TYPE_CHECKING:
     from verification.tools.fit import fit
     from verification.tools.rates import rates
 
-__all__ = [
-    "Compute",
-    "Setting",
-    "audit",
-    "check",
-    "conform",
-    "fit",
-    "load_problem",
-    "parametrize_with_checks",
-    "rates",
-]
+__all__ = ["Compute", "Setting", "audit", "check", "conform", "fit", "load_problem", "parametrize_with_checks", "rates"]
 
 _HOMES = {
     "Compute": "engine",

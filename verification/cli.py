@@ -33,11 +33,7 @@ Source = Annotated[str, Argument(metavar="PROBLEM", help="A built-in name or a T
 
 @contextlib.contextmanager
 def _computing(
-    jobs: int | None,
-    scheduler: str | None,
-    store: Path | None,
-    out: Path | None = None,
-    junit: Path | None = None,
+    jobs: int | None, scheduler: str | None, store: Path | None, out: Path | None = None, junit: Path | None = None
 ) -> Iterator[tuple["Compute", Callable[[str, int, int], None]]]:
     """A run that writes a report keeps its blocks beside it until it has succeeded."""
     from verification import terminal
@@ -126,14 +122,9 @@ def check(
     from verification import catalogue, suite, terminal
 
     with _computing(jobs, scheduler, store) as (compute, progress):
-        results = suite.check(
-            ids or [item.id for item in catalogue.claims()], profile, seed, compute, progress
-        )
+        results = suite.check(ids or [item.id for item in catalogue.claims()], profile, seed, compute, progress)
     _finish(
-        json.loads(results.to_json()),
-        as_json,
-        lambda: terminal.show_results(results, bool(ids)),
-        results.as_expected,
+        json.loads(results.to_json()), as_json, lambda: terminal.show_results(results, bool(ids)), results.as_expected
     )
 
 
@@ -209,9 +200,7 @@ def fit(
 @app.command()
 def conform(
     factory: Annotated[str, Argument(metavar="MODULE:FACTORY", help="Makes a policy from a Setting.")],
-    step_for_step: Annotated[
-        bool, Option("--step-for-step", help="Also require Algorithm 1's very choices.")
-    ] = False,
+    step_for_step: Annotated[bool, Option("--step-for-step", help="Also require Algorithm 1's very choices.")] = False,
     replicates: Annotated[int, Option(help="Runs of 10,000 steps for the rates.")] = 96,
     seed: Seed = 0,
     jobs: Jobs = None,
@@ -225,9 +214,7 @@ def conform(
     from verification.conformance.play import NamedFactory
 
     (named := NamedFactory(factory)).load()
-    with (
-        contextlib.nullcontext() if jobs == 1 else ProcessPoolExecutor(jobs, get_context("spawn")) as executor
-    ):
+    with contextlib.nullcontext() if jobs == 1 else ProcessPoolExecutor(jobs, get_context("spawn")) as executor:
         document = conformance.conform(named, step_for_step, replicates, seed, executor)
     rows = [check.values() for check in document["checks"]] + [
         (name, "skipped", "The policy has no attribute g.") for name in document["skipped"]
@@ -252,9 +239,7 @@ def render(
 
     results, out = read_results(stored), out or stored.parent
     write_report(results, out, junit, source=stored)
-    _finish(
-        {"format": results.format, "out": str(out)}, as_json, lambda: print(f"Report: {out / 'index.html'}")
-    )
+    _finish({"format": results.format, "out": str(out)}, as_json, lambda: print(f"Report: {out / 'index.html'}"))
 
 
 def main() -> None:
@@ -264,9 +249,5 @@ def main() -> None:
     try:
         app()
     except (ValueError, OSError, MemoryError) as error:
-        print(
-            "Error:",
-            "".join(c if c.isprintable() else " " for c in str(error) or "out of memory"),
-            file=sys.stderr,
-        )
+        print("Error:", "".join(c if c.isprintable() else " " for c in str(error) or "out of memory"), file=sys.stderr)
         sys.exit(2)

@@ -72,22 +72,12 @@ def in_band(name: str, what: str, interval: Interval, low: float, high: float, *
     """Whether a 95% interval lies between two bounds, either of which may be infinite."""
     verdict = interval.within(low, high)
     band = f"between {number(low)} and {number(high)}"
-    band = (
-        f"at most {number(high)}"
-        if low == -math.inf
-        else f"at least {number(low)}"
-        if high == math.inf
-        else band
-    )
+    band = f"at most {number(high)}" if low == -math.inf else f"at least {number(low)}" if high == math.inf else band
     summary = f"{what} is {interval} from {interval.count:,} replicates, against {band}."
     if verdict is Verdict.INCONCLUSIVE:
         summary += " " + interval.advice(low, high)
     return Check(
-        name=name,
-        verdict=verdict,
-        summary=summary,
-        numbers=asdict(interval) | {"band": (low, high)},
-        **fields,
+        name=name, verdict=verdict, summary=summary, numbers=asdict(interval) | {"band": (low, high)}, **fields
     )
 
 
@@ -105,10 +95,7 @@ def reference(slope: float, n: Array, through: Series) -> Series:
     """A line of this slope across `n`, a little below the end of a measured series."""
     level = next((y for y in through.y[::-1] if y), 1.0) / 1.6
     return Series(
-        label=f"slope {number(slope)}",
-        x=n[[0, -1]],
-        y=level * (n[[0, -1]] / n[-1]) ** slope,
-        style="reference",
+        label=f"slope {number(slope)}", x=n[[0, -1]], y=level * (n[[0, -1]] / n[-1]) ** slope, style="reference"
     )
 
 
@@ -132,6 +119,4 @@ def rate_checks(runs: Runs, series: str, slope: float, where: str) -> Iterator[C
     interval, room, n = slope_of(runs, series), tolerance(series), runs.n
     what = f"On {where}, the slope from n = {n[fitted(n)][0]:,} to {n[-1]:,}"
     yield in_band(f"{LABELS[series]}: the bound holds", what, interval, -math.inf, slope + room)
-    yield in_band(
-        f"{LABELS[series]}: the rate is sharp", "The same slope", interval, slope - room, slope + room
-    )
+    yield in_band(f"{LABELS[series]}: the rate is sharp", "The same slope", interval, slope - room, slope + room)

@@ -51,9 +51,7 @@ class Check(Frozen):
     @property
     def outcome(self) -> Verdict:
         """The verdict on the expectation: confirmed if the check came out as expected."""
-        return (
-            self.verdict if self.verdict is Verdict.INCONCLUSIVE else decided(self.verdict is self.expected)
-        )
+        return self.verdict if self.verdict is Verdict.INCONCLUSIVE else decided(self.verdict is self.expected)
 
 
 class Series(Frozen):

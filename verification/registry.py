@@ -55,18 +55,13 @@ class Run:
     def simulate(self, study: str, problem: Problem, g_star: Any, steps: int, replicates: int) -> Runs:
         n = checkpoints(steps)
         return self.once(
-            (study, steps, replicates),
-            lambda: simulate(problem, g_star, n, replicates, self.seed, study, self.compute),
+            (study, steps, replicates), lambda: simulate(problem, g_star, n, replicates, self.seed, study, self.compute)
         )
 
-    def simulate_built_in(
-        self, name: str, steps: int, replicates: int, **changes: Any
-    ) -> tuple[Prediction, Runs]:
+    def simulate_built_in(self, name: str, steps: int, replicates: int, **changes: Any) -> tuple[Prediction, Runs]:
         prediction = self.prediction(name, **changes)
         study = f"{name} {sorted(changes.items())}"
-        return prediction, self.simulate(
-            study, prediction.problem, prediction.oracle.g_star, steps, replicates
-        )
+        return prediction, self.simulate(study, prediction.problem, prediction.oracle.g_star, steps, replicates)
 
 
 def _slack_plot(items: list[Item]) -> list[Plot]:

@@ -41,12 +41,7 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 def progress_bars() -> Iterator[tuple[Callable[[str, int, int], None], Callable[[int, int], None]]]:
     """Callbacks for the claims and for the blocks, on standard error. In a log, one line for each claim."""
     console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-    )
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
     ) as bars:
@@ -57,19 +52,14 @@ def progress_bars() -> Iterator[tuple[Callable[[str, int, int], None], Callable[
             if not console.is_terminal:
                 console.print(Text(f"[{done + 1}/{total}] {id}"))
 
-        yield (
-            claims,
-            lambda done, total: bars.update(inner, completed=done, total=total, visible=done < total),
-        )
+        yield (claims, lambda done, total: bars.update(inner, completed=done, total=total, visible=done < total))
 
 
 def show_results(results: Results, detailed: bool) -> None:
     for finding in results.findings:
         if detailed or finding.verdict != "confirmed":
             say(
-                "",
-                f"{finding.id}: {finding.title}",
-                *([f"It could not finish: {finding.error}"] * bool(finding.error)),
+                "", f"{finding.id}: {finding.title}", *([f"It could not finish: {finding.error}"] * bool(finding.error))
             )
             rows = [
                 (c.name, c.verdict + ", as expected" * (c.verdict == c.expected == "refuted"), c.summary)
@@ -88,16 +78,12 @@ def show_audit(facts: dict[str, Any]) -> None:
     statuses = facts["assumptions"] | facts["conditions"]
     table(["Assumption", "Status", "Reason"], [(key, *status.values()) for key, status in statuses.items()])
     table(
-        ["Alternative", "Target", "Optimal weight"],
-        zip(facts["names"], facts["targets"], facts["g_star"], strict=True),
+        ["Alternative", "Target", "Optimal weight"], zip(facts["names"], facts["targets"], facts["g_star"], strict=True)
     )
     error = "are not unique" if facts["g_star_error"] is None else f"are within {facts['g_star_error']:.1g}"
     say(f"The weights {error} ({facts['method']}).", "", *facts["summary"])
     if facts["exploration"][-1]["forced"]:
-        table(
-            ["Steps", "Forced periods", "Largest shift of a share"],
-            [row.values() for row in facts["exploration"]],
-        )
+        table(["Steps", "Forced periods", "Largest shift of a share"], [row.values() for row in facts["exploration"]])
 
 
 def show_rates(document: dict[str, Any]) -> None:
@@ -108,9 +94,5 @@ def show_rates(document: dict[str, Any]) -> None:
         [(name, *map(facts.get, keys)) for name, facts in series.items()],
     )
     for name, facts in series.items():
-        level = (
-            f" The constant's standard error is {facts['constant_error']:.2g}."
-            if facts["constant_error"]
-            else ""
-        )
+        level = f" The constant's standard error is {facts['constant_error']:.2g}." if facts["constant_error"] else ""
         say(f"{name}: {facts['summary']}{level}", "")

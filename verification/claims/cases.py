@@ -4,6 +4,7 @@ Everything is drawn from small integers. Counterexamples then shrink to round nu
 do not depend on the constants that Hypothesis harvests from whichever modules happen to be loaded.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +22,6 @@ from verification.oracle.truth import Comparison
 from verification.registry import Items, Run
 from verification.theory.constants import Constants, proof_constants
 
-MOST = 4  #: alternatives and dimensions
 NEAR = 1e-5  #: how far from the optimum the sharp constants are tested
 ROOM = 0.04  #: what the sharp constants are allowed there, for the remainder and the oracle's error
 
@@ -64,9 +64,7 @@ class Case:
 
 
 def _hundredths(count: int, limit: int = 99) -> st.SearchStrategy[Array]:
-    return st.lists(st.integers(-limit, limit), min_size=count, max_size=count).map(
-        lambda v: np.array(v) / 100
-    )
+    return st.lists(st.integers(-limit, limit), min_size=count, max_size=count).map(lambda v: np.array(v) / 100)
 
 
 @st.composite
@@ -83,50 +81,46 @@ def _cases(draw: st.DrawFn, model: type[Costs], most: int) -> Case:
 
 @dataclass(frozen=True)
 class Move:
-    """A direction and a size, from which a δ or a Δ is cut to fit a case."""
+    """A direction and a size, which make a δ or a Δ."""
 
-    direction: list[float]
+    direction: list[Any]
     size: float
 
     def __str__(self) -> str:
         return f"{self.size:.3g} along {self.direction}"
 
-    def delta(self, case: Case) -> Array:
+    def delta(self) -> Array:
         """With δ₁ = 0, as the lemmas ask."""
-        direction = np.array([0, *self.direction[: len(case.beta) - 1]])
+        direction = np.array([0, *self.direction])
         direction[1] += not direction.any()
         return self.size * direction / np.linalg.norm(direction)
 
-    def centred(self, case: Case, around: Array) -> Array:
+    def centred(self, around: Array) -> Array:
         """With sum zero. It shrinks to the direction `around`, which is where a sharp bound is tight."""
-        direction = around + self.direction[: len(around)]
-        direction = direction - direction.mean() if np.ptp(direction) > 1e-3 else around - around.mean()
-        return self.size * direction / np.linalg.norm(direction)
+        direction = around + np.array([0, *self.direction]) / 2
+        return self.size * (direction - direction.mean()) / np.linalg.norm(direction - direction.mean())
 
-    def error(self, case: Case, around: Any = 0.0) -> Array:
+    def error(self, around: Any = 0.0) -> Array:
         """With Δmax equal to the size."""
-        size, d = np.shape(case.beta)
-        direction = around + np.reshape(self.direction, (MOST, MOST))[:size, :d]
+        direction = around + np.array(self.direction)
         direction[0, 0] += not direction.any()
         return self.size * direction / np.linalg.norm(direction, axis=1).max()
 
 
-def _moves(count: int, smallest: float, largest: float) -> st.SearchStrategy[Move]:
+@st.composite
+def _moves(draw: st.DrawFn, shape: tuple[int, ...], smallest: float, largest: float) -> Move:
     """Sizes are log-uniform, because the bounds say something only on scales far apart."""
-    directions = st.builds(
-        lambda v, scale: (v * scale).round(4).tolist(), _hundredths(count), st.sampled_from([0.1, 1])
-    )
-    return st.builds(
-        Move, directions, st.integers(0, 99).map(lambda i: smallest * (largest / smallest) ** (i / 99))
-    )
+    size = smallest * (largest / smallest) ** (draw(st.integers(0, 99)) / 99)
+    direction = draw(st.sampled_from([0.1, 1])) * draw(_hundredths(math.prod(shape))).reshape(shape)
+    return Move(direction.round(4).tolist(), size)
 
 
-def offsets(smallest: float = 1e-4, largest: float = 10) -> st.SearchStrategy[Move]:
-    return _moves(MOST, smallest, largest)
+def offsets(smallest: float = 1e-4, largest: float = 10) -> Callable[[dict[str, Any]], st.SearchStrategy[Move]]:
+    return lambda drawn: _moves((len(drawn["case"].beta) - 1,), smallest, largest)
 
 
-def errors(smallest: float = 1e-10, largest: float = 1) -> st.SearchStrategy[Move]:
-    return _moves(MOST * MOST, smallest, largest)
+def errors(smallest: float, largest: float) -> Callable[[dict[str, Any]], st.SearchStrategy[Move]]:
+    return lambda drawn: _moves(np.shape(drawn["case"].beta), smallest, largest)
 
 
 @dataclass(frozen=True)
@@ -146,7 +140,7 @@ class Family:
         return for_all(run, name, inequality, run.budget(*self.cases), case=case, **more)
 
 
-LINEAR = Family(Linear, MOST, MOST, (48, 400), "wide-cube")
+LINEAR = Family(Linear, 4, 4, (48, 400), "wide-cube")
 LOGISTIC = Family(Logistic, 3, 2, (24, 150), "wide-logistic")
 WITH_LINK: dict[str, Any] = {
     "family": LOGISTIC,

@@ -14,23 +14,19 @@ from verification.theory.constants import jacobian_norm
 
 PROOF, SHARP = "With the proof's constant", f"Near the optimum, within {ROOM:.0%} of the sharp constant"
 CLOSE = offsets(NEAR, 10 * NEAR)
-EXACT_COEFFICIENTS = Move([0.0] * 16, 0.0)
+EXACT_COEFFICIENTS = Move([[1.0]], 0.0)
 
 
 def _sharp_regret(case: Case, offset: Move, error: Move = EXACT_COEFFICIENTS) -> Inequality:
-    delta = offset.centred(case, case.oracle.modes[:, 0])
+    delta = offset.centred(case.oracle.modes[:, 0])
     curvature = case.oracle.curvature.dot(np.eye(len(delta) - 1)[0])
-    return Inequality(
-        curvature * ((1 - ROOM) * (delta @ delta) / 2), case.moving(delta, error.error(case)).regret
-    )
+    return Inequality(curvature * ((1 - ROOM) * (delta @ delta) / 2), case.moving(delta, error.error()).regret)
 
 
 def _sharp_pull(case: Case, offset: Move, error: Move = EXACT_COEFFICIENTS) -> Inequality:
-    delta = offset.centred(case, case.oracle.modes[:, 0])
+    delta = offset.centred(case.oracle.modes[:, 0])
     curvature = case.oracle.curvature.dot(np.eye(len(delta) - 1)[0])
-    return Inequality(
-        curvature * ((1 - ROOM) * (delta @ delta)), case.moving(delta, error.error(case)).shift.dot(delta)
-    )
+    return Inequality(curvature * ((1 - ROOM) * (delta @ delta)), case.moving(delta, error.error()).shift.dot(delta))
 
 
 @claim("lemma-4.1", "Quadratic growth of the objective", "exact", "lemma-3.1")
@@ -40,10 +36,8 @@ def quadratic_growth(run: Run) -> Items:
     """
 
     def proof(case: Case, offset: Move) -> Inequality:
-        delta, kappa = offset.delta(case), case.kappa
-        return Inequality(
-            kappa.concavity * np.minimum(delta**2, kappa.radius**2).sum(), case.moving(delta).regret
-        )
+        delta, kappa = offset.delta(), case.kappa
+        return Inequality(kappa.concavity * np.minimum(delta**2, kappa.radius**2).sum(), case.moving(delta).regret)
 
     yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
     yield from LINEAR.for_all(run, SHARP, _sharp_regret, sharp=True, offset=CLOSE)
@@ -56,26 +50,15 @@ def local_strong_concavity(run: Run) -> Items:
     """
 
     def proof(case: Case, offset: Move) -> Inequality:
-        delta, kappa = offset.delta(case), case.kappa
-        return Inequality(
-            kappa.concavity * min(delta @ delta, kappa.radius**2), case.moving(delta).shift.dot(delta)
-        )
+        delta, kappa = offset.delta(), case.kappa
+        return Inequality(kappa.concavity * min(delta @ delta, kappa.radius**2), case.moving(delta).shift.dot(delta))
 
     yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
     yield from LINEAR.for_all(run, SHARP, _sharp_pull, sharp=True, offset=CLOSE)
 
 
-@claim(
-    "lemma-8.1",
-    "Quadratic growth, with a link",
-    "exact",
-    "lemma-3.1 lemma-9.1",
-    errata.ONE_ARGMIN,
-    **WITH_LINK,
-)
-@claim(
-    "lemma-5.1", "Quadratic growth with estimated costs", "exact", "lemma-3.1 lemma-9.1", errata.ONE_ARGMIN
-)
+@claim("lemma-8.1", "Quadratic growth, with a link", "exact", "lemma-3.1 lemma-9.1", errata.ONE_ARGMIN, **WITH_LINK)
+@claim("lemma-5.1", "Quadratic growth with estimated costs", "exact", "lemma-3.1 lemma-9.1", errata.ONE_ARGMIN)
 def estimated_growth(run: Run, family: Family = LINEAR) -> Items:
     r"""$E F^b(g^*,X) - E F^b(g^*+\delta,X) - \delta^\top p^{b,g^*} \ge \frac{\kappa'_2\kappa'_4}{8K} \sum_k
     \min\{\delta_k^2, (\kappa'_1)^2\}$, summed over the $k$ with
@@ -83,21 +66,17 @@ def estimated_growth(run: Run, family: Family = LINEAR) -> Items:
     """
 
     def proof(case: Case, offset: Move, error: Move) -> Inequality:
-        delta, kappa = offset.delta(case), case.kappa
+        delta, kappa = offset.delta(), case.kappa
         capped = np.minimum(np.abs(delta), kappa.radius)
         bound = kappa.concavity / 2 * (capped[capped >= kappa.gate * error.size] ** 2).sum()
-        return Inequality(bound, case.moving(delta, error.error(case)).regret)
+        return Inequality(bound, case.moving(delta, error.error()).regret)
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
-    yield from family.for_all(
-        run, SHARP, _sharp_regret, sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR)
-    )
+    yield from family.for_all(run, SHARP, _sharp_regret, sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR))
     yield errata.ties("regret")
 
 
-@claim(
-    "lemma-8.2", "Local strong concavity, with a link", "exact", "lemma-8.1", errata.ONE_ARGMIN, **WITH_LINK
-)
+@claim("lemma-8.2", "Local strong concavity, with a link", "exact", "lemma-8.1", errata.ONE_ARGMIN, **WITH_LINK)
 @claim("lemma-5.2", "Local strong concavity with estimated costs", "exact", "lemma-5.1", errata.ONE_ARGMIN)
 def estimated_concavity(run: Run, family: Family = LINEAR) -> Items:
     r"""$\delta^\top(p^{b,g^*+\delta} - p^{b,g^*}) \ge \max\{0, C\min\{\|\delta\|^2, (\kappa'_1)^2\} -
@@ -105,14 +84,12 @@ def estimated_concavity(run: Run, family: Family = LINEAR) -> Items:
     """
 
     def proof(case: Case, offset: Move, error: Move) -> Inequality:
-        delta, kappa = offset.delta(case), case.kappa
+        delta, kappa = offset.delta(), case.kappa
         bound = kappa.concavity / 2 * min(delta @ delta, kappa.radius**2) - kappa.discount * error.size**2
-        return Inequality(max(0, bound), case.moving(delta, error.error(case)).shift.dot(delta))
+        return Inequality(max(0, bound), case.moving(delta, error.error()).shift.dot(delta))
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
-    yield from family.for_all(
-        run, SHARP, _sharp_pull, sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR)
-    )
+    yield from family.for_all(run, SHARP, _sharp_pull, sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR))
     yield errata.ties("pull")
 
 
@@ -122,12 +99,12 @@ def share_shift(run: Run, family: Family = LINEAR) -> Items:
     r"""$\|p^{b,g^*} - p\| \le D\Delta^{\max}$. The sharp constant is the norm of $J = \partial p/\partial b$."""
 
     def proof(case: Case, error: Move) -> Inequality:
-        shift = case.from_optimum(0.0, error.error(case)).shift.norm()
+        shift = case.from_optimum(0.0, error.error()).shift.norm()
         return Inequality(shift, case.kappa.share_shift * error.size, trivial=np.sqrt(2))
 
     def sharp(case: Case, error: Move) -> Inequality:
         norm, worst = jacobian_norm(case.oracle)
-        shift = case.from_optimum(0.0, error.error(case, around=worst)).shift.norm()
+        shift = case.from_optimum(0.0, error.error(around=worst)).shift.norm()
         norm_error = np.linalg.norm(np.einsum("klm,lm->k", case.oracle.jacobian.error, np.abs(worst)))
         # J can vanish, where a boundary is centred on the origin; the second-order term is then all there is.
         return Inequality(shift, Estimate((1 + ROOM) * norm + 1e3 * error.size, norm_error) * error.size)
@@ -149,13 +126,13 @@ def disagreement(run: Run, family: Family = LINEAR) -> Items:
     r"""$P(\pi^{b,g} \ne \pi^*) \le C_0(\kappa_4\Delta^{\max} + \|\delta\|_\infty)$."""
 
     def proof(case: Case, offset: Move, error: Move) -> Inequality:
-        delta, kappa = offset.delta(case), case.kappa
+        delta, kappa = offset.delta(), case.kappa
         bound = kappa.disagreement * (kappa.reach * error.size + np.abs(delta).max())
-        return Inequality(case.from_optimum(delta, error.error(case)).disagreement, bound, trivial=1)
+        return Inequality(case.from_optimum(delta, error.error()).disagreement, bound, trivial=1)
 
     def sharp(case: Case, offset: Move) -> Inequality:
         constant, signs = largest_cut(case.oracle)
-        delta = offset.centred(case, signs)
+        delta = offset.centred(signs)
         bound = Estimate((1 + ROOM) * constant, case.oracle.hessian.error.sum() / 2) * (np.ptp(delta) / 2)
         return Inequality(case.moving(delta).disagreement, bound)
 
@@ -171,16 +148,13 @@ def information(run: Run, family: Family = LINEAR) -> Items:
     """
 
     def proof(case: Case, offset: Move, error: Move) -> Inequality:
-        delta, kappa, size = offset.delta(case), case.kappa, len(case.beta)
-        rule = case.from_optimum(delta, error.error(case)).rule
-        outer = np.einsum("ni,nj->nij", rule.points, rule.points).reshape(
-            len(rule.points), len(case.low) ** 2
-        )
+        delta, kappa, size = offset.delta(), case.kappa, len(case.beta)
+        rule = case.from_optimum(delta, error.error()).rule
+        outer = np.einsum("ni,nj->nij", rule.points, rule.points).reshape(len(rule.points), len(case.low) ** 2)
         lost, gained = (rule.total(outer, labels, size) for labels in rule.labels.T)
         change = (gained.value - lost.value).reshape(size, len(case.low), -1)
         moved = Estimate(
-            np.linalg.norm(change, 2, axis=(1, 2)).max(),
-            np.linalg.norm(lost.error + gained.error, axis=1).max(),
+            np.linalg.norm(change, 2, axis=(1, 2)).max(), np.linalg.norm(lost.error + gained.error, axis=1).max()
         )
         bound = kappa.kappa4**2 * kappa.disagreement * (np.abs(delta).max() + kappa.reach * error.size)
         return Inequality(moved, bound, trivial=case.oracle.kappa6.value)

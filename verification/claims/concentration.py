@@ -22,19 +22,10 @@ def _square(family: Family) -> Case:
 
 
 def _tails(title: str, x_label: str, x: list[float], found: list[Interval], bounds: list[float]) -> Plot:
-    lines = [
-        estimates("simulated", x, found),
-        Series(label="bound", x=x, y=bounds, style="predicted", group=1),
-    ]
+    lines = [estimates("simulated", x, found), Series(label="bound", x=x, y=bounds, style="predicted", group=1)]
     caption = "Bars are exact 95% binomial intervals."
     return Plot(
-        title=title,
-        caption=caption,
-        x_label=x_label,
-        y_label="probability",
-        series=lines,
-        log_x=False,
-        log_y=False,
+        title=title, caption=caption, x_label=x_label, y_label="probability", series=lines, log_x=False, log_y=False
     )
 
 
@@ -45,23 +36,14 @@ def design(run: Run, family: Family = LINEAR) -> Items:
     $P(\|V_T - E V_T\| > z) \le 2d^2\exp(-z^2/(2d^2\kappa_4^4|T|))$ and
     $P(\lambda_{\min}(V_T) < \kappa_6K|T|/2) \le 2d^2\exp(-\kappa_6^2K^2|T|/(8d^2\kappa_4^4))$.
     """
-    case, rng, replicates, d = (
-        _square(family),
-        run.rng(f"design {family.problem}"),
-        run.budget(1000, 10_000),
-        2,
-    )
+    case, rng, replicates, d = (_square(family), run.rng(f"design {family.problem}"), run.budget(1000, 10_000), 2)
     oracle, spread = case.oracle, 2 * d**2 * case.kappa.kappa4**4
 
     def designs(periods: int) -> Array:
-        return np.array(
-            [(x := oracle.problem.contexts.sample(rng, periods)).T @ x for _ in range(replicates)]
-        )
+        return np.array([(x := oracle.problem.contexts.sample(rng, periods)).T @ x for _ in range(replicates)])
 
     periods = 50
-    deviation = np.linalg.norm(
-        designs(periods) - periods * oracle.second_moments.value.sum(0), 2, axis=(1, 2)
-    )
+    deviation = np.linalg.norm(designs(periods) - periods * oracle.second_moments.value.sum(0), 2, axis=(1, 2))
     for level in LEVELS:
         z = math.sqrt(spread * periods * math.log(2 * d**2 / level))
         found = binomial((deviation > z).sum(), replicates)
@@ -75,11 +57,7 @@ def design(run: Run, family: Family = LINEAR) -> Items:
     grid = np.linspace(0, z, 25).tolist()
     bounds = [min(1, 2 * d**2 * math.exp(-(z**2) / (spread * periods))) for z in grid]
     yield _tails(
-        "The tail of ‖V − E V‖",
-        "z",
-        grid,
-        [binomial((deviation > z).sum(), replicates) for z in grid],
-        bounds,
+        "The tail of ‖V − E V‖", "z", grid, [binomial((deviation > z).sum(), replicates) for z in grid], bounds
     )
 
     floor = (oracle.kappa6.value + oracle.kappa6.error) * oracle.count
@@ -143,7 +121,5 @@ def self_normalised(run: Run, family: Family = LINEAR) -> Items:
     yield _tails("Crossing the boundary of part 1", "η", LEVELS, found, LEVELS)
     for mu in (0.001, 1, 100):
         last = mean(_self_normalised(run, family, steps, steps * mu)[0][-1])
-        yield in_band(
-            f"Part 2 with μ = {mu}", "The mean", last, -math.inf, corrected_bound(kappa5, kappa4, mu, d)
-        )
+        yield in_band(f"Part 2 with μ = {mu}", "The mean", last, -math.inf, corrected_bound(kappa5, kappa4, mu, d))
     yield errata.small_regulariser()

@@ -25,9 +25,7 @@ DEPENDENCE = r"The constant also depends on $\alpha$, $g^0$ and $a$, not on $\ka
 
 
 def as_printed(name: str, holds: bool, summary: str, **numbers: Any) -> Check:
-    return Check(
-        name=f"As printed: {name}", verdict=decided(holds), summary=summary, numbers=numbers, **AS_PRINTED
-    )
+    return Check(name=f"As printed: {name}", verdict=decided(holds), summary=summary, numbers=numbers, **AS_PRINTED)
 
 
 def normalisation(run: Run, radius: float = 0.0) -> Check:
@@ -50,17 +48,12 @@ def ties(left_side: str) -> Check:
     """With b = 0 every score is −g_k whatever x is, so both sides have closed forms."""
     g_star, delta = np.zeros(3), np.array([0.0, 1, 2])
     before, after = ((-g == (-g).min()).astype(float) for g in (g_star, g_star + delta))  # every tied index
-    sides = {
-        "regret": (-g_star).min() - (-g_star - delta).min() - delta @ before,
-        "pull": delta @ (after - before),
-    }
+    sides = {"regret": (-g_star).min() - (-g_star - delta).min() - delta @ before, "pull": delta @ (after - before)}
     summary = (
         "On the cube with equal targets, g* = 0. At b = 0, the algorithm's own start, all three alternatives tie and "
         f"p^(b,g*) = (1, 1, 1). With δ = (0, 1, 2) the left side is {number(sides[left_side])} and the right side 0."
     )
-    return as_printed(
-        "counting every tied index", sides[left_side] >= 0, summary, left=sides[left_side], right=0
-    )
+    return as_printed("counting every tied index", sides[left_side] >= 0, summary, left=sides[left_side], right=0)
 
 
 def small_regulariser(mu: float = 0.001) -> Check:

@@ -46,18 +46,13 @@ def logarithmic_growth(run: Run) -> Items:
         st.lists(st.integers(1, 99), min_size=2, max_size=6),
         st.lists(st.integers(0, 5), min_size=1, max_size=8),
     )
-    strategies: dict[str, Any] = {
-        "weights": weights,
-        "alpha": ALPHAS,
-        "choices": choices,
-        "steps": st.integers(1, 99),
-    }
+    strategies: dict[str, Any] = {"weights": weights, "alpha": ALPHAS, "choices": choices, "steps": st.integers(1, 99)}
     yield from for_all(run, "‖gⁿ − g⁰‖ ≤ 3α log(n + 1)", within_reach, run.budget(96, 1000), **strategies)
 
 
 def _drift(case: Case, offset: Move, alpha: float, n: int, error: Move | None = None) -> Inequality:
     """2α_n·(the promised pull) ≤ ‖δ‖² + 2α_n² − E‖δ⁺‖², with the expectation taken over sdot's own step."""
-    delta, kappa, step = offset.delta(case), case.kappa, alpha / (n + 1)
+    delta, kappa, step = offset.delta(), case.kappa, alpha / (n + 1)
     targets, gains = case.oracle.problem.targets, []
     for k in range(len(delta)):
         policy = DualAscent(targets, alpha)
@@ -66,10 +61,8 @@ def _drift(case: Case, offset: Move, alpha: float, n: int, error: Move | None = 
         gains.append(2 * step**2 - move @ move - 2 * delta @ move)
     pull = kappa.concavity * min(delta @ delta, kappa.radius**2)
     if error:
-        pull = (
-            pull / 2 - kappa.discount * error.size**2 - kappa.share_shift * error.size * np.linalg.norm(delta)
-        )
-    shift = case.from_optimum(delta, error.error(case) if error else 0.0).shift.dot(np.array(gains))
+        pull = pull / 2 - kappa.discount * error.size**2 - kappa.share_shift * error.size * np.linalg.norm(delta)
+    shift = case.from_optimum(delta, error.error() if error else 0.0).shift.dot(np.array(gains))
     return Inequality(2 * step * pull, Estimate(targets @ gains + shift.value, shift.error))
 
 
@@ -103,12 +96,7 @@ def estimated_dual_tail(run: Run, family: Family = LINEAR) -> Items:
     $E[\|\delta^{n+1}\|^2 \mid \delta, \Delta] \le \|\delta\|^2 + 2\alpha_n^2 - 2\alpha_n (C\min\{\|\delta\|^2,
     (\kappa'_1)^2\} - C'(\Delta^{\max})^2 - D\Delta^{\max}\|\delta\|)$.
     """
-    strategies: dict[str, Any] = {
-        "offset": offsets(1e-3),
-        "alpha": ALPHAS,
-        "n": PERIODS,
-        "error": errors(1e-14, 1e-4),
-    }
+    strategies: dict[str, Any] = {"offset": offsets(1e-3), "alpha": ALPHAS, "n": PERIODS, "error": errors(1e-14, 1e-4)}
     yield from family.for_all(run, "The drift of one step", _drift, **strategies)
     oracle = run.prediction("square").oracle
     kappa = constants(oracle)
@@ -125,10 +113,7 @@ def _one_path(case: Case, scale: int, steps: int, seed: int) -> tuple[Array, Arr
     is_linear, size = case.model is sdot.Linear, len(case.beta)
     algorithm = sdot.Algorithm(estimator="ridge" if is_linear else "glm", penalty="printed", radius=5 / scale)
     problem = sdot.Problem(np.full(size, 1 / size), box, costs, algorithm=algorithm)
-    policy, rng = (
-        sdot.SemiMyopic(problem.targets, box.dimension, algorithm, case.model),
-        np.random.default_rng(seed),
-    )
+    policy, rng = (sdot.SemiMyopic(problem.targets, box.dimension, algorithm, case.model), np.random.default_rng(seed))
     for estimator in policy.estimators:
         if isinstance(estimator, sdot.Likelihood):
             estimator.exact = True
@@ -142,11 +127,7 @@ def _one_path(case: Case, scale: int, steps: int, seed: int) -> tuple[Array, Arr
     return beta, policy.coefficients[k] - beta, x.T @ x, noise @ x, 1 + math.log(steps) ** 3
 
 
-PATHS: dict[str, Any] = {
-    "scale": st.sampled_from([1, 5, 30]),
-    "steps": st.integers(1, 99),
-    "seed": st.integers(0, 99),
-}
+PATHS: dict[str, Any] = {"scale": st.sampled_from([1, 5, 30]), "steps": st.integers(1, 99), "seed": st.integers(0, 99)}
 
 
 @claim("lemma-5.8", "Tail of the coefficient error", "consequence", "exploration-sets lemma-5.6 lemma-5.7")
@@ -166,12 +147,7 @@ def coefficient_tail(run: Run) -> Items:
     yield from LINEAR.for_all(run, "The bound on every path", on_every_path, **PATHS)
 
 
-@claim(
-    "lemma-8.8",
-    "Tail of the coefficient error, with a link",
-    "consequence",
-    "exploration-sets lemma-8.6 lemma-8.7",
-)
+@claim("lemma-8.8", "Tail of the coefficient error, with a link", "consequence", "exploration-sets lemma-8.6 lemma-8.7")
 def likelihood_tail(run: Run) -> Items:
     r"""Lemma 5.8 for the penalised likelihood estimator. The proof rests on a bound for every path:
     $\frac{\kappa_8}{2}\|\tilde\Delta\|^2 \le \|H\|\|\tilde\Delta\| + 2\kappa_7\rho\|\Delta\|$, with
@@ -182,9 +158,7 @@ def likelihood_tail(run: Run) -> Items:
         beta, error, gram, noise, rho = _one_path(case, scale, steps, seed)
         # The least valid constants: a ball that just holds β and the estimate, and the loss's curvature on it.
         kappa7 = max(np.linalg.norm(beta), np.linalg.norm(beta + error))
-        kappa8 = link(
-            "logistic", kappa7 * scale * np.linalg.norm(np.maximum(np.negative(case.low), case.high))
-        )[1]
+        kappa8 = link("logistic", kappa7 * scale * np.linalg.norm(np.maximum(np.negative(case.low), case.high)))[1]
         matrix = gram + 2 * rho / kappa8 * np.eye(len(beta))
         tilde, whitened = np.sqrt(error @ matrix @ error), np.sqrt(noise @ np.linalg.solve(matrix, noise))
         bound = whitened * tilde + 2 * kappa7 * rho * np.linalg.norm(error)

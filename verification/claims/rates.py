@@ -24,7 +24,8 @@ REPLICATES = 1024
 def _rate(run: Run, name: str, series: str, slope: float, variant: str = "", **changes: Any) -> Items:
     prediction, runs = run.simulate_built_in(name, run.budget(10**5, 10**6), REPLICATES, **changes)
     yield from rate_checks(runs, series, slope, name + variant)
-    predicted = predicted_curves(prediction, curves_of(runs, series)[0]).get(series)
+    n = curves_of(runs, series)[0]
+    predicted = run.once((prediction, len(n)), lambda: predicted_curves(prediction, n))[series]
     yield rate_plot(f"{name}{variant}", runs, series, slope, predicted)
 
 
@@ -48,12 +49,7 @@ def known_costs(run: Run) -> Items:
     "lemma-8.5 lemma-8.7 lemma-8.8 lemma-8.9",
     family=LOGISTIC,
 )
-@claim(
-    "proposition-5.1",
-    "The coefficient error's rate",
-    "statistical",
-    "lemma-5.5 lemma-5.7 lemma-5.8 lemma-5.9",
-)
+@claim("proposition-5.1", "The coefficient error's rate", "statistical", "lemma-5.5 lemma-5.7 lemma-5.8 lemma-5.9")
 def coefficient_rate(run: Run, family: Family = LINEAR) -> Items:
     r"""With the printed estimator and exploration sets, $E\max_k\|\Delta_k^n\|^2 \le C_7/n$."""
     yield from _rate(run, family.problem, "coefficient_error", -1)
@@ -95,22 +91,14 @@ def unknown_costs(run: Run) -> Items:
     yield from dual_rate(run)
 
 
-@claim(
-    "theorem-3.3", "The chance of a wrong choice", "statistical", "theorem-3.2 lemma-5.4", errata.DEPENDENCE
-)
+@claim("theorem-3.3", "The chance of a wrong choice", "statistical", "theorem-3.2 lemma-5.4", errata.DEPENDENCE)
 def wrong_choice(run: Run) -> Items:
     r"""In the setting of Theorem 3.2, $P(\hat\pi^n \ne \pi^*(X^n)) \le D/\sqrt{n}$."""
     yield from _rate(run, LINEAR.problem, "mistake_probability", -0.5)
     yield errata.dependence_on_alpha(run)
 
 
-@claim(
-    "corollary-3.1",
-    "The number of wrong choices",
-    "statistical",
-    "theorem-3.3 exploration-sets",
-    errata.DEPENDENCE,
-)
+@claim("corollary-3.1", "The number of wrong choices", "statistical", "theorem-3.3 exploration-sets", errata.DEPENDENCE)
 def wrong_choices(run: Run) -> Items:
     r"""In the setting of Theorem 3.2, at most $D'\sqrt{n}$ of the first $n$ choices are wrong on average, the forced
     ones included. With $a = 4.5$ forced periods dominate any run that can be made, so the count is checked as
@@ -125,11 +113,7 @@ def wrong_choices(run: Run) -> Items:
         f"at the end by {extra[:, -1].max():,.0f} at most, of {forced[-1]:,.0f}. Those are O((log n)⁹), which is o(√n)."
     )
     yield Check(
-        name="Forced periods account for the rest",
-        verdict=decided((np.abs(extra) <= forced).all()),
-        summary=summary,
+        name="Forced periods account for the rest", verdict=decided((np.abs(extra) <= forced).all()), summary=summary
     )
-    yield from _rate(
-        run, LINEAR.problem, "mistakes_with_forced", 0.5, " with a = 8", exploration=ExplorationSets(8)
-    )
+    yield from _rate(run, LINEAR.problem, "mistakes_with_forced", 0.5, " with a = 8", exploration=ExplorationSets(8))
     yield errata.dependence_on_alpha(run)

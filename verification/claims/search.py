@@ -11,9 +11,9 @@ from typing import Any
 
 import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity
+from hypothesis import strategies as st
 from hypothesis.configuration import set_hypothesis_home_dir
 from hypothesis.errors import Unsatisfiable
-from hypothesis.strategies import SearchStrategy
 
 from verification.evidence import number
 from verification.finding import Check, Series
@@ -57,6 +57,14 @@ class _OutOfBudget(BaseException):
     """Not an Exception, so that Hypothesis stops at once. It can wander on a plateau of slack for long."""
 
 
+@st.composite
+def _arguments(draw: st.DrawFn, strategies: dict[str, Any]) -> dict[str, Any]:
+    arguments: dict[str, Any] = {}
+    for name, strategy in strategies.items():
+        arguments[name] = draw(strategy if isinstance(strategy, st.SearchStrategy) else strategy(arguments))
+    return arguments
+
+
 @cache
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
     """Otherwise Hypothesis leaves its caches in the user's working directory."""
@@ -65,16 +73,30 @@ def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
     return folder
 
 
-def for_all(
-    run: Run, name: str, inequality: Callable[..., Inequality], cases: int, **strategies: SearchStrategy[Any]
-) -> Items:
-    """Yield a check that `inequality` holds on `cases` informative inputs, and the series of their slack."""
+def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: int, **strategies: Any) -> Items:
+    """Yield a check that `inequality` holds on `cases` informative inputs, and the series of their slack.
+
+    Each argument comes from a strategy, or from a function that makes one from the arguments before it.
+    """
     _scratch_folder()
     seen: dict[str, tuple[str, float]] = {}
+    sides: set[tuple[Any, ...]] = set()
     failures: list[str] = []
     calls_left = CALLS_A_CASE * cases
 
-    @hypothesis.seed(int(run.rng(name).integers(2**62)))
+    def evaluate(arguments: dict[str, Any]) -> tuple[str, float]:
+        found = inequality(**arguments)
+        (outcome, slack), values = (
+            found.outcome(),
+            tuple(f"{float(_parts(s)[0]):.9g}" for s in (found.small, found.large)),
+        )
+        is_repeat = (
+            outcome == "holds" and values in sides
+        )  # other inputs, such as a rescaled direction, but the same case
+        sides.add(values)
+        return "repeat" if is_repeat else outcome, slack
+
+    @hypothesis.seed(int(run.rng(f"{name} {inequality.__qualname__}").integers(2**62)))
     @hypothesis.settings(
         max_examples=cases,
         database=None,
@@ -85,15 +107,13 @@ def for_all(
         suppress_health_check=list(HealthCheck),
         verbosity=Verbosity.quiet,
     )
-    @hypothesis.given(hypothesis.strategies.fixed_dictionaries(strategies))
+    @hypothesis.given(_arguments(strategies))
     def search(arguments: dict[str, Any]) -> None:
         nonlocal calls_left
         if (calls_left := calls_left - 1) < 0:
             raise _OutOfBudget
         key = ", ".join(f"{parameter} = {value}" for parameter, value in arguments.items())
-        if key not in seen:
-            seen[key] = inequality(**arguments).outcome()
-        outcome, slack = seen[key]
+        outcome, slack = seen[key] = seen.get(key) or evaluate(arguments)
         if outcome == "fails":
             calls_left = calls_left if failures else SHRINKS
             failures.append(key)
@@ -105,30 +125,16 @@ def for_all(
         search()
     slacks = sorted(slack for outcome, slack in seen.values() if outcome == "holds")
     counts = {kind: sum(outcome == kind for outcome, _ in seen.values()) for kind in ("vacuous", "undecided")}
-    numbers: dict[str, Any] = {
-        "non_vacuous": len(slacks),
-        "smallest_slack": min(slacks, default=None),
-        **counts,
-    }
-    tally = f"{len(slacks)} non-vacuous cases ({counts['vacuous']} more were vacuous, {counts['undecided']} within the oracle's error)"
+    numbers: dict[str, Any] = {"non_vacuous": len(slacks), "smallest_slack": min(slacks, default=None), **counts}
+    others = {"were vacuous": counts["vacuous"], "were within the oracle's error": counts["undecided"]}
+    tally = f"{len(slacks)} non-vacuous cases" + "".join(f"; {n} more {how}" for how, n in others.items() if n)
     if failures:  # shrinking goes from each one to a simpler one
         numbers |= {"counterexample": failures[-1], "smallest_slack": seen[failures[-1]][1]}
-        verdict, summary = (
-            Verdict.REFUTED,
-            f"Fails, with slack {number(seen[failures[-1]][1], 4)}, at {failures[-1]}.",
-        )
-    elif len(slacks) < cases / 3:
-        verdict, summary = (
-            Verdict.INCONCLUSIVE,
-            f"Only {tally}; {math.ceil(cases / 3)} are needed. The full profile tries more.",
-        )
+        verdict, summary = Verdict.REFUTED, f"Fails, with slack {number(seen[failures[-1]][1], 4)}, at {failures[-1]}."
+    elif len(slacks) < (needed := math.ceil(cases / 3)):
+        verdict, summary = Verdict.INCONCLUSIVE, f"Only {tally}. A verdict needs {needed}; the full profile tries more."
     else:
-        verdict, summary = (
-            Verdict.CONFIRMED,
-            f"No counterexample in {tally}. The smallest slack is {number(slacks[0], 4)}.",
-        )
+        verdict, summary = Verdict.CONFIRMED, f"No counterexample in {tally}. The smallest slack is {slacks[0]:.4g}."
     yield Check(name=name, verdict=verdict, summary=summary, numbers=numbers)
     if slacks:
-        yield Series(
-            label=name, x=[(i + 1) / len(slacks) for i in range(len(slacks))], y=slacks, style="points"
-        )
+        yield Series(label=name, x=[(i + 1) / len(slacks) for i in range(len(slacks))], y=slacks, style="points")

@@ -27,22 +27,14 @@ def gradient(run: Run) -> Items:
     """
 
     def second_order(case: Case, start: Move, step: Move) -> Inequality:
-        oracle, h = case.oracle, step.delta(case)
-        g = oracle.g_star + start.delta(case)
+        oracle, h = case.oracle, step.delta()
+        g = oracle.g_star + start.delta()
         before, after, slope = oracle.objective(g), oracle.objective(g + h), oracle.shares(g).dot(h)
-        remainder = Estimate(
-            abs(after.value - before.value + slope.value), before.error + after.error + slope.error
-        )
-        return Inequality(
-            remainder, 2 * case.kappa.disagreement * np.abs(h).max() ** 2, trivial=np.abs(h).max()
-        )
+        remainder = Estimate(abs(after.value - before.value + slope.value), before.error + after.error + slope.error)
+        return Inequality(remainder, 2 * case.kappa.disagreement * np.abs(h).max() ** 2, trivial=np.abs(h).max())
 
     yield from LINEAR.for_all(
-        run,
-        "The remainder is of second order",
-        second_order,
-        start=offsets(1e-3, 0.5),
-        step=offsets(1e-6, 1e-3),
+        run, "The remainder is of second order", second_order, start=offsets(1e-3, 0.5), step=offsets(1e-6, 1e-3)
     )
 
 
@@ -74,22 +66,13 @@ def margin_checks(run: Run, family: Family) -> Items:
         return Inequality(near * case.kappa.clearance, alone)
 
     pair, fraction = st.integers(0, 11), st.integers(1, 99).map(lambda i: i / 100)
-    yield from family.for_all(
-        run, "(i) The density is at least κ′₂", above, pair=pair, place=fraction, width=fraction
-    )
-    yield from family.for_all(
-        run, "(i) The density is at most κ′₃", below, pair=pair, place=fraction, width=fraction
-    )
-    yield from family.for_all(
-        run, "(ii) The others are clear with probability κ′₄", clear, pair=pair, width=fraction
-    )
+    yield from family.for_all(run, "(i) The density is at least κ′₂", above, pair=pair, place=fraction, width=fraction)
+    yield from family.for_all(run, "(i) The density is at most κ′₃", below, pair=pair, place=fraction, width=fraction)
+    yield from family.for_all(run, "(ii) The others are clear with probability κ′₄", clear, pair=pair, width=fraction)
 
 
 @claim(
-    "lemma-3.1",
-    "Pairwise margins",
-    "exact",
-    correction=r"In part (ii), take the minimum over $\ell \notin \{j,k\}$.",
+    "lemma-3.1", "Pairwise margins", "exact", correction=r"In part (ii), take the minimum over $\ell \notin \{j,k\}$."
 )
 def pairwise_margins(run: Run) -> Items:
     r"""(i) The difference $Z_{j,k}$ of two scores has a density that is at least $\kappa'_2$ on
@@ -156,16 +139,10 @@ def exploration_sets(run: Run) -> Items:
 
     cases, a = run.budget(48, 400), st.integers(0, 90).map(lambda i: round(2.7 + i / 30, 3))
     short = {"a": a, "horizon": st.integers(2, 99).map(lambda i: 80 * i), "size": st.integers(2, 12)}
-    yield from for_all(
-        run, "The policy's periods and both counts equal brute force", counts_agree, cases, **short
-    )
-    yield from for_all(
-        run, "The sets are disjoint, and their sizes differ by 1 at most", equal_shares, cases, **short
-    )
+    yield from for_all(run, "The policy's periods and both counts equal brute force", counts_agree, cases, **short)
+    yield from for_all(run, "The sets are disjoint, and their sizes differ by 1 at most", equal_shares, cases, **short)
     yield from for_all(run, "At most (log n / a)⁹ periods", from_above, cases, a=a, digits=st.integers(2, 18))
-    yield from for_all(
-        run, "At least half as many, from n = 10⁸", from_below, cases, a=a, digits=st.integers(8, 18)
-    )
+    yield from for_all(run, "At least half as many, from n = 10⁸", from_below, cases, a=a, digits=st.integers(8, 18))
 
     listed = printed_periods(4.5, 10**4)
     first, second, third = (set(listed[k :: k + 1]) for k in (1, 2, 3))

@@ -21,9 +21,7 @@ def shifted_margin(run: Run) -> Items:
     It is tight for a constant $h$ and $\delta = \kappa = 4c$.
     """
 
-    def integral(
-        heights: tuple[int, ...], longer: Fraction, shorter: Fraction, spare: Fraction
-    ) -> Inequality:
+    def integral(heights: tuple[int, ...], longer: Fraction, shorter: Fraction, spare: Fraction) -> Inequality:
         """h is a step function on unit intervals, and κ is their number."""
         kappa = Fraction(len(heights))
         delta, least = (
@@ -33,22 +31,13 @@ def shifted_margin(run: Run) -> Items:
         c = min(delta, kappa) / (4 * max(heights) / least * (1 + spare))
         # The minimum over t is δ − c − z for c < z ≤ δ − c, and 0 elsewhere.
         ends = [min(max(Fraction(i), c), delta - c) for i in range(len(heights) + 1)]
-        area = sum(
-            h * (b - a) * (delta - c - (a + b) / 2) for h, a, b in zip(heights, ends, ends[1:], strict=False)
-        )
+        area = sum(h * (b - a) * (delta - c - (a + b) / 2) for h, a, b in zip(heights, ends, ends[1:], strict=False))
         return Inequality(least * min(delta, kappa) ** 2 / 8, Fraction(area))
 
     heights = st.tuples(st.integers(1, 9), *[st.integers(0, 9)] * 5)
     cases = run.budget(200, 2000)
     yield from for_all(
-        run,
-        "On step functions",
-        integral,
-        cases,
-        heights=heights,
-        longer=QUARTERS,
-        shorter=QUARTERS,
-        spare=QUARTERS,
+        run, "On step functions", integral, cases, heights=heights, longer=QUARTERS, shorter=QUARTERS, spare=QUARTERS
     )
 
 

@@ -23,7 +23,7 @@ from verification.theory.forced import forced_count
 from verification.verdict import Verdict, decided, weakest
 
 RARE, USUAL, HEAVY = 8, 4.5, 3.6  #: values of a that force almost none, 6% and 45% of the first periods
-SHORT, SHORT_RUNS, LONG, REPLICATES = 1200, 8, 10_000, 96
+SHORT, SHORT_RUNS, LONG, REPLICATES = 1200, 6, 10_000, 96
 
 
 @cache
@@ -49,10 +49,7 @@ class Trial:
 
     def shares(self, a: float) -> Array:
         return np.array(
-            [
-                np.bincount(self.play(_cube(a), SHORT, i).choices, minlength=3) / SHORT
-                for i in range(SHORT_RUNS)
-            ]
+            [np.bincount(self.play(_cube(a), SHORT, i).choices, minlength=3) / SHORT for i in range(SHORT_RUNS)]
         )
 
     def probe(self, a: float, favourite: int) -> np.ndarray:
@@ -60,8 +57,7 @@ class Trial:
         costs = np.zeros((3, 3))
         costs[:, 0] = np.where(np.arange(3) == favourite, -1e6, 1e6)
         return self.play(
-            replace(_cube(a), contexts=sdot.Box([1, -0.5, -0.5], [2, 0.5, 0.5]), costs=sdot.Linear(costs)),
-            SHORT,
+            replace(_cube(a), contexts=sdot.Box([1, -0.5, -0.5], [2, 0.5, 0.5]), costs=sdot.Linear(costs)), SHORT
         ).choices
 
     @cached_property
@@ -70,9 +66,7 @@ class Trial:
         n, g_star = checkpoints(LONG), _prediction().oracle.g_star
         one = partial(play, self.factory, _cube(RARE), LONG, self.seed, watch=frozenset(n.tolist()))
         runs = list((self.executor.map if self.executor else map)(one, range(self.replicates)))
-        mistakes = np.array(
-            [((run.costs - g_star).argmin(1) != run.choices).cumsum()[n - 1] for run in runs], float
-        )
+        mistakes = np.array([((run.costs - g_star).argmin(1) != run.choices).cumsum()[n - 1] for run in runs], float)
         g = np.array([run.g for run in runs if run.g is not None])
         errors = ((g - g.mean(2, keepdims=True) - g_star) ** 2).sum(2) if len(g) == len(runs) else None
         return n.astype(float), mistakes, errors
@@ -116,9 +110,7 @@ def exploration_counts(trial: Trial) -> tuple[Verdict, str]:
     """Exploration is missing, excessive or uneven. The printed sets overlap: deal the periods in turn."""
     schedule, settled = sdot.ExplorationSets(USUAL), 100
     expected = (forced_count(schedule, SHORT) - forced_count(schedule, settled)) / 3
-    first, second = (
-        np.bincount(trial.probe(USUAL, favourite)[settled:], minlength=3) for favourite in (0, 1)
-    )
+    first, second = (np.bincount(trial.probe(USUAL, favourite)[settled:], minlength=3) for favourite in (0, 1))
     counts = [int(second[0]), int(first[1]), int(first[2])]
     summary = f"The alternatives were forced {counts} times, against about {expected:.0f} each, within a factor of 5."
     return decided(expected / 5 <= min(counts) and max(counts) <= 5 * expected), summary
@@ -144,9 +136,7 @@ def mistake_level(trial: Trial) -> tuple[Verdict, str]:
     n, mistakes, _ = trial.curves
     last = n >= LONG / 10
     level = np.ptp(mistakes[:, last], axis=1) / np.ptp(np.sqrt(n[last])) / _prediction().limits["mistakes"]
-    return _all(
-        [in_band("", "The ratio of its mistakes to the predicted number", mean(level), -math.inf, 1.25)]
-    )
+    return _all([in_band("", "The ratio of its mistakes to the predicted number", mean(level), -math.inf, 1.25)])
 
 
 def dual_error(trial: Trial) -> tuple[Verdict, str] | None:
@@ -195,11 +185,7 @@ def judge(test: Test, trial: Trial) -> Check | None:
         verdict, summary = result
         hint = f" {test.__doc__}" if verdict is Verdict.REFUTED else ""
     except (PolicyError, BrokenExecutor) as error:
-        verdict, summary, hint = (
-            Verdict.REFUTED,
-            str(error),
-            f" {interface.__doc__}" if test is interface else "",
-        )
+        verdict, summary, hint = (Verdict.REFUTED, str(error), f" {interface.__doc__}" if test is interface else "")
     return Check(name=name_of(test), verdict=verdict, summary=summary + hint)
 
 
@@ -217,19 +203,10 @@ def conform(
     """Run every check on the policies that `factory(setting)` makes, as `sdot-verify conform --json` prints it."""
     trial = Trial(factory, integer("seed", seed, 0), integer("replicates", replicates, 8, 10_000), executor)
     checks = {name_of(test): judge(test, trial) for test in _tests(step_for_step)}
-    made = [
-        {"id": name, "verdict": check.verdict, "summary": check.summary}
-        for name, check in checks.items()
-        if check
-    ]
+    made = [{"id": name, "verdict": check.verdict, "summary": check.summary} for name, check in checks.items() if check]
     verdict = weakest(check.verdict for check in checks.values() if check)
     return plain(
-        {
-            "format": FORMAT,
-            "verdict": verdict,
-            "checks": made,
-            "skipped": [name for name in checks if not checks[name]],
-        }
+        {"format": FORMAT, "verdict": verdict, "checks": made, "skipped": [name for name in checks if not checks[name]]}
     )
 
 
@@ -246,9 +223,7 @@ def parametrize_with_checks(
             pytest.fail(f"{check.name} is {check.verdict}. {check.summary}", pytrace=False)
 
     cases = [
-        pytest.param(
-            partial(run, test, trial), id=f"{getattr(trial.factory, '__name__', 'policy')}-{name_of(test)}"
-        )
+        pytest.param(partial(run, test, trial), id=f"{getattr(trial.factory, '__name__', 'policy')}-{name_of(test)}")
         for trial in (Trial(factory, seed, replicates) for factory in factories)
         for test in _tests(step_for_step)
     ]

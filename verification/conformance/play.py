@@ -107,7 +107,5 @@ def play(
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         place = f"at step {n + 1} ({Path(frame.filename).name}, line {frame.lineno})"
-        raise PolicyError(
-            f"{doing.capitalize()} raised {type(error).__name__} {place}: {str(error)[:200]}"
-        ) from None
+        raise PolicyError(f"{doing.capitalize()} raised {type(error).__name__} {place}: {str(error)[:200]}") from None
     return Played(costs, choices, np.array(weights) if watch and len(weights) == len(watch) else None)

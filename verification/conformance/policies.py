@@ -13,10 +13,7 @@ class Reference(sdot.SemiMyopic):
     """Algorithm 1, as `sdot` implements it."""
 
     def __init__(self, setting: Setting, **changes: Any) -> None:
-        settings = {
-            "alpha": setting.alpha,
-            "exploration": sdot.ExplorationSets(setting.exploration),
-        } | changes
+        settings = {"alpha": setting.alpha, "exploration": sdot.ExplorationSets(setting.exploration)} | changes
         super().__init__(setting.targets, setting.dimension, sdot.Algorithm(**settings), rng=setting.seed)
 
 

@@ -12,7 +12,7 @@ from sdot.costs import Costs
 from verification.engine import streams
 from verification.engine.streams import Array
 
-CHUNK = 1024
+CHUNK = 2048
 
 
 def seed_sequence(seed: int, study: str, *index: int) -> np.random.SeedSequence:
@@ -21,9 +21,7 @@ def seed_sequence(seed: int, study: str, *index: int) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed, spawn_key=(name, *index))
 
 
-def chunks(
-    problem: Problem, seed: int, study: str, replicates: range
-) -> Iterator[tuple[Array, Array, Array]]:
+def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterator[tuple[Array, Array, Array]]:
     """Yield x (CHUNK, d, lanes), and noise and coins (CHUNK, 1, lanes). The arrays are reused.
 
     The common laws are drawn by compiled code, and any other by its own `sample`. Contexts that change

@@ -4,6 +4,8 @@ import math
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from sdot import Problem
 from verification.engine import estimators
 from verification.engine.compiled import entry_point, inlined
@@ -69,11 +71,11 @@ def _explore(s: Any, coins: Any, t: int, lanes: int, log_n: float) -> None:
     """Overrule the plug-in choice in a forced period, as `sdot.exploration` does."""
     size, growth = len(s.targets), min(log_n / s.a, 1e30) ** 9.0
     if s.schedule == SETS:
-        if growth - growth % 1 > s.indices or growth > 1e6 * max(s.n, 1):
+        if np.floor(growth) > s.indices or growth > 1e6 * max(s.n, 1):
             s.explored += 1
             for lane in range(lanes):
                 s.choice[lane] = s.explored % size
-        s.indices = growth - growth % 1
+        s.indices = np.floor(growth)
     elif s.schedule == RANDOM:
         probability = min(1.0, growth / max(s.n, 1))
         for lane in range(lanes):

@@ -45,9 +45,7 @@ def _fingerprint(value: Any) -> str | None:
     if isinstance(value, type) or not is_dataclass(value):
         return repr(value) if isinstance(value, type | str | int | float | tuple | None) else None
     parts = [_fingerprint(getattr(value, field.name)) for field in fields(value)]
-    return (
-        None if None in parts or not type(value).__module__.startswith("sdot.") else f"{type(value)}{parts}"
-    )
+    return None if None in parts or not type(value).__module__.startswith("sdot.") else f"{type(value)}{parts}"
 
 
 def _stable(problem: Problem) -> Problem:
@@ -75,11 +73,7 @@ class Block:
             return None
         parts = [_fingerprint(part) for part in (self.problem, self.g_star, self.n)]
         versions = CODE_VERSION, np.__version__, numba.__version__
-        return (
-            None
-            if None in parts
-            else repr((parts, self.seed, self.study, self.replicates, versions)).encode()
-        )
+        return None if None in parts else repr((parts, self.seed, self.study, self.replicates, versions)).encode()
 
     def __call__(self) -> Arrays:
         problem, lanes = _stable(self.problem), len(self.replicates)
@@ -97,11 +91,7 @@ class Block:
                 advance(state, *chunk, first, last)
                 taken += last - first
             g[i] = s["g"]
-            curves[:, i] = (
-                sum((s["b"] - beta).swapaxes(0, 1) ** 2).max(0),
-                s["mistakes"],
-                s["mistakes_with_forced"],
-            )
+            curves[:, i] = (sum((s["b"] - beta).swapaxes(0, 1) ** 2).max(0), s["mistakes"], s["mistakes_with_forced"])
         delta = g - (self.g_star - self.g_star.mean())[:, None]
         return {
             "dual_error": sum(delta.T[:, k] ** 2 for k in range(len(self.g_star))),
@@ -128,9 +118,7 @@ def simulate_many(
     groups = []
     for problem, g_star, study in cases:
         size, optimum, indices = block_size(problem), np.asarray(g_star, np.float64), range(replicates)
-        groups.append(
-            [Block(problem, optimum, n, seed, study, indices[i : i + size]) for i in indices[::size]]
-        )
+        groups.append([Block(problem, optimum, n, seed, study, indices[i : i + size]) for i in indices[::size]])
     results = iter((compute or Compute()).run([block for group in groups for block in group]))
     parts = [[next(results) for _ in group] for group in groups]
     return [Runs(n, **{name: np.concatenate([p[name] for p in part]) for name in part[0]}) for part in parts]

@@ -68,9 +68,7 @@ def new_state(problem: Problem, g_star: Array) -> NDArray[np.void]:
         "a": schedule.a if schedule else 1,
         "penalty": 0 if algorithm.rho == "printed" else algorithm.rho,
         "radius": algorithm.radius,
-        "schedule": {type(None): NO_EXPLORATION, ExplorationSets: SETS, RandomExploration: RANDOM}[
-            type(schedule)
-        ],
+        "schedule": {type(None): NO_EXPLORATION, ExplorationSets: SETS, RandomExploration: RANDOM}[type(schedule)],
         "noise": {"bernoulli": BERNOULLI, "poisson": POISSON}.get(problem.noise.kind, ADDITIVE),
     }
     if algorithm.estimator == "rls":

@@ -51,16 +51,8 @@ def _records(sheet: Sheet) -> pd.DataFrame:
         both = sheet.numbers(lines, cells, ["n", *columns], missing=True)
         n, values, run = both[:, :1], both[:, 1:], np.array(columns, object)
     else:
-        raise ValueError(
-            "needs the columns run, n and value; or n and one for each run; or run and one for each n"
-        )
-    parts = {
-        "run": run,
-        "n": n,
-        "value": values,
-        "line": np.array(lines)[:, None],
-        "column": np.array(columns, object),
-    }
+        raise ValueError("needs the columns run, n and value; or n and one for each run; or run and one for each n")
+    parts = {"run": run, "n": n, "value": values, "line": np.array(lines)[:, None], "column": np.array(columns, object)}
     records = pd.DataFrame({key: np.broadcast_to(part, values.shape).ravel() for key, part in parts.items()})
     records["run"] = records.run.map({run: normal(run) for run in records.run.unique()})
     for bad, cause in (
@@ -77,10 +69,7 @@ def _records(sheet: Sheet) -> pd.DataFrame:
 
 def _aligned(records: pd.DataFrame) -> Logged:
     notes = []
-    for dropped, what in (
-        (records.n == 0, "at n = 0, which has no logarithm"),
-        (records.value.isna(), "missing"),
-    ):
+    for dropped, what in ((records.n == 0, "at n = 0, which has no logarithm"), (records.value.isna(), "missing")):
         if dropped.any():
             notes.append(
                 f"Left out {dropped.sum():,} values that are {what} (first in row {records.line[dropped].iloc[0]})."
@@ -93,8 +82,6 @@ def _aligned(records: pd.DataFrame) -> Logged:
     if checkpoints > MOST_CHECKPOINTS or len(records) < runs * checkpoints / 4:
         bins = np.floor(np.log10(records.n) * BINS_PER_DECADE + 1e-9)
         records = records.assign(n=np.exp(np.log(records.n).groupby(bins).transform("mean")))
-        notes.append(
-            f"Averaged {checkpoints:,} values of n into {bins.nunique()} bins of equal width in log n."
-        )
+        notes.append(f"Averaged {checkpoints:,} values of n into {bins.nunique()} bins of equal width in log n.")
     table = records.groupby(["run", "n"]).value.mean().unstack()
     return Logged(table.columns.to_numpy(float), table.to_numpy(float), notes)

@@ -56,9 +56,7 @@ def _call(build: Callable[..., Any], table: dict[str, Any]) -> Any:
             if isinstance(leaf, bool) or not isinstance(leaf, int | float):
                 raise ValueError(f"{key} must hold numbers, not {str(leaf)[:40]!r}")
             if not abs(leaf) <= LARGEST:
-                raise ValueError(
-                    f"{key} must be finite and at most {LARGEST:g} in size: found {str(leaf)[:40]}"
-                )
+                raise ValueError(f"{key} must be finite and at most {LARGEST:g} in size: found {str(leaf)[:40]}")
         arguments[key] = value
     for key, parameter in parameters.items():
         if key not in arguments and parameter.default is parameter.empty:
@@ -103,9 +101,7 @@ def _table(folder: Path, path: Any, columns: Any = None, weights: Any = None) ->
     try:
         sheet = Sheet.read(folder / path.strip().replace("\\", "/"), names + extra)
         if not names and all(any(s.fullmatch(cell) for s in STYLES.values()) for cell in sheet.header):
-            raise ValueError(
-                f"row {sheet.header_line} holds numbers: the table needs a header of column names"
-            )
+            raise ValueError(f"row {sheet.header_line} holds numbers: the table needs a header of column names")
         names = names or [name for name in sheet.header if name and normal(name) not in map(normal, extra)]
         within_limit("dimensions", len(names))
         lines, cells = sheet.cells([sheet.find(name) for name in names + extra])
@@ -146,13 +142,7 @@ def _algorithm(
 
 
 def _problem(
-    folder: Path,
-    targets: Any,
-    contexts: Any,
-    costs: Any,
-    noise: Any = None,
-    algorithm: Any = None,
-    names: Any = None,
+    folder: Path, targets: Any, contexts: Any, costs: Any, noise: Any = None, algorithm: Any = None, names: Any = None
 ) -> sdot.Problem:
     targets = array("targets", targets, None)
     within_limit("alternatives", len(targets))
@@ -181,9 +171,7 @@ def _problem(
     }
     noise = _section("noise", noise, noises, "gaussian") if noise not in (None, {}) else None
     settings = partial(_algorithm, "glm" if type(costs) in NATURAL_NOISE else "rls")
-    algorithm = _section(
-        "algorithm", {} if algorithm is None else algorithm, {"semi-myopic": settings}, "semi-myopic"
-    )
+    algorithm = _section("algorithm", {} if algorithm is None else algorithm, {"semi-myopic": settings}, "semi-myopic")
     return sdot.Problem(
         targets, contexts, costs, noise, algorithm, names=names if names is None else _texts("names", names)
     )

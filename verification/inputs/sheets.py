@@ -113,10 +113,7 @@ class Sheet:
             mark = self._decimal_mark(tidy, problem)
             plain = str.maketrans({**dict.fromkeys(".,'’ "), mark: "."})
             values = np.array(
-                [
-                    [np.nan if c.lower() in MISSING else float(c.translate(plain)) for c in column]
-                    for column in tidy
-                ]
+                [[np.nan if c.lower() in MISSING else float(c.translate(plain)) for c in column] for column in tidy]
             )
         for bad, cause in (
             (np.isnan(values) & (not missing), "is not a number: fill it in or remove the row"),
@@ -137,11 +134,7 @@ class Sheet:
                 if not (fitting := {mark for mark in marks if STYLES[mark].fullmatch(cell)}):
                     mixed = any(style.fullmatch(cell) for style in STYLES.values())
                     raise problem(
-                        c,
-                        r,
-                        "has another decimal mark than the other cells"
-                        if mixed
-                        else "is not a finite number",
+                        c, r, "has another decimal mark than the other cells" if mixed else "is not a finite number"
                     )
                 marks = fitting
                 doubtful = doubtful or ((c, r) if "," in cell or "." in cell else None)

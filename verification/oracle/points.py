@@ -20,18 +20,12 @@ def scatter(contexts: Contexts, size: int) -> Rule:
     """Scrambled Sobol points where the law is known, and independent draws where it can only be sampled."""
     if isinstance(contexts, Table):
         merged = pd.DataFrame(contexts.rows).assign(weight=contexts.weights)
-        merged = (
-            merged[merged.weight > 0]
-            .groupby(list(range(contexts.dimension)), as_index=False, sort=False)
-            .sum()
-        )
+        merged = merged[merged.weight > 0].groupby(list(range(contexts.dimension)), as_index=False, sort=False).sum()
         rows = merged.to_numpy()
         return Rule(rows[:, :-1].copy(), rows[:, -1].copy(), np.empty((len(rows), 0), np.intp))
     rng = np.random.default_rng(0)
     if isinstance(contexts, Box | Sphere | Gaussian):
-        u = np.vstack(
-            [qmc.Sobol(contexts.dimension, rng=rng).random(size // BATCHES) for _ in range(BATCHES)]
-        )
+        u = np.vstack([qmc.Sobol(contexts.dimension, rng=rng).random(size // BATCHES) for _ in range(BATCHES)])
         u += 2.0**-31  # Sobol points are multiples of 2⁻³⁰, and may be 0
         if isinstance(contexts, Box):
             x = contexts.low + (contexts.high - contexts.low) * u

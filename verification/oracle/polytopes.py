@@ -42,9 +42,7 @@ class Polytope:
             return self
         inside = np.flatnonzero(~outside)
         leaving = {self.walls[v] - {w}: v for v in np.flatnonzero(outside) for w in self.walls[v]}
-        cut = [
-            (u, leaving[e], e) for u in inside for w in self.walls[u] if (e := self.walls[u] - {w}) in leaving
-        ]
+        cut = [(u, leaving[e], e) for u in inside for w in self.walls[u] if (e := self.walls[u] - {w}) in leaving]
         u, v = np.array([edge[:2] for edge in cut], dtype=np.intp).reshape(-1, 2).T
         along = (height[u] / (height[u] - height[v])).clip(0, 1)[:, None]
         new = self.vertices[u] + along * (self.vertices[v] - self.vertices[u])
@@ -101,9 +99,7 @@ class Polytopes:
         slopes, size = self._affine(cells)[0], len(cells.g)
         polytopes = [self._cell(self.cube, cells, k) for k in range(size)]
         pairs = combinations(range(size), 2)
-        return self._rule(
-            [(polytopes[j].triangulate(k), slopes[j] - slopes[k], (j, k)) for j, k in pairs], 32
-        )
+        return self._rule([(polytopes[j].triangulate(k), slopes[j] - slopes[k], (j, k)) for j, k in pairs], 32)
 
     def overlay(self, first: Cells, second: Cells) -> Rule:
         size = len(first.g)

@@ -64,9 +64,7 @@ class Sweep:
 
     def _steepness(self, cells: Cells, points: Array, pair: Indices) -> Array:
         """How fast c_j − c_k changes along each axis, and so how often that axis's lines meet a boundary."""
-        return self.width * np.abs(
-            cells.gradients(points, pair[:, 0])[0] - cells.gradients(points, pair[:, 1])[0]
-        )
+        return self.width * np.abs(cells.gradients(points, pair[:, 0])[0] - cells.gradients(points, pair[:, 1])[0])
 
     def _at(self, line: Indices, t: Array) -> Array:
         return self.start[line] + t[:, None] * self.direction[line]
@@ -97,7 +95,5 @@ class Sweep:
         line, t = line[order], t[order]
         same = np.flatnonzero(line[1:] == line[:-1])
         line, start, length = line[same], t[same], t[same + 1] - t[same]
-        points = np.vstack(
-            [self._at(line, start + length * u) for u in (self.offset[line], 1 - self.offset[line])]
-        )
+        points = np.vstack([self._at(line, start + length * u) for u in (self.offset[line], 1 - self.offset[line])])
         return points, np.tile(length / (2 * len(self.batch)), 2), np.tile(line, 2)

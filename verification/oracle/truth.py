@@ -163,10 +163,7 @@ class Oracle:
         size, rule, value, error = self.count, self.facets, 0, 0
         for own, other in (rule.labels.T, rule.labels.T[::-1]):
             part = rule.total(self.cells().gradients(rule.points, own)[1], other * size + own, size * size)
-            value, error = (
-                value + part.value.reshape(size, size, -1),
-                error + part.error.reshape(size, size, -1),
-            )
+            value, error = (value + part.value.reshape(size, size, -1), error + part.error.reshape(size, size, -1))
         diagonal = np.eye(size)[..., None]
         return Estimate(value - diagonal * np.sum(value, 0), error + diagonal * np.linalg.norm(error, axis=0))
 
@@ -181,6 +178,4 @@ class Oracle:
         values, vectors = np.linalg.eigh(self.second_moments.value)
         k = values[:, 0].argmin()
         weakest = np.abs(vectors[k, :, 0])
-        return Estimate(
-            max(0.0, float(values[k, 0])), float(weakest @ self.second_moments.error[k] @ weakest)
-        )
+        return Estimate(max(0.0, float(values[k, 0])), float(weakest @ self.second_moments.error[k] @ weakest))

@@ -10,12 +10,7 @@ from verification.finding import Finding
 from verification.report.figures import render
 from verification.report.markup import printable, result_name
 
-FILLS = {
-    "confirmed": "#bfe3c8",
-    "confirmed once corrected": "#cfe3f7",
-    "inconclusive": "#f7e3a3",
-    "refuted": "#f2b3ae",
-}
+FILLS = {"confirmed": "#bfe3c8", "confirmed once corrected": "#cfe3f7", "inconclusive": "#f7e3a3", "refuted": "#f2b3ae"}
 SHORT = {"Proposition": "Prop.", "Theorem": "Thm.", "Corollary": "Cor.", "Exploration sets": "Sets T_k"}
 
 
@@ -67,12 +62,7 @@ def diagram(claims: dict[str, Finding], goals: list[str]) -> bytes:
         for id, place in places.items():
             verdict = claims[id].verdict
             fill = "confirmed once corrected" if verdict == "confirmed" and claims[id].as_printed else verdict
-            box = {
-                "boxstyle": "round,pad=0.35",
-                "facecolor": FILLS[fill],
-                "edgecolor": "#555",
-                "linewidth": 0.6,
-            }
+            box = {"boxstyle": "round,pad=0.35", "facecolor": FILLS[fill], "edgecolor": "#555", "linewidth": 0.6}
             axes.text(*place, _label(id), ha="center", va="center", fontsize=9, bbox=box, zorder=3)
         for id in shown:
             for parent in sorted(parents[id]):

@@ -17,18 +17,7 @@ from verification.finding import SIGNATURE, Partition, Plot, Series
 from verification.report.markup import printable
 
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f"]  # Okabe and Ito's
-PASTELS = [
-    "#a6cee3",
-    "#fdbf6f",
-    "#b2df8a",
-    "#fb9a99",
-    "#cab2d6",
-    "#ffff99",
-    "#d9d9d9",
-    "#8dd3c7",
-    "#fccde5",
-    "#e5d8bd",
-]
+PASTELS = ["#a6cee3", "#fdbf6f", "#b2df8a", "#fb9a99", "#cab2d6", "#ffff99", "#d9d9d9", "#8dd3c7", "#fccde5", "#e5d8bd"]
 STYLE: Any = {
     "font.size": 10,
     "font.family": ["DejaVu Sans", "sans-serif"],
@@ -68,9 +57,7 @@ def _series(axes: Axes, series: Series) -> Any:
         if len(low):
             axes.vlines(x, low, high, colour, linewidth=1)
         return (
-            axes.plot(x, y, "o", color=colour, markersize=3.5)[0]
-            if len(x) <= 60
-            else axes.plot(x, y, color=colour)[0]
+            axes.plot(x, y, "o", color=colour, markersize=3.5)[0] if len(x) <= 60 else axes.plot(x, y, color=colour)[0]
         )
     if series.style == "reference":
         return axes.plot(x, y, ":", color="#333", linewidth=1.3)[0]
@@ -87,9 +74,7 @@ def _plot(plot: Plot, figure: Figure) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
-            steps = (
-                (1,) if high > 100 * low else (1, 2, 5) if high > 4 * low else tuple(np.arange(1, 10, 0.5))
-            )
+            steps = (1,) if high > 100 * low else (1, 2, 5) if high > 4 * low else tuple(np.arange(1, 10, 0.5))
             axis.set_major_locator(LogLocator(subs=steps, numticks=8))
             axis.set_major_formatter(FuncFormatter(_log_label))
             axis.set_minor_locator(NullLocator())

@@ -22,9 +22,7 @@ def junit(results: Results) -> bytes:
             )
             if finding.verdict is not Verdict.CONFIRMED:
                 failure = ElementTree.SubElement(
-                    case,
-                    "error" if finding.error else "failure",
-                    message=printable(finding.error or finding.verdict),
+                    case, "error" if finding.error else "failure", message=printable(finding.error or finding.verdict)
                 )
                 unexpected = [check for check in finding.checks if check.outcome is not Verdict.CONFIRMED]
                 failure.text = "\n".join(printable(f"{check.name}: {check.summary}") for check in unexpected)

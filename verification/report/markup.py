@@ -8,17 +8,7 @@ from xml.etree.ElementTree import Element
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
-ATTRIBUTES = {
-    "mathvariant",
-    "stretchy",
-    "fence",
-    "form",
-    "accent",
-    "width",
-    "displaystyle",
-    "lspace",
-    "rspace",
-}
+ATTRIBUTES = {"mathvariant", "stretchy", "fence", "form", "accent", "width", "displaystyle", "lspace", "rspace"}
 MATH = re.compile(r"\$([^$`<>]*(?: [<>] [^$`<>]*)*)\$")
 
 
@@ -29,11 +19,7 @@ def printable(text: Any) -> str:
 
 def cell(value: Any) -> str:
     if isinstance(value, float):
-        return (
-            (f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}")
-            .replace("-", "−")
-            .replace("e−", "e-")
-        )
+        return (f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}").replace("-", "−").replace("e−", "e-")
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else printable(value)
 
 
@@ -47,9 +33,7 @@ def result_name(id: str) -> str:
 
 
 def markdown(text: Any) -> str:
-    return re.sub(
-        r"([\\`*_\[\]|$~#@!]|(?<=\w):(?=/)|(?<=www)\.)", r"\\\1", html.escape(printable(text), quote=False)
-    )
+    return re.sub(r"([\\`*_\[\]|$~#@!]|(?<=\w):(?=/)|(?<=www)\.)", r"\\\1", html.escape(printable(text), quote=False))
 
 
 def markdown_code(text: str) -> str:
@@ -59,9 +43,7 @@ def markdown_code(text: str) -> str:
 
 def markdown_statement(text: str) -> str:
     """With the $`...`$ form, in which code hosts leave underscores and backslashes alone."""
-    return "".join(
-        f"$`{part}`$" if i % 2 else markdown(part) for i, part in enumerate(MATH.split(printable(text)))
-    )
+    return "".join(f"$`{part}`$" if i % 2 else markdown(part) for i, part in enumerate(MATH.split(printable(text))))
 
 
 def _mathml(element: Element) -> str:
@@ -83,6 +65,4 @@ def html_statement(text: str) -> Markup:
         except Exception:  # the converter's errors share no base class
             return escape(latex)
 
-    return Markup(
-        "".join(typeset(part) if i % 2 else escape(part) for i, part in enumerate(MATH.split(text)))
-    )
+    return Markup("".join(typeset(part) if i % 2 else escape(part) for i, part in enumerate(MATH.split(text))))

@@ -22,15 +22,11 @@ def read_results(path: Path) -> Results:
         version = document.get("format") if isinstance(document, dict) else None
         if version != FORMAT:
             is_later = isinstance(version, int) and version > FORMAT
-            raise ValueError(
-                f"format {version} needs a later sdot-verify" if is_later else "it has no known format"
-            )
+            raise ValueError(f"format {version} needs a later sdot-verify" if is_later else "it has no known format")
         return Results.model_validate(document)
     except ValidationError as error:
         first = error.errors()[0]
-        raise ValueError(
-            f"{path}: not a stored run: {'.'.join(map(str, first['loc']))}: {first['msg']}"
-        ) from None
+        raise ValueError(f"{path}: not a stored run: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path}: not a stored run: {error}") from None
 
@@ -57,9 +53,7 @@ def write(files: dict[Path, bytes]) -> None:
     write_atomically(files)
 
 
-def write_report(
-    results: Results, out: Path, junit_path: Path | None = None, source: Path | None = None
-) -> None:
+def write_report(results: Results, out: Path, junit_path: Path | None = None, source: Path | None = None) -> None:
     """Write results.json, README.md, index.html and the figures. A `source` in `out` is left as it is."""
     files = {out / name: content for name, content in pages(results).items()}
     stored = out / "results.json"

@@ -63,11 +63,6 @@ def pages(results: Results) -> dict[str, bytes]:
             "statement": markup.html_statement if is_html else markup.markdown_statement,
             "inline": lambda path: "data:image/svg+xml;base64," + base64.b64encode(files[path]).decode(),
         }
-        context = {
-            "headline": _headline(results),
-            "figures": figures,
-            "diagrams": diagrams,
-            "signature": SIGNATURE,
-        }
+        context = {"headline": _headline(results), "figures": figures, "diagrams": diagrams, "signature": SIGNATURE}
         files[name] = environment.get_template(template).render(results=results, **context).encode()
     return files

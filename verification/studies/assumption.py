@@ -11,9 +11,7 @@ from verification.registry import Items, Run, study
 from verification.verdict import decided
 
 
-@study(
-    "assumption-3.1", "When Assumption 3.1 can hold", "exact", correction=r"Allow any common shift of $g^*$."
-)
+@study("assumption-3.1", "When Assumption 3.1 can hold", "exact", correction=r"Allow any common shift of $g^*$.")
 def when_it_can_hold(run: Run) -> Items:
     r"""The scores $Z_k = c_k(X) - g^*_k$ have a joint density that is positive near 0. For costs
     $\chi(\beta_k^\top x)$ this needs $K \le d$. With a positive link it needs a shift of $g^*$ other than $g^*_1 = 0$;
@@ -22,15 +20,11 @@ def when_it_can_hold(run: Run) -> Items:
     oracle = run.prediction("logistic").oracle
     box = oracle.problem.contexts
     least = oracle.cells().costs(np.array([box.low, box.high]))[:, 0].min()  # type: ignore[attr-defined]
-    summary = (
-        f"On logistic, with g*₁ = 0, Z₁ = χ(β₁ᵀX) is never below {number(least)}, so Z has no density near 0."
-    )
+    summary = f"On logistic, with g*₁ = 0, Z₁ = χ(β₁ᵀX) is never below {number(least)}, so Z has no density near 0."
     yield as_printed("with g*₁ = 0 and a positive link", least <= 0, summary, least=least)
     yield from margin_checks(run, LOGISTIC)
 
     beta = np.array([[1.0, 0], [0, 1], [-1, -1]])
     rank = np.linalg.matrix_rank(beta @ beta.T)  # of Cov(Z), for any X with a regular covariance
-    summary = (
-        f"With β = {beta.tolist()}, the covariance of the three scores has rank {rank}: Z lies in a plane."
-    )
+    summary = f"With β = {beta.tolist()}, the covariance of the three scores has rank {rank}: Z lies in a plane."
     yield Check(name="K > d leaves Z without a density", verdict=decided(rank < len(beta)), summary=summary)

@@ -31,25 +31,21 @@ class Violation:
     slopes: dict[str, float | tuple[float, float]] = field(default_factory=dict)
     centre: Centre = "mean"
     g_star: Array | None = None  #: where symmetry gives it more exactly than a sample can
-    replicates: int = 512
+    replicates: int = 512  #: fewer where a replicate's slope hardly varies, and more for medians or a narrow band
 
 
-SQUARE = Problem(
-    [9 / 32, 23 / 32], Box([-1, -1], [1, 1]), Linear(np.eye(2)), algorithm=Algorithm(2, estimator="known")
-)
+SQUARE = Problem([9 / 32, 23 / 32], Box([-1, -1], [1, 1]), Linear(np.eye(2)), algorithm=Algorithm(2, estimator="known"))
 #: Away from the origin, so that an error in the coefficients moves the shares.
 LEARNING = Problem([0.5, 0.5], Box([0, 0], [2, 2]), Linear(np.eye(2)), algorithm=Algorithm(2))
 #: The two costs differ by the first coordinate, whose law the boundary cases change. By symmetry g* = 0.
-SPLIT = Problem(
-    [0.5, 0.5], SQUARE.contexts, Linear([[0.5, 1], [-0.5, 1]]), algorithm=Algorithm(1, estimator="known")
-)
-LOGISTIC = Problem(
-    [0.6, 0.4], SQUARE.contexts, sdot.Logistic(2 * np.eye(2)), algorithm=Algorithm(2, estimator="glm")
-)
+SPLIT = Problem([0.5, 0.5], SQUARE.contexts, Linear([[0.5, 1], [-0.5, 1]]), algorithm=Algorithm(1, estimator="known"))
+LOGISTIC = Problem([0.6, 0.4], SQUARE.contexts, sdot.Logistic(2 * np.eye(2)), algorithm=Algorithm(2, estimator="glm"))
 CUBE = Problem([0.5, 0.3, 0.2], Box([-1] * 3, [1] * 3), Linear(np.eye(3)))
 
 
-def _boundary(id: str, how: str, why: str, size: Callable[[Array], Array], slopes: dict) -> Violation:
+def _boundary(
+    id: str, how: str, why: str, size: Callable[[Array], Array], slopes: dict, replicates: int = 256
+) -> Violation:
     """SPLIT, with the distance from the boundary distributed as size(uniform)."""
 
     def draw(rng: Generator, count: int) -> Array:
@@ -58,7 +54,7 @@ def _boundary(id: str, how: str, why: str, size: Callable[[Array], Array], slope
         return x
 
     return Violation(
-        id, "3.1", how, why, replace(SPLIT, contexts=Sampler(draw, 2)), SPLIT, slopes, g_star=np.zeros(2)
+        id, "3.1", how, why, replace(SPLIT, contexts=Sampler(draw, 2)), SPLIT, slopes, "mean", np.zeros(2), replicates
     )
 
 
@@ -105,7 +101,7 @@ ATLAS = [
     Violation(
         "small-step", "step-size", "α is half its threshold",
         "The pull toward g* is too weak to forget the start: the slopes are −2αλ and 1 − αλ.",
-        SQUARE.with_algorithm(alpha=1 / 3), SQUARE, {DUAL: -0.5, MISTAKES: 0.75},
+        SQUARE.with_algorithm(alpha=1 / 3), SQUARE, {DUAL: -0.5, MISTAKES: 0.75}, replicates=128,
     ),
     Violation(
         "critical-step", "step-size", "α is at its threshold",
@@ -121,7 +117,7 @@ ATLAS = [
     _boundary(
         "gap", "no contexts near the boundary",
         "Every g in the gap is optimal, so δ stops anywhere in it, and ever fewer runs are near enough to an edge to err.",
-        lambda u: 0.25 + 0.75 * u, {DUAL: 0, "mistakes": (0, 0.45)},
+        lambda u: 0.25 + 0.75 * u, {DUAL: 0, "mistakes": (0, 0.45)}, replicates=512,
     ),
     _boundary(
         "atom", "a fifth of the contexts lie on the boundary",
@@ -166,7 +162,7 @@ ATLAS = [
     Violation(
         "wrong-link", "model", "a linear model fitted to logistic costs",
         "The estimates converge to the wrong costs, and the weights to those costs' optimum.",
-        replace(LOGISTIC, model=Linear, algorithm=Algorithm(2)), LOGISTIC, STUCK,
+        replace(LOGISTIC, model=Linear, algorithm=Algorithm(2)), LOGISTIC, STUCK, replicates=64,
     ),
     Violation(
         "dependent", "independence", "each context arrives eight times in a row",
@@ -177,6 +173,7 @@ ATLAS = [
         "drift", "independence", "the contexts drift by 0.05·log n",
         "The weights follow the drift, so their distance from the first optimum grows as log n.",
         replace(SPLIT, contexts=Drifting()), SPLIT, {DUAL: 2 / LOG_N, MISTAKES: 1 + 1 / LOG_N}, g_star=np.zeros(2),
+        replicates=64,
     ),
     Violation(
         "no-exploration", "exploration", "no forced periods",

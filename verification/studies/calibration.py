@@ -54,12 +54,7 @@ def calibration(run: Run) -> Items:
         coverage = binomial(ours.sum(), experiments)
         yield in_band(f"For {name}", "The coverage", coverage, 0.93, 0.97)
         rows.append(
-            [
-                name,
-                str(binomial(ours[:1000].sum(), 1000)),
-                str(coverage),
-                str(binomial(naive.sum(), experiments)),
-            ]
+            [name, str(binomial(ours[:1000].sum(), 1000)), str(coverage), str(binomial(naive.sum(), experiments))]
         )
     columns = ["Curve", "First 1,000 experiments", "All 10,000", "A regression's own interval"]
     note = f"Each experiment has {REPLICATES} replicates and {len(N)} checkpoints over two decades."

@@ -23,9 +23,7 @@ def faults(run: Run) -> Items:
 
     control = verdicts(Reference)
     yield Check(
-        name="The reference policy passes",
-        verdict=weakest(control.values()),
-        summary=f"On {', '.join(control)}.",
+        name="The reference policy passes", verdict=weakest(control.values()), summary=f"On {', '.join(control)}."
     )
     rows, outcomes = [], []
     for id, fault in FAULTS.items():

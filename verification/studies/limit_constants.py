@@ -10,11 +10,7 @@ from verification.stats import Interval
 from verification.theory import Prediction
 
 SERIES = {"dual_error": "n·E‖δ‖²", "coefficient_error": "n·E max‖Δ‖²", "mistakes": "mistakes/√n"}
-FAMILIES = {
-    "known": (sdot.Linear, "known"),
-    "linear": (sdot.Linear, "rls"),
-    "logistic": (sdot.Logistic, "glm"),
-}
+FAMILIES = {"known": (sdot.Linear, "known"), "linear": (sdot.Linear, "rls"), "logistic": (sdot.Logistic, "glm")}
 
 
 def random_prediction(rng: np.random.Generator, size: int, family: str) -> Prediction:
@@ -23,13 +19,9 @@ def random_prediction(rng: np.random.Generator, size: int, family: str) -> Predi
     box = sdot.Box(-1 - 0.5 * rng.random(size), 1 + 0.5 * rng.random(size))
     costs = model(np.eye(size) + rng.uniform(-0.4, 0.4, (size, size)))
     algorithm = sdot.Algorithm(
-        exploration=sdot.ExplorationSets(6),
-        estimator=estimator,
-        penalty=0.001 if model is sdot.Linear else 0.5,
+        exploration=sdot.ExplorationSets(6), estimator=estimator, penalty=0.001 if model is sdot.Linear else 0.5
     )
-    base = Prediction(
-        sdot.Problem(0.5 / size + 0.5 * rng.dirichlet(np.ones(size)), box, costs, algorithm=algorithm)
-    )
+    base = Prediction(sdot.Problem(0.5 / size + 0.5 * rng.dirichlet(np.ones(size)), box, costs, algorithm=algorithm))
     return Prediction(base.problem.with_algorithm(alpha=8 * base.threshold), base.oracle)
 
 
@@ -46,11 +38,7 @@ def limit_constants(run: Run) -> Items:
         for index in range(problems):
             prediction = random_prediction(rng, 2 + index % 2, family)
             runs = run.simulate(
-                f"limit-constants {family} {index}",
-                prediction.problem,
-                prediction.oracle.g_star,
-                10**5,
-                replicates,
+                f"limit-constants {family} {index}", prediction.problem, prediction.oracle.g_star, 10**5, replicates
             )
             for series, label in SERIES.items():
                 if limit := prediction.limits[series]:
@@ -58,23 +46,14 @@ def limit_constants(run: Run) -> Items:
                     predicted.append(limit)
                     ratios.append(Interval.student(level.value / limit, level.error / limit, level.count))
                     rows.append(
-                        [
-                            f"{family} {index + 1}",
-                            prediction.oracle.count,
-                            label,
-                            limit,
-                            str(level),
-                            str(ratios[-1]),
-                        ]
+                        [f"{family} {index + 1}", prediction.oracle.count, label, limit, str(level), str(ratios[-1])]
                     )
         worst = max(ratios, key=lambda ratio: max(ratio.high - 1, 1 - ratio.low))
         what = f"Of {len(ratios)} constants on {problems} problem{'s' * (problems > 1)}, the worst ratio of measured to predicted"
         yield in_band(f"With {family} costs, within {room:.0%}", what, worst, 1 - room, 1 + room)
         lines.append(estimates(f"{family} costs", predicted, ratios, group))
     yield Table(
-        title="Constants",
-        columns=["Problem", "K = d", "Constant", "Predicted", "Measured", "Ratio"],
-        rows=rows,
+        title="Constants", columns=["Problem", "K = d", "Constant", "Predicted", "Measured", "Ratio"], rows=rows
     )
     span = [min(row[3] for row in rows), max(row[3] for row in rows)]
     lines.append(Series(label="agreement", x=span, y=[1, 1], style="reference"))

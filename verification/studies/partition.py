@@ -2,39 +2,32 @@
 
 import math
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
-from scipy import stats
 
 import sdot
 from sdot import Problem
-from sdot.costs import FittedSquare
-from verification.engine import simulate_many
+from sdot.costs import Costs, FittedSquare
+from verification.engine import Runs, simulate_many
 from verification.evidence import in_band
 from verification.finding import Partition, Table
-from verification.oracle import Cells, Oracle
+from verification.oracle import Cells, Estimate, Oracle
 from verification.oracle.rules import Array
 from verification.registry import Items, Run, study
-from verification.stats import Interval
+from verification.stats import mean
 from verification.studies.synthetic import SECTION_6
 
-SITES, STEPS, PIXELS = 5, 10**6, 240
+SITES, STEPS, LAST, PIXELS = 5, 10**6, 50_000, 240
 
 
 def draw_partition(
-    title: str,
-    caption: str,
-    true: Cells,
-    learned: Cells,
-    low: Array,
-    high: Array,
-    points: Array | None = None,
+    title: str, caption: str, true: Cells, learned: Cells, low: Array, high: Array, points: Array | None = None
 ) -> Partition:
     u = (np.arange(PIXELS) + 0.5) / PIXELS
     x = low + (high - low) * np.column_stack([np.tile(u, PIXELS), np.repeat(u, PIXELS)])
     rasters = [
-        ["".join(map(str, row)) for row in cells.scores(x).argmin(1).reshape(PIXELS, -1)]
-        for cells in (true, learned)
+        ["".join(map(str, row)) for row in cells.scores(x).argmin(1).reshape(PIXELS, -1)] for cells in (true, learned)
     ]
     return Partition(
         title=title,
@@ -55,60 +48,52 @@ def instances(count: int) -> list[Problem]:
         if index == 0:
             sites[0, 0], targets = 0.97, np.array([0.0258, *(0.9742 * targets[1:] / targets[1:].sum())])
         problems.append(
-            Problem(
-                targets, sdot.Box([0, 0], [1, 1]), sdot.Distance(sites), sdot.GaussianNoise(0.02), SECTION_6
-            )
+            Problem(targets, sdot.Box([0, 0], [1, 1]), sdot.Distance(sites), sdot.GaussianNoise(0.02), SECTION_6)
         )
     return problems
-
-
-def median(values: list[float]) -> Interval:
-    """With the distribution-free 95% interval of the sign test."""
-    low, high = stats.quantile_test(values).confidence_interval()
-    return Interval(float(np.median(values)), (high - low) / 4, float(low), float(high), len(values))
 
 
 @study("partition", "Section 6.2: geographical partitions", "statistical")
 def partition(run: Run) -> Items:
     r"""Five facilities in the unit square, distances observed with noise 0.02, and $10^6$ steps. The paper reaches
-    0.8944 and 0.9542 correct on two unpublished instances; with the plug-in cost $\|x - \hat x_k\|$ we expect a median
-    of 0.99 on random ones. Taking the fitted squared distance as the cost gives figures like the paper's. That this
-    is what the paper did is a conjecture, no more.
+    0.8944 and 0.9542 correct on two unpublished instances. With the plug-in cost $\|x - \hat x_k\|$ the median random
+    instance should reach 0.99. Two things give figures like the paper's: an early dual step that empties a small cell,
+    which then refills very slowly, and taking the fitted squared distance as the cost. That either is what happened in
+    the paper is a conjecture, no more.
     """
-    oracles = [Oracle(problem, 2**16) for problem in instances(run.budget(24, 60))]
-    learned, correct, bound = {}, {}, 0.0
-    for model in (sdot.Distance, FittedSquare):
+    count, replicates, also_squared = run.budget((20, 4, 4), (40, 16, 40))
+    oracles = [Oracle(problem, run.budget(2**16, 2**18)) for problem in instances(count)]
+
+    def learn(
+        model: type[Costs], oracles: list[Oracle], replicates: int
+    ) -> tuple[list[Runs], list[Cells], list[Estimate]]:
+        """The runs, and the first one's partition with its area of disagreement."""
         cases = [(replace(o.problem, model=model), o.g_star, f"partition {i}") for i, o in enumerate(oracles)]
-        results = simulate_many(cases, [STEPS], 1, run.seed, run.compute)
-        learned[model] = [Cells(model.kind, runs.coefficients[0], runs.g[0]) for runs in results]
-        wrong = [
-            o.compare(o.cells(), cells).disagreement for o, cells in zip(oracles, learned[model], strict=True)
-        ]
-        correct[model], bound = (
-            [1 - area.value for area in wrong],
-            max(bound, *(area.error for area in wrong)),
-        )
-    ours, squared = correct[sdot.Distance], correct[FittedSquare]
-    what = f"With the fitted squared distance the median is {median(squared)}. With the distance it"
-    yield in_band("The median instance is 99% correct", what, median(ours), 0.99, math.inf)
+        results = simulate_many(cases, [STEPS - LAST, STEPS], replicates, run.seed, run.compute)
+        learned = [Cells(model.kind, runs.coefficients[0], runs.g[0]) for runs in results]
+        return results, learned, [o.compare(o.cells(), c).disagreement for o, c in zip(oracles, learned, strict=True)]
+
+    results, learned, wrong = learn(sdot.Distance, oracles, replicates)
+    _, squared, squared_wrong = learn(FittedSquare, oracles[:also_squared], 1)
+    late = np.array([1 - np.diff(runs.mistakes)[:, 0] / LAST for runs in results])
+    what = f"Over the last {LAST:,} steps, the median share of correct choices across the {count} instances"
+    yield in_band("The median instance is 99% correct", what, mean(np.median(late, axis=0)), 0.99, math.inf)
+
+    correct, correct_squared = ([1 - area.value for area in areas] for areas in (wrong, squared_wrong))
     rows = [
-        [i + 1, o.problem.targets.min(), 1 / (2 * o.curvature.value[0]), ours[i], squared[i]]
-        for i, o in enumerate(oracles)
+        [i + 1, o.problem.targets.min(), ours, "yes" if o.shares(cells.g, cells.b).value.min() < 1e-4 else "no", other]
+        for i, (o, cells, ours, other) in enumerate(zip_longest(oracles, learned, correct, correct_squared))
     ]
-    columns = [
-        "Instance",
-        "Smallest share",
-        "Threshold for α = 5",
-        "Correct, distance",
-        "Correct, squared distance",
-    ]
-    yield Table(
-        title="The instances", columns=columns, rows=rows, note=f"One run each. Areas are within {bound:.0e}."
-    )
-    for i, model in ((0, sdot.Distance), (1, sdot.Distance), (0, FittedSquare)):
-        title = (
-            f"Instance {i + 1}, {'distance' if model is sdot.Distance else 'squared distance'} as the cost"
-        )
-        caption = f"{correct[model][i]:.4f} of the area is assigned correctly. The rest is marked in black."
-        yield draw_partition(title, caption, oracles[i].cells(), learned[model][i], np.zeros(2), np.ones(2))
-    yield {"experiments": {"partition": {"correct": ours, "correct_with_squared_distance": squared}}}
+    columns = ["Instance", "Smallest share", "Correct area", "A cell is empty", "Correct area, squared distance"]
+    bounds = [max(area.error for area in areas) for areas in (wrong, squared_wrong)]
+    note = f"The first run of each. Areas are within {bounds[0]:.0e}, and {bounds[1]:.0e} with the squared distance."
+    yield Table(title="The instances", columns=columns, rows=rows, note=note)
+    for i, cost, cells, area in (
+        (0, "distance", learned[0], correct[0]),
+        (1, "distance", learned[1], correct[1]),
+        (1, "squared distance", squared[1], correct_squared[1]),
+    ):
+        title = f"Instance {i + 1}, {cost} as the cost"
+        caption = f"{area:.4f} of the area is assigned correctly. The rest is marked in black."
+        yield draw_partition(title, caption, oracles[i].cells(), cells, np.zeros(2), np.ones(2))
+    yield {"experiments": {"partition": {"correct": correct, "correct_with_squared_distance": correct_squared}}}

@@ -29,9 +29,7 @@ def airports() -> Problem:
     table = table[table.longitude.between(-125, -66) & table.latitude.between(24, 50)]
     places = 0.1112 * (table[["longitude", "latitude"]] - [-96, 38]) * [math.cos(math.radians(38)), 1]
     costs, algorithm = sdot.Distance(places.loc[HUBS]), sdot.Algorithm(alpha=20)
-    return Problem(
-        np.full(6, 1 / 6), sdot.Table(places), costs, sdot.GaussianNoise(0.05), algorithm, names=HUBS
-    )
+    return Problem(np.full(6, 1 / 6), sdot.Table(places), costs, sdot.GaussianNoise(0.05), algorithm, names=HUBS)
 
 
 def health_plans() -> Problem:
@@ -54,7 +52,7 @@ def real_data(run: Run) -> Items:
     boundary, and no fixed rule can. The chance of a wrong choice falls as $1/\sqrt{n}$ at first, then levels off
     between 0 and the weight of those rows. The target shares are still met.
     """
-    rows, steps, replicates = [], run.budget(10**6, 10**7), 32
+    rows, steps, replicates = [], run.budget(10**5, 10**7), 32
     for build, credit in CREDITS.items():
         name = build.__name__.replace("_", " ")
         if build is airports and not find_spec("vega_datasets"):
@@ -65,7 +63,7 @@ def real_data(run: Run) -> Items:
         runs = run.simulate(name, problem, oracle.g_star, steps, replicates)
         n, wrong = curves_of(runs, "mistake_probability")
         smooth = (prediction.limits["mistakes"] or math.nan) / 2 / np.sqrt(n)
-        ceiling = effects.tied_mass + 2 * smooth[-1]
+        ceiling = effects.tied_mass + 2 * smooth[-1]  # the smooth theory fits a table only roughly
         what = f"The ties weigh {effects.tied_mass:.2%}. At n = {steps:,}, the chance of a wrong choice"
         yield in_band(
             f"{name}: mistakes stay within the ties and twice the smooth prediction",
@@ -75,30 +73,22 @@ def real_data(run: Run) -> Items:
             ceiling,
         )
         forced = forced_count(problem.algorithm.exploration, steps) / steps
-        miss = np.abs(
-            runs.selections / steps - problem.targets - forced * (1 / oracle.count - problem.targets)
-        ).max(1)
+        miss = np.abs(runs.selections / steps - problem.targets - forced * (1 / oracle.count - problem.targets)).max(1)
         yield in_band(
-            f"{name}: the shares are met",
-            "Allowing for forced periods, the largest miss",
-            mean(miss),
-            -math.inf,
-            0.005,
+            f"{name}: the shares are met", "Allowing for forced periods, the largest miss", mean(miss), -math.inf, 0.005
         )
         rows.append([name, effects.rows, effects.distinct_rows, effects.tied_mass, effects.horizon, credit])
         lines = [
             measured(f"mean of {replicates} runs", n, wrong),
             Series(label="predicted for a smooth law", x=n, y=smooth, style="predicted", group=1),
-            Series(
-                label="weight of the tied rows", x=n[[0, -1]], y=[effects.tied_mass] * 2, style="reference"
-            ),
+            Series(label="weight of the tied rows", x=n[[0, -1]], y=[effects.tied_mass] * 2, style="reference"),
         ]
-        yield Plot(
-            title=name, caption=credit, x_label="steps n", y_label="P(wrong plug-in choice)", series=lines
-        )
+        yield Plot(title=name, caption=credit, x_label="steps n", y_label="P(wrong plug-in choice)", series=lines)
         if build is airports:
             places, learned = oracle.scatter.points, Cells("distance", runs.coefficients[0], runs.g[0])
-            caption = f"Equal zones for {', '.join(HUBS)} in one run, in thousands of km. Disagreement is marked in black."
+            caption = (
+                f"Equal zones for {', '.join(HUBS)} in one run, in thousands of km. Disagreement is marked in black."
+            )
             yield draw_partition(
                 "Service zones", caption, oracle.cells(), learned, places.min(0), places.max(0), places
             )

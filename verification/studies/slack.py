@@ -18,10 +18,7 @@ def slack(run: Run) -> Items:
     """
     even = Oracle(replace(run.prediction("cube").problem, targets=[1 / 3] * 3))  # type: ignore[arg-type]
     rows = []
-    for name, oracle, section in (
-        ("cube, equal targets", even, 5),
-        ("logistic", run.prediction("logistic").oracle, 8),
-    ):
+    for name, oracle, section in (("cube, equal targets", even, 5), ("logistic", run.prediction("logistic").oracle, 8)):
         kappa, flattest = constants(oracle), oracle.curvature.value[0]
         assert kappa is not None
         lower = {
@@ -29,10 +26,7 @@ def slack(run: Run) -> Items:
             f"Lemma {section}.2": (kappa.concavity / 2, flattest),
         }
         if section == 5:
-            lower = {
-                "Lemma 4.1": (kappa.concavity, flattest / 2),
-                "Lemma 4.2": (kappa.concavity, flattest),
-            } | lower
+            lower = {"Lemma 4.1": (kappa.concavity, flattest / 2), "Lemma 4.2": (kappa.concavity, flattest)} | lower
         upper = {
             f"Lemma {section}.3": (kappa.share_shift, jacobian_norm(oracle)[0]),
             f"Lemma {section}.4, at b = β": (kappa.disagreement, largest_cut(oracle)[0]),

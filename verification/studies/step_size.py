@@ -37,10 +37,7 @@ def step_size(run: Run) -> Items:
             yield rate_plot(f"square, {name}", runs, "dual_error", -1)
     note = f"On square with known costs, whose threshold is {number(base.threshold)}. Fits use the last two decades of {steps:,} steps."
     yield Table(
-        title="Slope of E‖δ‖²",
-        columns=["α", "Limit", "Predicted in the window", "Measured"],
-        rows=rows,
-        note=note,
+        title="Slope of E‖δ‖²", columns=["α", "Limit", "Predicted in the window", "Measured"], rows=rows, note=note
     )
     grid = np.geomspace(0.1, 2 * kappa.alpha_bar, 300)
     yield Plot(
@@ -50,13 +47,7 @@ def step_size(run: Run) -> Items:
         y_label="slope of E‖δⁿ‖²",
         series=[
             estimates("measured", [row[0] for row in rows], found),
-            Series(
-                label="−min(1, 2αλ)",
-                x=grid,
-                y=-np.minimum(1, grid / base.threshold),
-                style="predicted",
-                group=1,
-            ),
+            Series(label="−min(1, 2αλ)", x=grid, y=-np.minimum(1, grid / base.threshold), style="predicted", group=1),
         ],
         log_y=False,
         marks={"threshold": base.threshold, "the proof's ᾱ": kappa.alpha_bar},

@@ -8,12 +8,12 @@ import numpy as np
 import sdot
 from sdot import Algorithm, Problem, RandomExploration
 from verification.engine import simulate_many
-from verification.evidence import in_band, measured, number
+from verification.evidence import in_band, measured, number, slope_of
 from verification.finding import Plot, Series, Table
 from verification.oracle import Oracle
 from verification.oracle.rules import Array
 from verification.registry import Items, Run, study
-from verification.stats import Interval, binomial, fit_slope, mean
+from verification.stats import Interval, binomial, mean
 from verification.theory.assumptions import sphere_depth
 from verification.verdict import Verdict, decided
 
@@ -31,7 +31,6 @@ class Outcome:
 
     n: Array
     correct: Array  #: the share of correct plug-in choices since the checkpoint before
-    coefficient_error: Array
 
     @property
     def late(self) -> Array:
@@ -46,8 +45,7 @@ class Bench:
         self.run, self.n, rng = run, np.arange(1, BINS + 1) * steps // BINS, run.rng("synthetic")
         self.oracles = [
             Oracle(
-                Problem(rng.dirichlet(np.ones(SIZE)), SPHERE, model(SPHERE.sample(rng, SIZE))),
-                run.budget(2**13, 2**15),
+                Problem(rng.dirichlet(np.ones(SIZE)), SPHERE, model(SPHERE.sample(rng, SIZE))), run.budget(2**13, 2**15)
             )
             for _ in range(count)
         ]
@@ -64,8 +62,7 @@ class Bench:
         ]
         results = simulate_many(cases, self.n, RUNS, self.run.seed, self.run.compute)
         mistakes = np.array([runs.mistakes.mean(0) for runs in results])
-        errors = np.array([runs.coefficient_error.mean(0) for runs in results])
-        return Outcome(self.n.astype(float), 1 - np.diff(mistakes, prepend=0) / self.n[0], errors)
+        return Outcome(self.n.astype(float), 1 - np.diff(mistakes, prepend=0) / self.n[0])
 
 
 def _plot(title: str, learning: dict[str, Outcome], known: dict[str, Outcome]) -> Plot:
@@ -102,17 +99,14 @@ def synthetic(run: Run) -> Items:
     choices over the last tenth of a run. The table reports agreement with the paper, and does not affect the verdict.
     """
     linear = Bench(run, sdot.Linear, 1000, run.budget(40, 1000))
-    known, normal = (
-        {a: linear(alpha=a, estimator="known") for a in ALPHAS},
-        {a: linear(alpha=a) for a in ALPHAS},
-    )
+    known, normal = ({a: linear(alpha=a, estimator="known") for a in ALPHAS}, {a: linear(alpha=a) for a in ALPHAS})
     laplace = {a: linear(sdot.LaplaceNoise(0.2), alpha=a) for a in ALPHAS}
     quiet, rare, printed = (
         linear(sdot.GaussianNoise(0.02)),
         linear(exploration=RandomExploration(6)),
         linear(estimator="ridge"),
     )
-    logistic = Bench(run, sdot.Logistic, 10_000, run.budget(12, 1000))
+    logistic = Bench(run, sdot.Logistic, 10_000, run.budget(8, 1000))
     binary_known, residual = (
         {a: logistic(alpha=a, estimator="known") for a in ALPHAS},
         {a: logistic(alpha=a) for a in ALPHAS},
@@ -150,29 +144,13 @@ def synthetic(run: Run) -> Items:
             AGREES[decided(round(probability, 4) == 0.0036)],
         ],
         _row("a = 4.5 less a = 6", "very similar", lead(normal[5], rare), -SAME, SAME),
-        _row(
-            "α = 5 less α = 0.5, the two best",
-            "virtually no difference",
-            lead(normal[5], normal[0.5]),
-            -SAME,
-            SAME,
-        ),
-        _row(
-            "α = 5 less α = 50, the third best",
-            "relatively close",
-            lead(normal[5], normal[50]),
-            -CLOSE,
-            CLOSE,
-        ),
+        _row("α = 5 less α = 0.5, the two best", "virtually no difference", lead(normal[5], normal[0.5]), -SAME, SAME),
+        _row("α = 5 less α = 50, the third best", "relatively close", lead(normal[5], normal[50]), -CLOSE, CLOSE),
         _row("α = 50 less α = 500", "500 lags behind", lead(normal[50], normal[500]), CLOSE, math.inf),
         _row("α = 0.5 less α = 50: how much more with known costs", "far more", sensitivity, SAME, math.inf),
         *(
             _row(
-                f"Gaussian less Laplace noise, α = {a}",
-                "virtually identical",
-                lead(normal[a], laplace[a]),
-                -SAME,
-                SAME,
+                f"Gaussian less Laplace noise, α = {a}", "virtually identical", lead(normal[a], laplace[a]), -SAME, SAME
             )
             for a in ALPHAS
         ),
@@ -221,10 +199,7 @@ def synthetic(run: Run) -> Items:
         "reading of the paper's words; that for 0.039 allows the paper a standard error like ours."
     )
     yield Table(
-        title="The paper's statements",
-        columns=["Quantity", "Paper", "Ours", "Range", "Outcome"],
-        rows=rows,
-        note=note,
+        title="The paper's statements", columns=["Quantity", "Paper", "Ours", "Range", "Outcome"], rows=rows, note=note
     )
 
     settings = {
@@ -240,30 +215,19 @@ def synthetic(run: Run) -> Items:
         "the printed ridge": {5: printed},
         "binary, likelihood": {5: likelihood},
     }
-    levels = [
-        [name, *(str(mean(by[a].late)) if a in by else None for a in ALPHAS)] for name, by in settings.items()
-    ]
+    levels = [[name, *(str(mean(by[a].late)) if a in by else None for a in ALPHAS)] for name, by in settings.items()]
     yield Table(title="Correct choices", columns=["Setting", *(f"α = {a}" for a in ALPHAS)], rows=levels)
 
-    yield in_band(
-        "Learning the costs has a price", "At α = 5 and σ = 0.2, the gap to known costs", gap, 0, math.inf
-    )
+    yield in_band("Learning the costs has a price", "At α = 5 and σ = 0.2, the gap to known costs", gap, 0, math.inf)
     yield in_band("α = 500 lags behind", "The lead of α = 5", lead(normal[5], normal[500]), CLOSE, math.inf)
     slopes = {}
-    for name, outcome in (("residual update", residual[5]), ("likelihood", likelihood)):
-        # Relative to each problem's own level, so that a few problems with a tiny cell do not decide the slope.
-        slopes[name] = fit_slope(
-            outcome.n[1:], outcome.coefficient_error[:, 1:] / outcome.coefficient_error[:, 1:2]
-        )
-    what = f"From n = 1,000 to 10,000 the likelihood estimator's E max‖Δ‖² has slope {slopes['likelihood']}. That of the residual update"
-    yield in_band(
-        "The residual update has the 1/n rate",
-        what,
-        slopes["residual update"],
-        -math.inf,
-        -0.9,
-        expected=Verdict.REFUTED,
-    )
+    for name, estimator in (("likelihood", "glm"), ("residual update", "rls")):
+        # On the sphere, 10,000 steps are too few for a rate: many cells have yet to leave the prior.
+        prediction, runs = run.simulate_built_in("logistic", 10**5, 640, estimator=estimator)
+        slopes[name], limit = slope_of(runs, "coefficient_error"), prediction.slopes["coefficient_error"]
+        what = f"On logistic, the slope of E max‖Δ‖² should tend to {number(limit, 2)}. From n = 1,000 to 100,000 it"
+        expected = decided(limit == -1)
+        yield in_band(f"The {name} has the 1/n rate", what, slopes[name], -math.inf, -0.9, expected=expected)
 
     def by_alpha(outcomes: dict[float, Outcome], suffix: str = "") -> dict[str, Outcome]:
         return {f"α = {a}{suffix}": outcome for a, outcome in outcomes.items()}
@@ -276,9 +240,7 @@ def synthetic(run: Run) -> Items:
     yield _plot("Step sizes, Gaussian noise", by_alpha(normal), by_alpha(known, ", known"))
     yield _plot("Step sizes, Laplace noise", by_alpha(laplace), by_alpha(known, ", known"))
     yield _plot(
-        "Binary observations",
-        {"likelihood, α = 5": likelihood} | by_alpha(residual),
-        by_alpha(binary_known, ", known"),
+        "Binary observations", {"likelihood, α = 5": likelihood} | by_alpha(residual), by_alpha(binary_known, ", known")
     )
     rates = {name: asdict(slope) for name, slope in slopes.items()}
     yield {

@@ -23,9 +23,7 @@ def _by_decade(runs: Runs, series: str) -> Iterator[str]:
 
 def _decades(runs: Runs, *series: str) -> Table:
     columns = [list(_by_decade(runs, name)) for name in series]
-    rows = [
-        [f"{10 ** (i + 2):,} to {10 ** (i + 3):,}", *row] for i, row in enumerate(zip(*columns, strict=True))
-    ]
+    rows = [[f"{10 ** (i + 2):,} to {10 ** (i + 3):,}", *row] for i, row in enumerate(zip(*columns, strict=True))]
     return Table(
         title="Local slopes",
         columns=["Steps", *(LABELS[name] for name in series)],
@@ -40,13 +38,9 @@ def ridge_bias(run: Run) -> Items:
     can last. The curve follows a mean-field equation instead of a power law, and a fit finds a slope near $-1$
     only by accident. The theorems are therefore checked on features 30 times larger.
     """
-    prediction, runs = run.simulate_built_in(
-        "cube", run.budget(10**6, 10**7), run.budget(64, 256), estimator="ridge"
-    )
+    prediction, runs = run.simulate_built_in("cube", run.budget(10**6, 10**7), run.budget(64, 256), estimator="ridge")
     predicted = predicted_curves(prediction, runs.n.astype(float))
-    ratios = [
-        mean(column) for column in (runs.coefficient_error / predicted["coefficient_error"]).T[runs.n >= 1000]
-    ]
+    ratios = [mean(column) for column in (runs.coefficient_error / predicted["coefficient_error"]).T[runs.n >= 1000]]
     worst = max(ratios, key=lambda ratio: max(ratio.high - 1, 1 - ratio.low))
     what = f"On cube, from n = 1,000 to {runs.n[-1]:,}, measured over predicted E max‖Δ‖² at the worst checkpoint"
     yield in_band("The mean-field curve is within 10%", what, worst, 0.9, 1.1)
@@ -56,13 +50,9 @@ def ridge_bias(run: Run) -> Items:
     yield _decades(runs, "coefficient_error", "dual_error")
     for series in ("coefficient_error", "dual_error"):
         plot = rate_plot("cube with the printed ridge", runs, series, -1, predicted[series])
-        limit = Series(
-            label="limit, without bias", x=runs.n, y=prediction.limits[series] / runs.n, style="reference"
-        )
+        limit = Series(label="limit, without bias", x=runs.n, y=prediction.limits[series] / runs.n, style="reference")
         caption = "The band is a pointwise 95% interval. The mean-field prediction has no fitted parameter."
-        yield plot.model_copy(
-            update={"series": [*plot.series[:2], limit], "window": None, "caption": caption}
-        )
+        yield plot.model_copy(update={"series": [*plot.series[:2], limit], "window": None, "caption": caption})
 
 
 @study("forced-periods", "Forced periods hide the √n rate", "statistical")
@@ -83,10 +73,6 @@ def forced_periods(run: Run) -> Items:
         (("mistakes", "plug-in choices"), ("mistakes_with_forced", "with forced ones"))
     ):
         lines.append(measured(label, n, getattr(runs, series), group))
-        lines.append(
-            Series(label=f"{label}, predicted", x=n, y=predicted[series], style="predicted", group=group)
-        )
+        lines.append(Series(label=f"{label}, predicted", x=n, y=predicted[series], style="predicted", group=group))
     caption = "The 95% bands are narrower than the lines."
-    yield Plot(
-        title="wide-cube, a = 4.5", caption=caption, x_label="steps n", y_label="wrong choices", series=lines
-    )
+    yield Plot(title="wide-cube, a = 4.5", caption=caption, x_label="steps n", y_label="wrong choices", series=lines)

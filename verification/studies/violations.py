@@ -8,11 +8,12 @@ from verification.engine import Runs
 from verification.evidence import LABELS, curves_of, measured, number, slope_of
 from verification.finding import Check, Plot, Table
 from verification.oracle import Oracle
+from verification.oracle.rules import Array
 from verification.registry import Items, Run, study
 from verification.stats import Interval
 from verification.studies.atlas import ATLAS, COEFFICIENTS, DUAL, MISTAKES, PAPER, SPLIT, Violation
 from verification.theory import Prediction
-from verification.theory.assumptions import assumptions, conditions
+from verification.theory.assumptions import Status, assumptions, conditions
 from verification.verdict import Verdict, decided, weakest
 
 STEPS = 10**5
@@ -39,10 +40,14 @@ def fate(series: str, slope: float | tuple[float, float]) -> str:
 def _measure(run: Run, name: str, problem: Problem, case: Violation, is_control: bool) -> tuple[str, Runs]:
     """The audit's word on the assumption, and the simulation."""
     g_star = None if is_control else case.g_star
-    prediction = run.once(problem, lambda: Prediction(problem, Oracle(problem, 2**18, g_star)))
-    status = (assumptions(prediction) | conditions(prediction))[case.assumption].status
+
+    def audit() -> tuple[dict[str, Status], Array]:
+        prediction = Prediction(problem, Oracle(problem, 2**18, g_star))
+        return assumptions(prediction) | conditions(prediction), prediction.oracle.g_star
+
+    statuses, g_star = run.once(problem, audit)
     replicates = run.budget(1, 4) * (512 if is_control else case.replicates)
-    return status, run.simulate(f"violations {name}", problem, prediction.oracle.g_star, STEPS, replicates)
+    return statuses[case.assumption].status, run.simulate(f"violations {name}", problem, g_star, STEPS, replicates)
 
 
 def _judge(runs: Runs, slopes: dict, case: Violation) -> tuple[Verdict, dict[str, Interval]]:
@@ -60,11 +65,7 @@ def violations(run: Run) -> Items:
     for case in ATLAS:
         learns = case.problem.algorithm.estimator != "known"
         counted = "mistakes" if "mistakes" in case.slopes else MISTAKES
-        usual = {
-            series: PAPER[series]
-            for series in (DUAL, COEFFICIENTS, counted)
-            if learns or series != COEFFICIENTS
-        }
+        usual = {series: PAPER[series] for series in (DUAL, COEFFICIENTS, counted) if learns or series != COEFFICIENTS}
         slopes = usual | case.slopes
         twin = next(other.id for other in ATLAS if other.control is case.control)
         flag, runs = _measure(run, case.id, case.problem, case, is_control=False)
@@ -87,14 +88,10 @@ def violations(run: Run) -> Items:
         numbers = {series: asdict(interval) for series, interval in found.items()}
         yield Check(name=f"{case.id}: {case.how}", verdict=verdict, summary=summary, numbers=numbers)
         cells = [
-            f"{fate(s, slopes[s])} ({number(round(found[s].value, 2))} ± {found[s].error:.3f})"
-            if s in slopes
-            else None
+            f"{fate(s, slopes[s])} ({number(round(found[s].value, 2))} ± {found[s].error:.3f})" if s in slopes else None
             for s in (DUAL, COEFFICIENTS, counted)
         ]
-        rows.append(
-            [case.assumption, case.how, *cells, {"confirmed": "yes", "refuted": "no"}.get(verdict, verdict)]
-        )
+        rows.append([case.assumption, case.how, *cells, {"confirmed": "yes", "refuted": "no"}.get(verdict, verdict)])
         outcomes.append(
             {
                 "id": case.id,

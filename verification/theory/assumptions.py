@@ -63,9 +63,7 @@ def margin(oracle: Oracle) -> Status:
     if oracle.kind not in INVERSE_LINK:
         return Status("undecided", f"No test is known here for the density of distances.{regular}")
     if np.linalg.matrix_rank(oracle.beta) < size:
-        return Status(
-            "fails", f"The rows of coefficients are linearly dependent, so Z has no density.{regular}"
-        )
+        return Status("fails", f"The rows of coefficients are linearly dependent, so Z has no density.{regular}")
     if isinstance(contexts, Box):
         depth = tie_point(oracle, contexts)[1]
     elif size > d - 2:
@@ -135,9 +133,7 @@ def _link(prediction: Prediction) -> Status:
     if algorithm.estimator == "glm" and largest > algorithm.radius:
         return Status("fails", f"The coefficients, of norm {largest:.3g}, lie outside the estimator's ball.")
     if oracle.kind == "logistic" and isinstance(oracle.problem.contexts, Gaussian):
-        return Status(
-            "fails", "On unbounded contexts the logistic loss has no least curvature, against (ii)."
-        )
+        return Status("fails", "On unbounded contexts the logistic loss has no least curvature, against (ii).")
     if oracle.kind == "logistic" and not isinstance(oracle.problem.contexts, Box | Sphere | Table):
         return Status("undecided", "Part (ii) needs bounded contexts, which a sample cannot establish.")
     return Status("holds", "The link is Lipschitz, and the loss is strongly convex on a ball around β.")

@@ -44,12 +44,7 @@ class Constants:
     @property
     def clearance(self) -> float:
         """κ′₄."""
-        return (
-            self.kappa2
-            / self.kappa3
-            * (0.75 * self.kappa1 / self.kappa4) ** (self.size - 1)
-            / (self.size - 1)
-        )
+        return self.kappa2 / self.kappa3 * (0.75 * self.kappa1 / self.kappa4) ** (self.size - 1) / (self.size - 1)
 
     @property
     def concavity(self) -> float:
@@ -138,9 +133,7 @@ def proof_constants(oracle: Oracle, box: Box, tie: Array) -> Constants:
     steepest = 0.25 if oracle.kind == "logistic" else float(slopes.max())
     largest = max(np.linalg.norm(np.abs(ends - level).max(0)), np.linalg.norm(np.maximum(-box.low, box.high)))
     kappa1, kappa3 = np.abs(near - level).min(), greatest / slopes.min(0).prod()
-    return Constants(
-        size, float(kappa1), float(least / steepest**size), float(kappa3), float(largest), steepest
-    )
+    return Constants(size, float(kappa1), float(least / steepest**size), float(kappa3), float(largest), steepest)
 
 
 def jacobian_norm(oracle: Oracle) -> tuple[float, Array]:

@@ -89,9 +89,7 @@ def predicted_curves(prediction: Prediction, n: Array) -> dict[str, Array]:
         dual *= limits["dual_error"] / (1e100 * _known_cost_error(prediction, np.array([1e100]))[0])
         chance = limits["mistakes"] / 2 * np.sqrt(dual / limits["dual_error"])
     else:
-        chance = prediction.oracle.facets.weights.sum() * np.sqrt(
-            dual * 4 / np.pi / (prediction.oracle.count - 1)
-        )
+        chance = prediction.oracle.facets.weights.sum() * np.sqrt(dual * 4 / np.pi / (prediction.oracle.count - 1))
     curves = {}
     if prediction.learns:
         path = _mean_path(prediction, grid)
@@ -104,9 +102,7 @@ def predicted_curves(prediction: Prediction, n: Array) -> dict[str, Array]:
     chance, forced = chance.clip(max=blind), np.array([forced_rate(schedule, t) for t in grid])
 
     def count(rate: Array) -> Array:
-        return 2 * START * min(rate[0], blind / 2) + cumulative_trapezoid(
-            rate * grid, np.log(grid), initial=0
-        )
+        return 2 * START * min(rate[0], blind / 2) + cumulative_trapezoid(rate * grid, np.log(grid), initial=0)
 
     curves |= {"dual_error": dual, "mistake_probability": chance, "mistakes": count(chance)}
     curves["mistakes_with_forced"] = count(chance + forced * (blind - chance))

@@ -48,6 +48,4 @@ def forced_rate(schedule: Schedule | None, n: float) -> float:
     """The share of the periods near n that are forced."""
     if schedule is None or n < 2:
         return 0.0
-    return min(
-        1.0, _growth(schedule.a, n) / n * (9 / math.log(n) if isinstance(schedule, ExplorationSets) else 1)
-    )
+    return min(1.0, _growth(schedule.a, n) / n * (9 / math.log(n) if isinstance(schedule, ExplorationSets) else 1))

@@ -173,9 +173,7 @@ class Prediction:
         """The step size that minimises `dual_limit` or `mistake_limit`."""
         if self.covariance is None or self.threshold == math.inf:
             return None
-        best = minimize_scalar(
-            lambda t: limit(self.threshold * math.exp(t)), bounds=(1e-3, 7), method="bounded"
-        )
+        best = minimize_scalar(lambda t: limit(self.threshold * math.exp(t)), bounds=(1e-3, 7), method="bounded")
         return self.threshold * math.exp(best.x)
 
     def penalty(self, n: float) -> float:
@@ -193,9 +191,7 @@ class Prediction:
         """The probability of a mistake for each unit of penalty/n, after g has adapted to the bias."""
         delta = -self.modes @ (np.einsum("ilm,lm->i", self._modal_jacobian, self.bias) / self.curvature)
         facets, cells = self.oracle.facets, self.oracle.cells()
-        errors = [
-            (cells.gradients(facets.points, k)[1] * self.bias[k]).sum(1) - delta[k] for k in facets.labels.T
-        ]
+        errors = [(cells.gradients(facets.points, k)[1] * self.bias[k]).sum(1) - delta[k] for k in facets.labels.T]
         return float(facets.weights @ np.abs(errors[0] - errors[1]))
 
     @cached_property

@@ -21,6 +21,4 @@ def table_effects(prediction: Prediction) -> TableEffects:
     weights, gap = oracle.scatter.weights, two_lowest(oracle.cells().scores(oracle.scatter.points))[1]
     tied = float(weights[gap <= oracle.g_error].sum())
     limit, grain = prediction.limits["mistakes"], max(tied, float(weights.min()))
-    return TableEffects(
-        len(table.rows), len(weights), tied, limit and float(f"{(limit / 2 / grain) ** 2:.2g}")
-    )
+    return TableEffects(len(table.rows), len(weights), tied, limit and float(f"{(limit / 2 / grain) ** 2:.2g}"))

@@ -35,9 +35,7 @@ def audit(problem: Source) -> dict[str, Any]:
 
 def realised_shares(problem: Problem, n: int) -> tuple[float, np.ndarray]:
     """The forced decisions among the first n, and the shares that result, since they are dealt equally."""
-    forced = forced_count(
-        problem.algorithm.exploration if problem.algorithm.estimator != "known" else None, n
-    )
+    forced = forced_count(problem.algorithm.exploration if problem.algorithm.estimator != "known" else None, n)
     return forced, problem.targets + forced / n * (1 / len(problem.targets) - problem.targets)
 
 
@@ -104,9 +102,7 @@ def _in_words(facts: dict[str, Any], learns: bool) -> list[str]:
         line = f"α is {number(facts['alpha'], 4)}. The 1/n rate needs α above {number(facts['alpha_threshold'], 4)}."
         if facts["best_alpha"]:
             line += f" The best α is {number(facts['best_alpha'])} for the weights, and {number(facts['best_alpha_for_mistakes'])} for mistakes."
-        lines.append(
-            line + (f" The proof asks for {facts['proof_alpha']:.3g}." if facts["proof_alpha"] else "")
-        )
+        lines.append(line + (f" The proof asks for {facts['proof_alpha']:.3g}." if facts["proof_alpha"] else ""))
     if limits["dual_error"]:
         lines.append(
             f"In the limit E‖δ‖² is {limits['dual_error']:.4g}/n, and there are {limits['mistakes']:.3g}·√n wrong plug-in choices."

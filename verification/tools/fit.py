@@ -46,13 +46,7 @@ def _usable(logged: Logged, start: float, stop: float, centre: Centre) -> Logged
 
 
 def fit_curves(
-    path: str | PathLike[str],
-    expect: float,
-    at_most: bool,
-    tolerance: float,
-    start: float,
-    stop: float,
-    median: bool,
+    path: str | PathLike[str], expect: float, at_most: bool, tolerance: float, start: float, stop: float, median: bool
 ) -> tuple[dict[str, Any], Plot]:
     """The document that `fit` returns, and its figure."""
     expect, tolerance = finite("the expected slope", expect), positive("the tolerance", tolerance)
@@ -98,11 +92,7 @@ def fit_curves(
     }
     curve = measured(f"{centre} of {len(values):,} runs", n, values, centre=centre)
     plot = Plot(
-        title=f"Slope {slope}",
-        caption="",
-        x_label="n",
-        y_label="value",
-        series=[curve, reference(expect, n, curve)],
+        title=f"Slope {slope}", caption="", x_label="n", y_label="value", series=[curve, reference(expect, n, curve)]
     )
     return plain(document), plot
 

@@ -37,9 +37,7 @@ from verification.tools.audit import Source, as_problem, audit_of, realised_shar
 from verification.verdict import Verdict, weakest
 
 FEWEST_STEPS, FEWEST_REPLICATES = 10_000, 8  #: for a verdict: two decades from n = 100
-NO_SERIES = dict.fromkeys(
-    ["slope", "low", "high", "predicted_slope", "constant", "predicted_constant", "verdict"]
-)
+NO_SERIES = dict.fromkeys(["slope", "low", "high", "predicted_slope", "constant", "predicted_constant", "verdict"])
 
 
 def default_budget(problem: Problem) -> tuple[int, int]:
@@ -55,10 +53,7 @@ def _outside_theory(prediction: Prediction, runs: Runs) -> str:
     n, wrong = curves_of(runs, "mistake_probability")
     if runs.n[-1] < FEWEST_STEPS or len(wrong) < FEWEST_REPLICATES:
         return f"A verdict needs at least {FEWEST_STEPS:,} steps and {FEWEST_REPLICATES} replicates."
-    if (
-        isinstance(prediction.problem.contexts, Table)
-        and runs.n[-1] > (table_effects(prediction).horizon or 0) / 10
-    ):
+    if isinstance(prediction.problem.contexts, Table) and runs.n[-1] > (table_effects(prediction).horizon or 0) / 10:
         return "The table's ties and finite size show within this run, and the prediction is for a smooth law. Try fewer steps."
     start = wrong[:, np.searchsorted(n, runs.n[fitted(runs.n)][0])].mean()
     if start > 0.2 and prediction.learning_rate > 0:
@@ -66,16 +61,12 @@ def _outside_theory(prediction: Prediction, runs: Runs) -> str:
     return ""
 
 
-def _series(
-    prediction: Prediction, runs: Runs, name: str, curve: Array | None
-) -> tuple[dict[str, Any], list[Check]]:
+def _series(prediction: Prediction, runs: Runs, name: str, curve: Array | None) -> tuple[dict[str, Any], list[Check]]:
     """`verdict` is on the paper's rate, allowing for known transients. `as_predicted` is on the theory's slope."""
     n, room, paper, limit = runs.n.astype(float), tolerance(name), PAPER_SLOPES[name], prediction.slopes[name]
     constant = prediction.limits[name.removesuffix("_with_forced")]
     centre: Any = (
-        "median"
-        if np.isinf(prediction.problem.noise.variance(np.ones(1))[0]) and prediction.learns
-        else "mean"
+        "median" if np.isinf(prediction.problem.noise.variance(np.ones(1))[0]) and prediction.learns else "mean"
     )
     slope, level = slope_of(runs, name, centre), level_of(runs, name)
     within = limit if curve is None or fitted(n).sum() < 2 else window_slope(n, curve)
@@ -86,15 +77,11 @@ def _series(
     critical = name != "coefficient_error" and prediction.algorithm.alpha <= prediction.threshold * (1 + 1e-9)
     fails = abs(limit - paper) > 1e-9 or critical
 
-    checks = [
-        in_band(f"{label}: the predicted slope", "The slope", slope, predicted - room, predicted + room)
-    ]
+    checks = [in_band(f"{label}: the predicted slope", "The slope", slope, predicted - room, predicted + room)]
     if fails:  # O(·) is one-sided, and a prediction just past the paper's slope needs a narrower margin
         what = f"The theory predicts {number(predicted)}, not {number(paper)}. The slope"
         bound = paper + min(room, max(predicted - paper, 0) / 2)
-        checks.append(
-            in_band(f"{label}: the paper's rate", what, slope, -math.inf, bound, expected=Verdict.REFUTED)
-        )
+        checks.append(in_band(f"{label}: the paper's rate", what, slope, -math.inf, bound, expected=Verdict.REFUTED))
         if checks[-1].verdict is Verdict.CONFIRMED:
             checks[-1] = checks[-1].model_copy(update={"verdict": Verdict.INCONCLUSIVE})
     if reason := _outside_theory(prediction, runs):
@@ -127,9 +114,7 @@ def _series(
     return facts, checks
 
 
-def _forecasts(
-    prediction: Prediction, runs: Runs, audit: dict[str, Any], curves: dict[str, Array]
-) -> Listing:
+def _forecasts(prediction: Prediction, runs: Runs, audit: dict[str, Any], curves: dict[str, Array]) -> Listing:
     """The audit's other predictions beside the run."""
     problem, steps = prediction.problem, int(runs.n[-1])
     expected = realised_shares(problem, steps)[1]
@@ -152,9 +137,7 @@ def _forecasts(
     n, wrong = curves_of(runs, "mistake_probability")
     if (enough := audit["steps_for_99"]) and n[0] <= enough <= n[-1]:
         nearest = np.abs(np.log(n / enough)).argmin()
-        rows.append(
-            [f"Correct plug-in choices near n = {enough:,.0f}", 0.99, str(mean(1 - wrong[:, nearest]))]
-        )
+        rows.append([f"Correct plug-in choices near n = {enough:,.0f}", 0.99, str(mean(1 - wrong[:, nearest]))])
     return Listing(
         title="Predicted and measured",
         columns=["Quantity", "Predicted", "Measured"],
@@ -175,14 +158,8 @@ def measure_rates(
     within_limit("replicates", replicates)
     prediction = Prediction(problem)
     audit, n = audit_of(prediction), checkpoints(steps)
-    runs = simulate(
-        problem, prediction.oracle.g_star, n, replicates, integer("seed", seed, 0), "rates", compute
-    )
-    curves, series, items = (
-        predicted_curves(prediction, n.astype(float)),
-        dict.fromkeys(PAPER_SLOPES, NO_SERIES),
-        [],
-    )
+    runs = simulate(problem, prediction.oracle.g_star, n, replicates, integer("seed", seed, 0), "rates", compute)
+    curves, series, items = (predicted_curves(prediction, n.astype(float)), dict.fromkeys(PAPER_SLOPES, NO_SERIES), [])
     for name in (name for name in PAPER_SLOPES if name in prediction.slopes):
         series[name], checks = _series(prediction, runs, name, curves.get(name))
         drawn = curves.get(name) if series[name]["predicted_constant"] else None
@@ -190,9 +167,7 @@ def measure_rates(
             *checks,
             rate_plot(LABELS[name], runs, name, series[name]["limit_slope"], drawn, series[name]["centre"]),
         ]
-    statuses = [
-        [key, *status.values()] for key, status in (audit["assumptions"] | audit["conditions"]).items()
-    ]
+    statuses = [[key, *status.values()] for key, status in (audit["assumptions"] | audit["conditions"]).items()]
     items.append(
         Listing(
             title="Assumptions",
