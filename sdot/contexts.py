@@ -17,6 +17,8 @@ class Contexts(Protocol):
 
     def sample(self, rng: Generator, size: int) -> Array: ...
 
+    def __hash__(self) -> int: ...
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Box:

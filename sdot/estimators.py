@@ -75,7 +75,9 @@ class Likelihood:
         self, width: int, model: type[Costs], penalty: Penalty = "printed", radius: float = 10.0, exact: bool = False
     ) -> None:
         self.model, self.penalty, self.radius, self.exact = model, penalty, radius, exact
-        self.b, self.gram, self.moment = np.zeros(width), np.zeros((width, width)), np.zeros(width)
+        self.b: Array = np.zeros(width)
+        self.gram: Array = np.zeros((width, width))
+        self.moment: Array = np.zeros(width)
         self.count, self.data = 0, np.empty((0, width + 1))
 
     def update(self, x: Array, y: float, n: int) -> None:

@@ -56,12 +56,12 @@ class Algorithm:
     def new_estimator(self, width: int, model: type[Costs]) -> Ridge | RecursiveLeastSquares | Likelihood:
         if self.estimator == "glm":
             return Likelihood(width, model, self.rho, self.radius)
-        if self.estimator == "rls":
+        if self.estimator == "rls" and model is not Poisson:  # whose link makes the residual update diverge
             return RecursiveLeastSquares(width, float(self.rho), model)
         if self.estimator == "known":
             raise ValueError("with known costs there is nothing to estimate: use KnownCosts")
         if model in NATURAL_NOISE:
-            raise ValueError(f"ridge fits no link: for {model.kind} costs use the estimator 'glm'")
+            raise ValueError(f"{self.estimator} cannot fit {model.kind} costs: use the estimator 'glm'")
         return Ridge(width, self.rho)
 
 

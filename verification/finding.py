@@ -4,6 +4,7 @@ Only `statement` and `correction` hold markup: LaTeX between dollar signs. Every
 """
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -93,7 +94,7 @@ class Partition(Frozen):
 class Table(Frozen):
     title: str
     columns: list[str]
-    rows: Annotated[list[list[str | int | float | None]], BeforeValidator(plain)]
+    rows: Annotated[Sequence[Sequence[str | int | float | None]], BeforeValidator(plain)]
     note: str = ""
 
 

@@ -81,6 +81,7 @@ def show_audit(facts: dict[str, Any]) -> None:
         ["Alternative", "Target", "Optimal weight"], zip(facts["names"], facts["targets"], facts["g_star"], strict=True)
     )
     error = "are not unique" if facts["g_star_error"] is None else f"are within {facts['g_star_error']:.1g}"
+    error = "are optimal, though others nearby may be too" if facts["table"] else error
     say(f"The weights {error} ({facts['method']}).", "", *facts["summary"])
     if facts["exploration"][-1]["forced"]:
         table(["Steps", "Forced periods", "Largest shift of a share"], [row.values() for row in facts["exploration"]])

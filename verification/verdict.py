@@ -17,7 +17,7 @@ def judge(low: float, high: float, band: tuple[float, float]) -> Verdict:
     return Verdict.REFUTED if high < band[0] or low > band[1] else Verdict.INCONCLUSIVE
 
 
-def decided(holds: bool) -> Verdict:
+def decided(holds: object) -> Verdict:
     """The verdict of an exact computation."""
     return Verdict.CONFIRMED if holds else Verdict.REFUTED
 

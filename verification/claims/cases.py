@@ -144,5 +144,8 @@ LINEAR = Family(Linear, 4, 4, (48, 400), "wide-cube")
 LOGISTIC = Family(Logistic, 3, 2, (24, 150), "wide-logistic")
 WITH_LINK: dict[str, Any] = {
     "family": LOGISTIC,
-    "preface": r"For costs $\chi(\beta_k^\top x)$, checked with the logistic link, and with $\kappa_4\kappa_9$ wherever $\kappa_4$ multiplies $\Delta$:",
+    "preface": (
+        r"For costs $\chi(\beta_k^\top x)$, checked with the logistic link, and with "
+        r"$\kappa_4\kappa_9$ wherever $\kappa_4$ multiplies $\Delta$:"
+    ),
 }

@@ -51,7 +51,9 @@ def local_strong_concavity(run: Run) -> Items:
 
     def proof(case: Case, offset: Move) -> Inequality:
         delta, kappa = offset.delta(), case.kappa
-        return Inequality(kappa.concavity * min(delta @ delta, kappa.radius**2), case.moving(delta).shift.dot(delta))
+        return Inequality(
+            kappa.concavity * min(float(delta @ delta), kappa.radius**2), case.moving(delta).shift.dot(delta)
+        )
 
     yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
     yield from LINEAR.for_all(run, SHARP, _sharp_pull, sharp=True, offset=CLOSE)
@@ -85,7 +87,7 @@ def estimated_concavity(run: Run, family: Family = LINEAR) -> Items:
 
     def proof(case: Case, offset: Move, error: Move) -> Inequality:
         delta, kappa = offset.delta(), case.kappa
-        bound = kappa.concavity / 2 * min(delta @ delta, kappa.radius**2) - kappa.discount * error.size**2
+        bound = kappa.concavity / 2 * min(float(delta @ delta), kappa.radius**2) - kappa.discount * error.size**2
         return Inequality(max(0, bound), case.moving(delta, error.error()).shift.dot(delta))
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))

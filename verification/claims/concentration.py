@@ -104,7 +104,8 @@ def corrected_bound(kappa5: float, kappa4: float, mu: float, d: int) -> float:
 def self_normalised(run: Run, family: Family = LINEAR) -> Items:
     r"""Under any adaptive policy, with $v = \sum \varepsilon X$ and $V = \sum XX^\top$ over the periods that chose $k$:
     (1) $v^\top(V+\mu I)^{-1}v$ reaches $2\kappa_5\log(1/\eta) + \kappa_5 d\log(1+m\kappa_4^2/\mu)$ at some step
-    $m \le n$ with probability at most $\eta$; (2) $E[v^\top(V+n\mu I)^{-1}v] \le 2\kappa_5((1+\kappa_4^2/\mu)^{d/2} - 1)$.
+    $m \le n$ with probability at most $\eta$;
+    (2) $E[v^\top(V+n\mu I)^{-1}v] \le 2\kappa_5((1+\kappa_4^2/\mu)^{d/2} - 1)$.
     """
     steps, d, kappa4 = 100, 2, _square(family).kappa.kappa4
     statistic, kappa5 = _self_normalised(run, family, steps, regulariser=1)

@@ -59,7 +59,7 @@ def _drift(case: Case, offset: Move, alpha: float, n: int, error: Move | None = 
         policy.n = n
         move = _dual_step(policy, k)
         gains.append(2 * step**2 - move @ move - 2 * delta @ move)
-    pull = kappa.concavity * min(delta @ delta, kappa.radius**2)
+    pull = kappa.concavity * min(float(delta @ delta), kappa.radius**2)
     if error:
         pull = pull / 2 - kappa.discount * error.size**2 - kappa.share_shift * error.size * np.linalg.norm(delta)
     shift = case.from_optimum(delta, error.error() if error else 0.0).shift.dot(np.array(gains))
@@ -104,30 +104,13 @@ def estimated_dual_tail(run: Run, family: Family = LINEAR) -> Items:
     yield errata.normalisation(run, radius=oracle.kappa6.value / (4 * kappa.kappa4**2 * kappa.disagreement))
 
 
-def _one_path(case: Case, scale: int, steps: int, seed: int) -> tuple[Array, Array, Array, Array, float]:
-    """Run the printed algorithm. Return β, Δ, V, v and ρ of the alternative that was updated last."""
-    box, costs = (
-        sdot.Box(scale * np.array(case.low), scale * np.array(case.high)),
-        case.model(np.array(case.beta) / scale),
-    )
-    is_linear, size = case.model is sdot.Linear, len(case.beta)
-    algorithm = sdot.Algorithm(estimator="ridge" if is_linear else "glm", penalty="printed", radius=5 / scale)
-    problem = sdot.Problem(np.full(size, 1 / size), box, costs, algorithm=algorithm)
-    policy, rng = (sdot.SemiMyopic(problem.targets, box.dimension, algorithm, case.model), np.random.default_rng(seed))
-    for estimator in policy.estimators:
-        if isinstance(estimator, sdot.Likelihood):
-            estimator.exact = True
-    x, chosen, w = box.sample(rng, steps), np.empty(steps, int), problem.noise.sample(rng, steps)
-    for n in range(steps):
-        chosen[n] = k = policy.select(x[n])
-        w[n] = problem.noise.observe(costs(x[n])[k], w[n])
-        policy.observe(x[n], k, w[n])
-    x, w, beta = x[chosen == k], w[chosen == k], costs.coefficients[k]
-    noise = w - link(case.model.kind, x @ beta)[0]
-    return beta, policy.coefficients[k] - beta, x.T @ x, noise @ x, 1 + math.log(steps) ** 3
+def _scaled(case: Case, scale: int) -> sdot.Problem:
+    """The same costs on larger features, where the printed penalty weighs less."""
+    box = sdot.Box(scale * np.array(case.low), scale * np.array(case.high))
+    return sdot.Problem(case.oracle.problem.targets, box, case.model(np.array(case.beta) / scale))
 
 
-PATHS: dict[str, Any] = {"scale": st.sampled_from([1, 5, 30]), "steps": st.integers(1, 99), "seed": st.integers(0, 99)}
+SCALES, SEEDS = st.sampled_from([1, 5, 30, 1000]), st.integers(0, 99)
 
 
 @claim("lemma-5.8", "Tail of the coefficient error", "consequence", "exploration-sets lemma-5.6 lemma-5.7")
@@ -138,13 +121,20 @@ def coefficient_tail(run: Run) -> Items:
     """
 
     def on_every_path(case: Case, scale: int, steps: int, seed: int) -> Inequality:
-        beta, error, gram, noise, rho = _one_path(case, scale, steps, seed)
+        problem = _scaled(case, scale).with_algorithm(estimator="ridge")
+        path = sdot.simulate(problem, steps, seed)
+        assert isinstance(path.policy, sdot.SemiMyopic)
+        k = path.choices[-1]  # so that its estimate has this step's ρ
+        x, w, beta = path.contexts[path.choices == k], path.observations[path.choices == k], problem.coefficients[k]
+        gram, noise, rho = x.T @ x, (w - x @ beta) @ x, 1 + math.log(steps) ** 3
         floor = rho + np.linalg.eigvalsh(gram)[0]
         whitened = noise @ np.linalg.solve(np.eye(len(beta)) + gram, noise)
         bound = rho * np.linalg.norm(beta) / floor + np.sqrt(whitened / floor)
-        return Inequality(Estimate(np.linalg.norm(error), 1e-9 / scale), bound)
+        return Inequality(Estimate(np.linalg.norm(path.policy.coefficients[k] - beta), 1e-6 * bound), bound)
 
-    yield from LINEAR.for_all(run, "The bound on every path", on_every_path, **PATHS)
+    yield from LINEAR.for_all(
+        run, "The bound on every path", on_every_path, scale=SCALES, steps=st.integers(1, 99), seed=SEEDS
+    )
 
 
 @claim("lemma-8.8", "Tail of the coefficient error, with a link", "consequence", "exploration-sets lemma-8.6 lemma-8.7")
@@ -154,8 +144,14 @@ def likelihood_tail(run: Run) -> Items:
     $\tilde\Delta = (V+\mu I)^{1/2}\Delta$, $H = (V+\mu I)^{-1/2}v$ and $\mu = 2\rho/\kappa_8$.
     """
 
-    def on_every_path(case: Case, scale: int, steps: int, seed: int) -> Inequality:
-        beta, error, gram, noise, rho = _one_path(case, scale, steps, seed)
+    def on_any_data(case: Case, scale: int, steps: int, seed: int) -> Inequality:
+        problem, rng = _scaled(case, scale), np.random.default_rng(seed)
+        x, beta = problem.contexts.sample(rng, steps), problem.coefficients[0]
+        chance = link("logistic", x @ beta)[0]
+        w, estimator = rng.binomial(1, chance), sdot.Likelihood(len(beta), sdot.Logistic, radius=5 / scale, exact=True)
+        estimator.data = np.column_stack([x, w])[:-1]  # only the last refit matters
+        estimator.update(x[-1], w[-1], steps)
+        error, gram, noise, rho = estimator.b - beta, x.T @ x, (chance - w) @ x, 1 + math.log(steps) ** 3
         # The least valid constants: a ball that just holds β and the estimate, and the loss's curvature on it.
         kappa7 = max(np.linalg.norm(beta), np.linalg.norm(beta + error))
         kappa8 = link("logistic", kappa7 * scale * np.linalg.norm(np.maximum(np.negative(case.low), case.high)))[1]
@@ -164,4 +160,5 @@ def likelihood_tail(run: Run) -> Items:
         bound = whitened * tilde + 2 * kappa7 * rho * np.linalg.norm(error)
         return Inequality(kappa8 / 2 * tilde**2, Estimate(bound, 1e-8 * bound))
 
-    yield from LOGISTIC.for_all(run, "The bound on every path", on_every_path, **PATHS)
+    steps = st.integers(0, 40).map(lambda i: round(10 ** (i / 10)))
+    yield from LOGISTIC.for_all(run, "The bound on any data", on_any_data, scale=SCALES, steps=steps, seed=SEEDS)

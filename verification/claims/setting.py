@@ -147,7 +147,8 @@ def exploration_sets(run: Run) -> Items:
     listed = printed_periods(4.5, 10**4)
     first, second, third = (set(listed[k :: k + 1]) for k in (1, 2, 3))
     summary = (
-        f"With a = 4.5, period {min(first & second, default=0)} is in both T₁ and T₂. Up to n = 10,000, {len(third & first)} of "
+        f"With a = 4.5, period {min(first & second, default=0)} is in both T₁ and T₂. "
+        f"Up to n = 10,000, {len(third & first)} of "
         f"the {len(third)} periods of T₃ are in T₁, so a rule that the lowest index wins never explores alternative 3."
     )
     yield as_printed("T_k holds the m that k + 1 divides", not (first & second or first & third), summary)

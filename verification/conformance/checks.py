@@ -117,7 +117,7 @@ def exploration_counts(trial: Trial) -> tuple[Verdict, str]:
 
 
 def forced_shares(trial: Trial) -> tuple[Verdict, str]:
-    """If the shares stay on target despite forced periods, the dual step follows the forced choice, not the plug-in one."""
+    """If the shares stay on target all the same, the dual step follows the forced choice, not the plug-in one."""
     forced, targets = 1.5 * (trial.probe(HEAVY, 0) != 0).mean(), _cube(HEAVY).targets
     verdict, summary = _near(trial.shares(HEAVY), targets + forced * (1 / 3 - targets), 0.04)
     return verdict, f"With {forced:.0%} of the periods forced: {summary}"
@@ -155,7 +155,7 @@ def dual_error(trial: Trial) -> tuple[Verdict, str] | None:
 
 
 def step_for_step(trial: Trial) -> tuple[Verdict, str]:
-    """It is not Algorithm 1 as read here: g⁰ = 0, steps α/(n+1), ties to the lowest index, the j-th forced period to j mod K."""
+    """sdot has g⁰ = 0, steps α/(n+1), ties to the lowest index, and gives the j-th forced period to j mod K."""
     theirs, agreed = trial.play(_cube(USUAL), SHORT).choices, {}
     for estimator in ("rls", "ridge"):
         ours = play(partial(Reference, estimator=estimator), _cube(USUAL), SHORT, trial.seed, 0).choices

@@ -13,7 +13,10 @@ class Reference(sdot.SemiMyopic):
     """Algorithm 1, as `sdot` implements it."""
 
     def __init__(self, setting: Setting, **changes: Any) -> None:
-        settings = {"alpha": setting.alpha, "exploration": sdot.ExplorationSets(setting.exploration)} | changes
+        settings: dict[str, Any] = {
+            "alpha": setting.alpha,
+            "exploration": sdot.ExplorationSets(setting.exploration),
+        } | changes
         super().__init__(setting.targets, setting.dimension, sdot.Algorithm(**settings), rng=setting.seed)
 
 

@@ -17,7 +17,7 @@ CODE_VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).
 MAX_WIDTH = 500  #: the most coefficients for one alternative
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-_INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 #: Rounds exactly as NumPy does, so that the ties of the first steps break the same way as in `sdot`.
 inlined: Any = numba.njit(**_INLINED)
@@ -36,7 +36,7 @@ def _stack_space(typing_context: Any) -> Any:
 @numba.njit(inline="always", **_OPTIONS)
 def scratch(like: Any) -> Any:
     """A vector as long as `like` on the caller's stack. Nothing aliases it, so it can live in registers."""
-    return numba.carray(_stack_space(), len(like))
+    return numba.carray(_stack_space(), len(like))  # type: ignore[call-arg]
 
 
 def entry_point(function: Callable[..., Any], variant: str = "") -> Any:

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdot import Logistic, Poisson, Problem
+from sdot import Logistic, Problem
 from verification.engine.compiled import CODE_VERSION
 from verification.engine.compute import Arrays, Compute
 from verification.engine.draws import CHUNK, chunks
@@ -51,12 +51,17 @@ def _fingerprint(value: Any) -> str | None:
 def _stable(problem: Problem) -> Problem:
     """The compiled rls loses log10(‖x‖²/ρ) digits. Past nine, solve the same regression directly."""
     algorithm, model = problem.algorithm, problem.model
-    if algorithm.estimator != "rls" or model in (Logistic, Poisson):
+    if algorithm.estimator != "rls" or model is Logistic:
         return problem
     features = model.features(problem.contexts.sample(np.random.default_rng(0), 256))
     if (features**2).sum(1).max() < 1e9 * float(algorithm.rho):
         return problem
     return problem.with_algorithm(estimator="ridge", penalty=algorithm.rho)
+
+
+def _squared_norms(values: Array, axis: int) -> Array:
+    """Summed in order, so that a replicate's result does not depend on the size of its block."""
+    return (values**2).cumsum(axis).take(-1, axis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +96,10 @@ class Block:
                 advance(state, *chunk, first, last)
                 taken += last - first
             g[i] = s["g"]
-            curves[:, i] = (sum((s["b"] - beta).swapaxes(0, 1) ** 2).max(0), s["mistakes"], s["mistakes_with_forced"])
+            curves[:, i] = (_squared_norms(s["b"] - beta, 1).max(0), s["mistakes"], s["mistakes_with_forced"])
         delta = g - (self.g_star - self.g_star.mean())[:, None]
         return {
-            "dual_error": sum(delta.T[:, k] ** 2 for k in range(len(self.g_star))),
+            "dual_error": _squared_norms(delta, 1).T,
             "coefficient_error": curves[0].T,
             "mistakes": curves[1].T,
             "mistakes_with_forced": curves[2].T,

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sdot._checks import Array
 from verification.engine.compiled import entry_point, inlined
 
 LANES = 32  #: the most replicates in a block
 GENERATORS = np.dtype([(name, np.uint64, LANES) for name in ("a", "b", "c", "counter", "bits")])
-Array = NDArray[np.float64]
 u64 = np.uint64
 
 

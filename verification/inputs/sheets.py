@@ -145,5 +145,6 @@ class Sheet:
             return usual
         raise problem(
             *doubtful,
-            "may have a decimal mark or a thousands separator: save it without separators, or with another number of decimals",
+            "may have a decimal mark or a thousands separator: save it without "
+            "separators, or with another number of decimals",
         )

@@ -18,7 +18,7 @@ def shares(rule: Rule, size: int) -> Estimate:
 
 def hessian(facets: Rule, size: int) -> Estimate:
     """H = ∂p/∂g, the Laplacian of the graph whose edges are the facets."""
-    mass = facets.total(1.0, facets.labels @ [size, 1], size * size)
+    mass = facets.total(1.0, size * facets.labels[:, 0] + facets.labels[:, 1], size * size)
     value, error = (part.reshape(size, size) + part.reshape(size, size).T for part in (mass.value, mass.error))
     return Estimate(np.diag(value.sum(1)) - value, np.diag(np.linalg.norm(error, axis=1)) + error)
 

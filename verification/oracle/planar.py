@@ -53,7 +53,8 @@ class Planar:
         if not self.covers(cells):
             return self.otherwise.facets(cells)
         ray, angles, pair = self._edges(cells)
-        ray, angles, pair = (part[pair[:, 1] > pair[:, 0]] for part in (ray, angles, pair))
+        once = pair[:, 1] > pair[:, 0]
+        ray, angles, pair = ray[once], angles[once], pair[once]
         points = cells.b[pair[:, 0], 1:] + ray
         normal = cells.gradients(points, pair[:, 0])[0] - cells.gradients(points, pair[:, 1])[0]
         return Rule(points, self.density * angles * (ray**2).sum(1) / (normal * ray).sum(1), pair, 1e-9)

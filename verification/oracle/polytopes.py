@@ -128,7 +128,7 @@ class Polytopes:
         for simplices, normal, label in pieces:
             corners, edges = simplices.shape[1], simplices[:, 1:] - simplices[:, :1]
             if normal is not None:  # one more edge, of length 1/‖normal‖, turns an area into area/‖normal‖
-                across = normal / max(normal @ normal, 1e-300)
+                across = normal / (float(normal @ normal) or 1)
                 edges = np.concatenate([edges, np.tile(across, (len(edges), 1, 1))], axis=1)
             nodes = _nodes(corners, count)
             points.append(self.low + self.width * (nodes @ simplices).reshape(-1, len(self.low)))

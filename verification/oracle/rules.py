@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Array = NDArray[np.float64]
+from sdot._checks import Array
+
 Indices = NDArray[np.intp]
 
 BATCHES = 8  #: independent randomisations of a quasi-Monte Carlo rule

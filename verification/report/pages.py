@@ -10,7 +10,11 @@ from verification.report import markup
 from verification.report.diagram import diagram
 from verification.report.figures import draw
 
-DIAGRAMS = {"Linear costs": "corollary-3.1 theorem-3.1", "Costs with a link": "proposition-8.2"}
+DIAGRAMS = {
+    "Unknown linear costs": "corollary-3.1",
+    "Costs with a link": "proposition-8.2",
+    "Known costs": "theorem-3.1",
+}
 
 
 def _headline(results: Results) -> str:
@@ -21,7 +25,7 @@ def _headline(results: Results) -> str:
                 f"{name.capitalize()}: {', '.join(f'{count} {verdict}' for verdict, count in counts.most_common())}."
             )
     if corrected := sum(finding.as_printed == "refuted" for finding in results.claims):
-        parts.insert(1, f"{corrected} of them fail as printed, and are judged with the correction stated.")
+        parts.insert(1, f"{corrected} of them need a small correction, stated beside each, and are judged with it.")
     return " ".join(parts)
 
 
@@ -41,9 +45,9 @@ def pages(results: Results) -> dict[str, bytes]:
             figures[finding.id, i] = drawn[key]
     claims = {finding.id: finding for finding in results.claims}
     diagrams = {
-        title: add(markup.slug(f"rests on {title}"), diagram(claims, goals.split()))
-        for title, goals in DIAGRAMS.items()
-        if set(goals.split()) <= set(claims)
+        title: add(markup.slug(f"rests on {title}"), diagram(claims, goal))
+        for title, goal in DIAGRAMS.items()
+        if goal in claims
     }
     for name, template in (("README.md", "report.md.jinja"), ("index.html", "report.html.jinja")):
         is_html = name.endswith(".html")

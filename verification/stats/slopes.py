@@ -7,7 +7,7 @@ interval here comes from resampling whole replicates.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from statsmodels.regression.linear_model import OLS
 
 from verification.stats.intervals import Interval
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 Centre = Literal["mean", "median"]
 RESAMPLES = 1000
 

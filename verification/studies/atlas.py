@@ -106,7 +106,8 @@ ATLAS = [
     Violation(
         "critical-step", "step-size", "α is at its threshold",
         "The error is of order log n / n, which adds 1/log n to its slope.",
-        SQUARE.with_algorithm(alpha=2 / 3), SQUARE, {DUAL: -1 + 1 / LOG_N, MISTAKES: 0.5 + 0.5 / LOG_N}, replicates=2048,
+        SQUARE.with_algorithm(alpha=2 / 3), SQUARE, {DUAL: -1 + 1 / LOG_N, MISTAKES: 0.5 + 0.5 / LOG_N},
+        replicates=2048,
     ),
     _boundary(
         "vanishing-density", "the density vanishes linearly at the boundary",
@@ -116,7 +117,8 @@ ATLAS = [
     ),
     _boundary(
         "gap", "no contexts near the boundary",
-        "Every g in the gap is optimal, so δ stops anywhere in it, and ever fewer runs are near enough to an edge to err.",
+        "Every g in the gap is optimal, so δ stops anywhere in it, and ever fewer "
+        "runs are near enough to an edge to err.",
         lambda u: 0.25 + 0.75 * u, {DUAL: 0, "mistakes": (0, 0.45)}, replicates=512,
     ),
     _boundary(
@@ -132,7 +134,7 @@ ATLAS = [
     Violation(
         "more-alternatives", "3.1", "K = 3 > d = 2",
         "Z has no density, but its pairwise differences do, and the curvature is positive.",
-        Problem(CUBE.targets, SQUARE.contexts, Linear([[1, 0], [0, 1], [-0.5, -0.5]])), CUBE,
+        Problem(CUBE.targets, SQUARE.contexts, Linear([[1.0, 0.0], [0.0, 1.0], [-0.5, -0.5]])), CUBE,
     ),
     Violation(
         "unbounded-contexts", "3.1", "Gaussian contexts",
@@ -156,7 +158,8 @@ ATLAS = [
     _noisy("laplace", "Laplace noise", "Least squares needs only a finite variance.", sdot.LaplaceNoise(0.2)),
     _noisy(
         "student", "Student noise with ν = 1.5",
-        "Sums have a stable limit, so the median squared error falls as n^(2/ν − 2).", sdot.StudentNoise(1.5, 0.3), 2 / 3,
+        "Sums have a stable limit, so the median squared error falls as n^(2/ν − 2).",
+        sdot.StudentNoise(1.5, 0.3), 2 / 3,
     ),
     _noisy("cauchy", "Cauchy noise", "A mean of Cauchy variables does not converge.", sdot.StudentNoise(1, 0.2), 0),
     Violation(

@@ -32,7 +32,10 @@ def faults(run: Run) -> Items:
         outcomes.append({"id": id, "caught_by": [name for name in found if found[name] is Verdict.REFUTED]})
     survivors = [outcome["id"] for outcome in outcomes if not outcome["caught_by"]]
     subtle = [outcome["id"] for outcome in outcomes if outcome["caught_by"] == [name_of(step_for_step)]]
-    summary = f"{len(FAULTS) - len(survivors)} of {len(FAULTS)} are caught. Caught by step-for-step alone: {', '.join(map(str, subtle)) or 'none'}."
+    summary = (
+        f"{len(FAULTS) - len(survivors)} of {len(FAULTS)} are caught. Caught by step-for-step "
+        f"alone: {', '.join(map(str, subtle)) or 'none'}."
+    )
     yield Check(name="No fault survives", verdict=decided(not survivors), summary=summary)
     note = "A dot is a pass, and a question mark an inconclusive check."
     yield Table(title="Faults and checks", columns=["Fault", "What is wrong", *control], rows=rows, note=note)

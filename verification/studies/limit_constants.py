@@ -1,5 +1,7 @@
 """The predicted limit constants against simulation, on random problems."""
 
+from typing import Any
+
 import numpy as np
 
 import sdot
@@ -32,7 +34,7 @@ def limit_constants(run: Run) -> Items:
     replicates to show agreement within 5%, and the quick one within 20%.
     """
     problems, replicates, room = run.budget((1, 768, 0.2), (10, 10_240, 0.05))
-    rows, lines = [], []
+    rows, lines = list[list[Any]](), []
     for group, family in enumerate(FAMILIES):
         rng, predicted, ratios = run.rng(f"limit-constants {family}"), [], []
         for index in range(problems):
@@ -49,7 +51,10 @@ def limit_constants(run: Run) -> Items:
                         [f"{family} {index + 1}", prediction.oracle.count, label, limit, str(level), str(ratios[-1])]
                     )
         worst = max(ratios, key=lambda ratio: max(ratio.high - 1, 1 - ratio.low))
-        what = f"Of {len(ratios)} constants on {problems} problem{'s' * (problems > 1)}, the worst ratio of measured to predicted"
+        what = (
+            f"Of {len(ratios)} constants on {problems} problem{'s' * (problems > 1)}, "
+            "the worst ratio of measured to predicted"
+        )
         yield in_band(f"With {family} costs, within {room:.0%}", what, worst, 1 - room, 1 + room)
         lines.append(estimates(f"{family} costs", predicted, ratios, group))
     yield Table(

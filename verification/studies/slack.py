@@ -1,6 +1,7 @@
 """How far the proofs' constants are from the sharp ones."""
 
 from dataclasses import replace
+from typing import Any
 
 from verification.claims.concavity import largest_cut
 from verification.finding import Check, Table
@@ -17,7 +18,7 @@ def slack(run: Run) -> Items:
     The sharp ones come from $H = \partial p/\partial g$ and $J = \partial p/\partial b$ at the optimum.
     """
     even = Oracle(replace(run.prediction("cube").problem, targets=[1 / 3] * 3))  # type: ignore[arg-type]
-    rows = []
+    rows: list[list[Any]] = []
     for name, oracle, section in (("cube, equal targets", even, 5), ("logistic", run.prediction("logistic").oracle, 8)):
         kappa, flattest = constants(oracle), oracle.curvature.value[0]
         assert kappa is not None

@@ -1,6 +1,7 @@
 """The step size on both sides of its threshold."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def step_size(run: Run) -> Items:
     The proof's $\bar\alpha$ is thousands of times larger than needed.
     """
     base, steps = run.prediction("square"), run.budget(10**5, 10**6)
-    kappa, rows, found = constants(base.oracle), [], []
+    kappa, rows, found = constants(base.oracle), list[list[Any]](), []
     assert kappa is not None
     for multiple in MULTIPLES:
         prediction, runs = run.simulate_built_in("square", steps, 1024, alpha=multiple * base.threshold)
@@ -35,7 +36,10 @@ def step_size(run: Run) -> Items:
             what = f"The predicted slope is {number(limit)}, and the measured one"
             yield in_band(f"{name}: the 1/n rate", what, slope, -math.inf, -0.9, expected=Verdict.REFUTED)
             yield rate_plot(f"square, {name}", runs, "dual_error", -1)
-    note = f"On square with known costs, whose threshold is {number(base.threshold)}. Fits use the last two decades of {steps:,} steps."
+    note = (
+        f"On square with known costs, whose threshold is {number(base.threshold)}. Fits "
+        f"use the last two decades of {steps:,} steps."
+    )
     yield Table(
         title="Slope of E‖δ‖²", columns=["α", "Limit", "Predicted in the window", "Measured"], rows=rows, note=note
     )

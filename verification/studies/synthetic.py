@@ -194,7 +194,8 @@ def synthetic(run: Run) -> Items:
         ],
     ]
     note = (
-        f"Means ± standard errors over {len(linear.oracles):,} problems ({len(logistic.oracles):,} for binary observations). "
+        f"Means ± standard errors over {len(linear.oracles):,} problems "
+        f"({len(logistic.oracles):,} for binary observations). "
         "A row agrees if our 95% interval lies in the stated range and differs if it lies outside. The ranges are our "
         "reading of the paper's words; that for 0.039 allows the paper a standard error like ours."
     )

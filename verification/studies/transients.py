@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -40,17 +41,21 @@ def ridge_bias(run: Run) -> Items:
     """
     prediction, runs = run.simulate_built_in("cube", run.budget(10**6, 10**7), run.budget(64, 256), estimator="ridge")
     predicted = predicted_curves(prediction, runs.n.astype(float))
+    limits: dict[str, Any] = prediction.limits
     ratios = [mean(column) for column in (runs.coefficient_error / predicted["coefficient_error"]).T[runs.n >= 1000]]
     worst = max(ratios, key=lambda ratio: max(ratio.high - 1, 1 - ratio.low))
     what = f"On cube, from n = 1,000 to {runs.n[-1]:,}, measured over predicted E max‖Δ‖² at the worst checkpoint"
     yield in_band("The mean-field curve is within 10%", what, worst, 0.9, 1.1)
-    excess = mean(runs.coefficient_error[:, -1] * runs.n[-1] / prediction.limits["coefficient_error"])
-    what = f"The bias falls below the variance only at n ≈ {prediction.bias_horizon:.0e}. At the end of the run, the error over its 1/n limit"
+    excess = mean(runs.coefficient_error[:, -1] * runs.n[-1] / limits["coefficient_error"])
+    what = (
+        f"The bias falls below the variance only at n ≈ {prediction.bias_horizon:.0e}. At the "
+        "end of the run, the error over its 1/n limit"
+    )
     yield in_band("The 1/n regime has been reached", what, excess, 0.5, 2, expected=Verdict.REFUTED)
     yield _decades(runs, "coefficient_error", "dual_error")
     for series in ("coefficient_error", "dual_error"):
         plot = rate_plot("cube with the printed ridge", runs, series, -1, predicted[series])
-        limit = Series(label="limit, without bias", x=runs.n, y=prediction.limits[series] / runs.n, style="reference")
+        limit = Series(label="limit, without bias", x=runs.n, y=limits[series] / runs.n, style="reference")
         caption = "The band is a pointwise 95% interval. The mean-field prediction has no fitted parameter."
         yield plot.model_copy(update={"series": [*plot.series[:2], limit], "window": None, "caption": caption})
 

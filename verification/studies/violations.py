@@ -61,7 +61,7 @@ def violations(run: Run) -> Items:
     audit must flag it without simulating, and then it is measured from $n = 10^3$ to $10^5$. The paper's slopes are
     $-1$ for the errors and $1/2$ for the mistakes.
     """
-    rows, outcomes, plots = [], [], []
+    rows, outcomes, plots = [], [], dict[str, Runs]()
     for case in ATLAS:
         learns = case.problem.algorithm.estimator != "known"
         counted = "mistakes" if "mistakes" in case.slopes else MISTAKES
@@ -101,17 +101,16 @@ def violations(run: Run) -> Items:
             }
         )
         if case.control is SPLIT and case.assumption == "3.1":
-            plots.append(measured(case.id, *curves_of(runs, DUAL), group=len(plots) + 1))
-            split = measured("control", *curves_of(control, DUAL))
+            plots |= {"control": control, case.id: runs}
     columns = ["Assumption", "Broken by", "Dual error", "Coefficient error", "Mistakes", "As predicted"]
-    note = "Each cell gives the predicted fate and, in brackets, the measured slope with its standard error. Student and Cauchy noise use medians."
+    note = (
+        "Each cell gives the predicted fate and, in brackets, the measured slope with its "
+        "standard error. Student and Cauchy noise use medians."
+    )
     yield Table(title="The atlas", columns=columns, rows=rows, note=note)
+    lines = [measured(name, *curves_of(runs, DUAL), group) for group, (name, runs) in enumerate(plots.items())]
     caption = "Bands are pointwise 95% intervals."
     yield Plot(
-        title="The density at the boundary",
-        caption=caption,
-        x_label="steps n",
-        y_label=LABELS[DUAL],
-        series=[split, *plots],
+        title="The density at the boundary", caption=caption, x_label="steps n", y_label=LABELS[DUAL], series=lines
     )
     yield {"violations": outcomes}

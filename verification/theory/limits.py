@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from sdot import Logistic, Poisson, Problem, StudentNoise
+from sdot import Logistic, Problem, StudentNoise
 from verification.oracle import Oracle
 from verification.oracle.rules import Array, Indices, link
 
@@ -62,7 +62,7 @@ class Prediction:
 
     @property
     def uses_residual_update(self) -> bool:
-        return self.algorithm.estimator == "rls" and self.problem.model in (Logistic, Poisson)
+        return self.algorithm.estimator == "rls" and self.problem.model is Logistic
 
     @cached_property
     def identified(self) -> bool:

@@ -15,6 +15,7 @@ from verification.theory import Prediction
 from verification.theory.assumptions import assumptions, conditions, constants
 from verification.theory.forced import forced_count, forced_rate
 from verification.theory.limits import first_for_good
+from verification.theory.startup import slowest_refill
 from verification.theory.tables import table_effects
 
 HORIZONS = [10**3, 10**4, 10**5, 10**6, 10**7]
@@ -47,8 +48,11 @@ def steps_for_99(prediction: Prediction, with_forced: bool) -> float | None:
     schedule = prediction.algorithm.exploration if with_forced and prediction.learns else None
     bias = prediction.bias_mistakes if prediction.learns else 0
 
+    refill = slowest_refill(prediction)
+
     def chance(n: float) -> float:
         plug_in = math.hypot(limit / 2 / math.sqrt(n), bias * prediction.penalty(n) / n, floor)
+        plug_in += prediction.problem.targets[refill.alternative] * (n < refill.horizon)
         return plug_in + forced_rate(schedule, n) * (1 - 1 / prediction.oracle.count)
 
     return first_for_good(lambda n: chance(n) <= 0.01)
@@ -82,6 +86,7 @@ def audit_of(prediction: Prediction) -> dict[str, Any]:
             for n, count, shares in forced
         ],
         "bias_horizon": prediction.bias_horizon,
+        "refill": asdict(slowest_refill(prediction)),
         "steps_for_99": steps_for_99(prediction, with_forced=False),
         "steps_for_99_with_forced": steps_for_99(prediction, with_forced=True),
         "table": asdict(table_effects(prediction)) if isinstance(problem.contexts, Table) else None,
@@ -101,27 +106,32 @@ def _in_words(facts: dict[str, Any], learns: bool) -> list[str]:
     else:
         line = f"α is {number(facts['alpha'], 4)}. The 1/n rate needs α above {number(facts['alpha_threshold'], 4)}."
         if facts["best_alpha"]:
-            line += f" The best α is {number(facts['best_alpha'])} for the weights, and {number(facts['best_alpha_for_mistakes'])} for mistakes."
+            line += (
+                f" The best α is {number(facts['best_alpha'])} for the weights, and "
+                f"{number(facts['best_alpha_for_mistakes'])} for mistakes."
+            )
         lines.append(line + (f" The proof asks for {facts['proof_alpha']:.3g}." if facts["proof_alpha"] else ""))
     if limits["dual_error"]:
         lines.append(
-            f"In the limit E‖δ‖² is {limits['dual_error']:.4g}/n, and there are {limits['mistakes']:.3g}·√n wrong plug-in choices."
+            f"In the limit E‖δ‖² is {limits['dual_error']:.4g}/n, and there are "
+            f"{limits['mistakes']:.3g}·√n wrong plug-in choices."
         )
     else:
         lines.append(
-            f"The paper's rates are not predicted here: ‖δ‖² should have the log-log slope {number(slopes['dual_error'])} "
+            "The paper's rates are not predicted here: ‖δ‖² should have the log-log "
+            f"slope {number(slopes['dual_error'])} "
             f"and the mistakes {number(slopes['mistakes'])}, up to logarithms, against the paper's −1 and 0.5."
         )
     if limits["coefficient_error"]:
+        horizon = facts["bias_horizon"] or math.inf
+        fate = f"stops mattering at n ≈ {_about(horizon)}" if horizon > 10 else "never matters"
+        lines.append(f"In the limit E max‖Δ‖² is {limits['coefficient_error']:.3g}/n. The penalty's bias {fate}.")
+    if (horizon := facts["refill"]["horizon"]) > 1000:
         lines.append(
-            f"In the limit E max‖Δ‖² is {limits['coefficient_error']:.3g}/n. The penalty's bias "
-            + (
-                f"stops mattering at n ≈ {_about(facts['bias_horizon'])}."
-                if (facts["bias_horizon"] or 0) > 1
-                else "never dominates it."
-                if facts["bias_horizon"]
-                else "dominates for ever in practice."
-            )
+            "Beware: an early step can empty the cell of "
+            f"{facts['names'][facts['refill']['alternative']]}, which would "
+            f"return only at n ≈ {_about(horizon)}{' or later' * (horizon > 9e29)}. The limits apply after that. "
+            "A smaller α shortens the wait."
         )
     if facts["steps_for_99"]:
         line = f"The plug-in choice is 99% correct from n ≈ {_about(facts['steps_for_99'])}."
@@ -133,8 +143,10 @@ def _in_words(facts: dict[str, Any], learns: bool) -> list[str]:
     if table:
         start = f"from n ≈ {_about(table['horizon'])}" if table["horizon"] else "in the end"
         lines.append(
-            f"The table has {table['rows']:,} rows, {table['distinct_rows']:,} of them distinct. Rows that weigh {table['tied_mass']:.3%} "
-            f"tie at the optimum, and no fixed rule can split them. So {start} the chance of a wrong choice stops falling, at "
+            f"The table has {table['rows']:,} rows, {table['distinct_rows']:,} of them "
+            f"distinct. Rows that weigh {table['tied_mass']:.3%} "
+            f"tie at the optimum, and no fixed rule can split them. So {start} the "
+            "chance of a wrong choice stops falling, at "
             "that weight or less, mistakes grow linearly, and the error of the weights leaves the 1/n line. "
             "The curvature and the limits describe the table's coarse shape, and apply before that."
         )

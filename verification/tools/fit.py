@@ -38,7 +38,8 @@ def _usable(logged: Logged, start: float, stop: float, centre: Centre) -> Logged
         notes.append(f"Left out {len(logged.values) - len(values)} runs with no checkpoint in the fit.")
     if gaps := np.isnan(values).any(1).sum():
         notes.append(
-            f"{gaps} runs lack some checkpoints, so each {centre} uses the runs that have it. That is biased if runs stop because of their values."
+            f"{gaps} runs lack some checkpoints, so each {centre} uses the runs that have it. That is "
+            "biased if runs stop because of their values."
         )
     if zeros := (values == 0).sum():
         notes.append(f"Kept {zeros:,} zeros: the logarithm is taken of the {centre}, not of each value.")
@@ -63,7 +64,8 @@ def fit_curves(
         doubts.append(f"Too few runs: {len(values)}, where a verdict needs {FEWEST_RUNS}.")
     if decades < DECADES - 0.05 or len(n) < FEWEST_CHECKPOINTS:
         doubts.append(
-            f"Too short a range: {len(n)} checkpoints over {decades:.2g} decades, where a verdict needs {FEWEST_CHECKPOINTS} over {DECADES}."
+            f"Too short a range: {len(n)} checkpoints over {decades:.2g} decades, where a verdict "
+            f"needs {FEWEST_CHECKPOINTS} over {DECADES}."
         )
     elif len(values) > 1 and math.isnan(slope.low):
         doubts.append(f"Too many zeros: the {centre} of a resample is often zero.")
@@ -73,7 +75,8 @@ def fit_curves(
     if curved:
         late = fit_slope(n[(len(n) - 1) // 2 :], values[:, (len(n) - 1) // 2 :], centre)
         warnings.append(
-            f"Curvature: the slope changes by about {number(turn, 2)} across the range, and is {late} in its second half. "
+            f"Curvature: the slope changes by about {number(turn, 2)} across the "
+            f"range, and is {late} in its second half. "
             "This looks like a transient: fit later steps with --from."
         )
         if late.within(*band) is not check.verdict:

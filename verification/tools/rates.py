@@ -11,13 +11,13 @@ from sdot import Problem, Table
 from sdot._checks import integer
 from verification.engine import Compute, Runs, checkpoints, simulate
 from verification.evidence import (
+    DECADES,
     LABELS,
     curves_of,
     fitted,
     in_band,
     level_of,
     number,
-    rate_plot,
     slope_of,
     tolerance,
     window_slope,
@@ -26,12 +26,13 @@ from verification.finding import FORMAT, Check, Results, plain
 from verification.finding import Table as Listing
 from verification.inputs.text import within_limit
 from verification.oracle.rules import Array
-from verification.registry import conclude
+from verification.registry import Item, conclude
 from verification.stats import mean
 from verification.suite import record
 from verification.theory import Prediction
 from verification.theory.curves import predicted_curves
 from verification.theory.limits import PAPER_SLOPES
+from verification.theory.startup import slowest_refill
 from verification.theory.tables import table_effects
 from verification.tools.audit import Source, as_problem, audit_of, realised_shares
 from verification.verdict import Verdict, weakest
@@ -54,8 +55,17 @@ def _outside_theory(prediction: Prediction, runs: Runs) -> str:
     if runs.n[-1] < FEWEST_STEPS or len(wrong) < FEWEST_REPLICATES:
         return f"A verdict needs at least {FEWEST_STEPS:,} steps and {FEWEST_REPLICATES} replicates."
     if isinstance(prediction.problem.contexts, Table) and runs.n[-1] > (table_effects(prediction).horizon or 0) / 10:
-        return "The table's ties and finite size show within this run, and the prediction is for a smooth law. Try fewer steps."
-    start = wrong[:, np.searchsorted(n, runs.n[fitted(runs.n)][0])].mean()
+        return (
+            "The table's ties and finite size show within this run, and the prediction "
+            "is for a smooth law. Try fewer steps."
+        )
+    if (refill := slowest_refill(prediction)).horizon > runs.n[-1] / 10 ** (DECADES + 1):
+        name = prediction.problem.names[refill.alternative]
+        return (
+            f"An early step can empty the cell of {name} until n ≈ {refill.horizon:.0e}, "
+            "and the prediction applies only after."
+        )
+    start = wrong[:, fitted(n).argmax()].mean()
     if start > 0.2 and prediction.learning_rate > 0:
         return f"{start:.0%} of the choices are still wrong where the fit starts. Try {100 * runs.n[-1]:,} steps."
     return ""
@@ -159,23 +169,8 @@ def measure_rates(
     prediction = Prediction(problem)
     audit, n = audit_of(prediction), checkpoints(steps)
     runs = simulate(problem, prediction.oracle.g_star, n, replicates, integer("seed", seed, 0), "rates", compute)
-    curves, series, items = (predicted_curves(prediction, n.astype(float)), dict.fromkeys(PAPER_SLOPES, NO_SERIES), [])
-    for name in (name for name in PAPER_SLOPES if name in prediction.slopes):
-        series[name], checks = _series(prediction, runs, name, curves.get(name))
-        drawn = curves.get(name) if series[name]["predicted_constant"] else None
-        items += [
-            *checks,
-            rate_plot(LABELS[name], runs, name, series[name]["limit_slope"], drawn, series[name]["centre"]),
-        ]
-    statuses = [[key, *status.values()] for key, status in (audit["assumptions"] | audit["conditions"]).items()]
-    items.append(
-        Listing(
-            title="Assumptions",
-            columns=["Assumption", "Status", "Reason"],
-            rows=statuses,
-            note=" ".join(audit["summary"]),
-        )
-    )
+    curves, items = predicted_curves(prediction, n.astype(float)), list[Item]()
+    series: dict[str, Any] = dict.fromkeys(PAPER_SLOPES, NO_SERIES)
     items.append(_forecasts(prediction, runs, audit, curves))
     name = "PROBLEM" if isinstance(source, Problem) else shlex.quote(str(source))
     finding = conclude(

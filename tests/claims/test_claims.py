@@ -1,0 +1,178 @@
+"""Each claim can fail. That each one holds is the report's job, which `nox -s report` runs."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sdot
+from verification import catalogue, registry
+from verification.claims import cases, concavity, concentration, rates, search
+from verification.claims.search import Inequality, for_all
+from verification.finding import Check
+from verification.oracle import Estimate, Oracle
+from verification.registry import Run
+from verification.suite import entries
+from verification.theory.constants import Constants
+
+ENTRIES = entries()
+PAPER = {
+    "proposition": "2.1 5.1 5.2 8.1 8.2",
+    "theorem": "3.1 3.2 3.3",
+    "corollary": "3.1",
+    "lemma": "3.1 4.1 4.2 4.3 4.4 9.1 9.2 " + " ".join(f"{section}.{i}" for section in (5, 8) for i in range(1, 10)),
+}
+IDS = [f"{kind}-{number}" for kind, numbers in PAPER.items() for number in numbers.split()]
+RATES = [id for id in IDS if not id.startswith("lemma") and id != "proposition-2.1"]
+TAILS = ["lemma-5.6", "lemma-5.7", "lemma-8.6", "lemma-8.7"]
+SEARCHES = [id for id in [*IDS, "exploration-sets", "assumption-3.1"] if id not in RATES + TAILS]
+
+
+@pytest.fixture
+def few_shrinks(monkeypatch):
+    monkeypatch.setattr(search, "SHRINKS", 5)
+
+
+def refuted(id, run=None):
+    finding = ENTRIES[id](run or Run())
+    assert (finding.verdict, finding.error) == ("refuted", "")
+    return [check for check in finding.checks if not check.as_printed]
+
+
+def test_every_numbered_result_has_a_claim():
+    assert len(IDS) == 34
+    assert {item.id for item in catalogue.claims()} == {*IDS, "exploration-sets"}
+    assert {id: entry.fields["title"] for id, entry in registry.REGISTRY.items()} == {
+        i.id: i.title for i in catalogue.claims() + catalogue.studies()
+    }
+    assert {id for entry in ENTRIES.values() for id in entry.fields["rests_on"]} <= set(ENTRIES)
+
+
+@pytest.mark.parametrize(
+    ("id", "as_printed"),
+    [("lemma-4.2", None), ("lemma-5.7", "refuted"), ("exploration-sets", "refuted"), ("theorem-3.1", "refuted")],
+)
+def test_a_true_claim_is_confirmed_and_repeatable(id, as_printed):
+    first, second = ENTRIES[id](Run(seed=3)), ENTRIES[id](Run(seed=3))
+    assert (first.verdict, first.as_printed) == ("confirmed", as_printed)
+    assert first.checks == second.checks
+
+
+@pytest.mark.parametrize("id", SEARCHES)
+def test_every_search_refutes_an_overstated_inequality(id, monkeypatch, few_shrinks):
+    """The small side is inflated far past the proofs' slack, which only a check that computes nothing survives."""
+    outcome = Inequality.outcome
+    monkeypatch.setattr(Inequality, "outcome", lambda self: outcome(replace(self, small=self.small * 10**12)))
+    assert {check.verdict for check in refuted(id) if "non_vacuous" in check.numbers} == {"refuted"}
+
+
+def better(monkeypatch, id):
+    """Make the sharp constant 10% better."""
+    if id[-1] in "12":
+        curvature = Oracle.curvature.func
+        monkeypatch.setattr(Oracle, "curvature", property(lambda self: curvature(self) * 1.1))
+    else:
+        name = "jacobian_norm" if id[-1] == "3" else "largest_cut"
+        sharp = getattr(concavity, name)
+        monkeypatch.setattr(concavity, name, lambda oracle: (sharp(oracle)[0] / 1.1, sharp(oracle)[1]))
+
+
+@pytest.mark.parametrize("id", ["lemma-4.1", "lemma-4.2", "lemma-5.3"])
+def test_a_constant_10_percent_better_gets_a_shrunk_counterexample(id, monkeypatch):
+    better(monkeypatch, id)
+    proof, sharp = refuted(id)
+    assert (proof.verdict, sharp.verdict) == ("confirmed", "refuted")
+    costs_and_box = sharp.numbers["counterexample"].split("tied")[0]
+    assert set(re.findall(r"[\d.]+", costs_and_box)) == {"0.0", "1.0"}
+
+
+@pytest.mark.parametrize(
+    "id", ["lemma-5.1", "lemma-5.2", "lemma-5.4", "lemma-8.1", "lemma-8.2", "lemma-8.3", "lemma-8.4"]
+)
+def test_a_constant_10_percent_better_is_refuted(id, monkeypatch, few_shrinks):
+    better(monkeypatch, id)
+    monkeypatch.setattr(cases.Family, "for_all", skip_unless_sharp(cases.Family.for_all))
+    assert [check.verdict for check in refuted(id)] == ["refuted"]
+
+
+def skip_unless_sharp(for_all):
+    return lambda self, run, name, *rest, **more: for_all(self, run, name, *rest, **more) if more.get("sharp") else []
+
+
+@pytest.mark.parametrize("id", ["lemma-4.3", "lemma-4.4", "lemma-5.9"])
+def test_a_wrong_dual_step_is_refuted(id, monkeypatch, few_shrinks):
+    monkeypatch.setattr(sdot.policy.DualAscent, "step_size", lambda self: -3 * self.alpha / (self.n + 1))
+    assert refuted(id)[0].verdict == "refuted"
+
+
+@pytest.mark.parametrize(("id", "estimator"), [("lemma-5.8", sdot.Ridge), ("lemma-8.8", sdot.Likelihood)])
+def test_an_estimate_with_the_wrong_sign_is_refuted(id, estimator, monkeypatch, few_shrinks):
+    def flipped(self, *arguments, update=estimator.update):
+        update(self, *arguments)
+        self.b = -self.b
+
+    monkeypatch.setattr(estimator, "update", flipped)
+    assert refuted(id)[0].verdict == "refuted"
+
+
+def test_overlapping_or_late_exploration_is_refuted(monkeypatch, few_shrinks):
+    forced = sdot.ExplorationSets.forced
+    monkeypatch.setattr(
+        sdot.ExplorationSets, "forced", lambda self, n, taken, size, rng: forced(self, n - 1, taken, 2, rng)
+    )
+    assert [check.verdict for check in refuted("exploration-sets")[:2]] == ["refuted", "refuted"]
+
+
+@pytest.mark.parametrize("id", TAILS)
+def test_a_probability_bound_with_too_small_a_constant_is_refuted(id, monkeypatch):
+    monkeypatch.setattr(cases.Case, "kappa", Constants(2, 1, 1, 1, kappa4=0.01))
+    simulate = concentration._self_normalised
+    monkeypatch.setattr(
+        concentration, "_self_normalised", lambda *a, **k: (simulate(*a, **k)[0], simulate(*a, **k)[1] / 10)
+    )
+    assert {check.verdict for check in refuted(id)} == {"refuted"}
+
+
+class Stalling(Run):
+    """An implementation whose steps are too short, and whose estimates cannot leave a small ball or a prior."""
+
+    def simulate(self, study, problem, g_star, steps, replicates):
+        return super().simulate(study, problem.with_algorithm(alpha=0.05, penalty=1e12), g_star, steps // 10, 32)
+
+
+@pytest.mark.parametrize("id", RATES)
+def test_a_rate_is_refuted_on_an_implementation_that_stalls(id):
+    assert {check.verdict for check in refuted(id, Stalling()) if "band" in check.numbers} == {"refuted"}
+
+
+def test_too_few_replicates_are_inconclusive_and_name_a_budget(monkeypatch):
+    monkeypatch.setattr(rates, "REPLICATES", 4)
+    finding = ENTRIES["theorem-3.1"](Run())
+    assert finding.verdict == "inconclusive"
+    assert "replicates would decide" in finding.checks[1].summary
+
+
+@pytest.mark.parametrize(
+    "inequality",
+    [
+        lambda x: Inequality(0, x + 1),
+        lambda x: Inequality(x + 1, Estimate(x + 0.9, 0.2)),
+        lambda x: Inequality(x + 1, Estimate(x + 1.1, 0.2)),
+        lambda x: Inequality(1, 2),
+    ],
+    ids=["vacuous", "false within the error", "true within the error", "one case repeated"],
+)
+def test_cases_that_say_nothing_decide_nothing(inequality):
+    check = next(iter(for_all(Run(), "name", inequality, 12, x=search.st.integers(0, 99))))
+    assert check.verdict == "inconclusive"
+
+
+def test_a_study_that_raises_keeps_what_it_had():
+    def items():
+        yield Check(name="first", verdict="confirmed", summary="")
+        raise np.linalg.LinAlgError("singular")
+
+    finding = registry.conclude(items(), id="x", title="", statement="", evidence="exact")
+    assert (finding.verdict, len(finding.checks)) == ("inconclusive", 1)
+    assert "singular" in finding.error

@@ -1,0 +1,151 @@
+"""Fed the same draws, the engine and sdot make the same decisions."""
+
+from itertools import islice
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import sdot
+from sdot.costs import FittedSquare
+from sdot.simulate import new_policy
+from verification.engine import simulate, streams
+from verification.engine.draws import CHUNK, chunks
+from verification.inputs import load_problem
+
+ADDITIVE = [sdot.GaussianNoise(0.2), sdot.LaplaceNoise(0.2), sdot.StudentNoise(3)]
+VARIANTS = [
+    *(
+        (costs, costs, estimator)
+        for costs in (sdot.Linear, sdot.SquaredDistance)
+        for estimator in ("known", "rls", "ridge", "glm")
+    ),
+    *((costs, costs, estimator) for costs in (sdot.Logistic, sdot.Poisson) for estimator in ("known", "glm")),
+    (sdot.Logistic, sdot.Logistic, "rls"),
+    *((sdot.Distance, sdot.Distance, estimator) for estimator in ("known", "rls", "ridge", "glm")),
+    (sdot.Distance, FittedSquare, "rls"),
+    (sdot.Logistic, sdot.Linear, "rls"),
+]
+SCHEDULES = [
+    None,
+    sdot.ExplorationSets(4.5),
+    sdot.ExplorationSets(3),
+    sdot.ExplorationSets(0.01),
+    sdot.RandomExploration(4),
+]
+CONTEXTS = [
+    sdot.Box([-1, 0], [1, 2]),
+    sdot.Sphere(2),
+    sdot.Gaussian([0, 0], [[0.5, 0.1], [0.1, 0.3]]),
+    sdot.Table(np.random.default_rng(0).normal(size=(500, 2)) / 2),
+]
+
+
+def draws_of(problem, steps, seed, replicate):
+    source = islice(chunks(problem, seed, "", range(replicate, replicate + 1)), -(-steps // CHUNK))
+    x, noise, coins = map(
+        np.concatenate, zip(*([part[..., 0].copy() for part in chunk] for chunk in source), strict=True)
+    )
+    return x[:steps], noise[:steps, 0], coins[:steps, 0]
+
+
+def assert_same_run(problem, steps, seed):
+    g_star = np.array([0.1, -0.3, 0.2])
+    runs = simulate(problem, g_star, np.arange(1, steps + 1), 5, seed)
+    contexts, noise, coins = draws_of(problem, steps, seed, 3)
+    policy, made = new_policy(problem), []
+    policy.rng = SimpleNamespace(random=iter(coins).__next__)
+    for x, draw in zip(contexts, noise, strict=True):
+        k, costs = policy.select(x), np.asarray(problem.costs(x))
+        policy.observe(x, k, problem.noise.observe(costs[k], draw))
+        made.append((k, policy.plug_in, (costs - g_star).argmin(), ((policy.g - g_star) ** 2).sum()))
+    chosen, plug_in, best, error = np.array(made).T
+    np.testing.assert_allclose(runs.dual_error[3], error, rtol=1e-12)  # so every plug-in choice is the same
+    np.testing.assert_array_equal(runs.mistakes[3], (plug_in != best).cumsum())
+    np.testing.assert_array_equal(runs.mistakes_with_forced[3], (chosen != best).cumsum())
+    np.testing.assert_array_equal(runs.selections[3], np.bincount(chosen.astype(int), minlength=3))
+    if problem.algorithm.estimator != "known":
+        np.testing.assert_allclose(runs.coefficients[3], policy.coefficients, rtol=1e-6, atol=1e-7)
+        largest = ((policy.coefficients - problem.coefficients) ** 2).sum(1).max()
+        assert runs.coefficient_error[3, -1] == pytest.approx(largest, rel=1e-5)
+
+
+@pytest.mark.parametrize(("costs", "model", "estimator"), VARIANTS)
+@pytest.mark.parametrize("schedule", SCHEDULES, ids=str)
+@settings(max_examples=3)
+@given(
+    seed=st.integers(0, 2**32),
+    contexts=st.sampled_from(CONTEXTS),
+    noise=st.sampled_from(ADDITIVE),
+    targets=st.sampled_from([[1 / 3] * 3, [0.5, 0.3, 0.2], [0.25, 0.25, 0.5]]),
+    alpha=st.sampled_from([0.5, 5, 50]),
+    radius=st.sampled_from([10, 0.4]),
+)
+def test_same_draws_same_decisions(costs, model, estimator, schedule, seed, contexts, noise, targets, alpha, radius):
+    has_link = costs in (sdot.Logistic, sdot.Poisson)
+    penalty = 1 if has_link and estimator == "rls" else "printed" if estimator == "glm" and seed % 2 else None
+    algorithm = sdot.Algorithm(alpha, schedule, estimator, penalty, radius)
+    truth = costs(np.random.default_rng(seed).uniform(-1, 1, (3, 2)))
+    assert_same_run(sdot.Problem(targets, contexts, truth, None if has_link else noise, algorithm, model), 150, seed)
+
+
+def test_they_agree_past_the_last_refit_and_across_chunks():
+    costs = sdot.Logistic([[1, 0], [0, 1], [-1, 0.5]])
+    assert_same_run(sdot.Problem([0.6, 0.2, 0.2], CONTEXTS[0], costs), 2 * CHUNK + 10, seed=0)
+
+
+def test_they_agree_on_large_counts():
+    costs = sdot.Poisson([[1, 3], [0, 3.5], [-1, 3]])
+    assert_same_run(sdot.Problem([0.6, 0.2, 0.2], CONTEXTS[0], costs), 200, seed=0)
+
+
+def test_they_agree_on_any_sampler_and_any_function():
+    contexts = sdot.Sampler(lambda rng, size: rng.exponential(size=(size, 2)), 2)
+    problem = sdot.Problem([0.5, 0.3, 0.2], contexts, lambda x: [x[0], x[1] ** 2, 1])
+    runs = simulate(problem, np.zeros(3), [300], 1)
+    policy = sdot.KnownCosts(problem.targets, lambda costs: costs)
+    for costs in draws_of(problem, 300, 0, 0)[0]:
+        assert costs[2] == 1
+        policy.select(costs)
+    np.testing.assert_array_equal(runs.g[0], policy.g)
+
+
+@pytest.mark.parametrize(("steps", "scale"), [(10**7, 1), (10**4, 1e7)])
+def test_least_squares_stays_equal_to_a_batch_solve(steps, scale):
+    """Every period but the first two is forced, in turn, so the data of each alternative are known."""
+    algorithm = sdot.Algorithm(exploration=sdot.ExplorationSets(0.01))
+    beta = np.array([[1 / scale, 0.5], [0, 1], [0, 0]])
+    problem = sdot.Problem([0.5, 0.3, 0.2], sdot.Box([0, -1], [scale, 1]), sdot.Linear(beta), algorithm=algorithm)
+    x, noise, _ = draws_of(problem, steps, 0, 0)
+    runs = simulate(problem, np.zeros(3), [steps], 1)
+    x, w = x[3::3], x[3::3] @ beta[2] + noise[3::3]
+    assert runs.selections[0, 2] == len(w)
+    np.testing.assert_allclose(
+        runs.coefficients[0, 2], np.linalg.solve(x.T @ x + 0.001 * np.eye(2), x.T @ w), rtol=1e-7
+    )
+
+
+def test_the_generator_is_numpys_sfc64():
+    seeds, out = np.random.SeedSequence(0).spawn(5), np.empty((100, 1, 5))
+    streams.fill_uniform(streams.seeded(seeds), np.zeros(1), np.ones(1), out)
+    np.testing.assert_allclose(
+        out[:, 0, 4], np.random.Generator(np.random.SFC64(seeds[4])).random(100), atol=2**-52, rtol=0
+    )
+
+
+def test_the_normal_draws_are_normal_in_the_tails_too():
+    out = np.empty((2**17, 1, 32))
+    streams.fill_normal(streams.seeded(np.random.SeedSequence(0).spawn(32)), 1.0, out)
+    edges = np.array([-np.inf, *np.arange(-4.2, 4.3, 0.1), np.inf])
+    assert stats.chisquare(np.histogram(out, edges)[0], out.size * np.diff(stats.norm.cdf(edges))).pvalue > 0.001
+
+
+def test_a_replicate_depends_on_the_seed_the_study_and_its_index_alone():
+    def run(replicates=40, n=(100, 3000), seed=1, study="a"):
+        return simulate(load_problem("cube"), np.zeros(3), n, replicates, seed, study).coefficient_error[:, -1]
+
+    np.testing.assert_array_equal(run()[:33], run(33, n=(7, 2500, 3000)))
+    assert len({*run(), *run(seed=2), *run(study="b")}) == 120
