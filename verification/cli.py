@@ -28,6 +28,7 @@ Profile = Annotated[str, Option(metavar="quick|full", help="The budget.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
 Store = Annotated[Path | None, Option(metavar="DIR", help="Keep finished blocks here, and resume from them.")]
 Junit = Annotated[Path | None, Option(metavar="FILE", help="Also write JUnit XML.")]
+Fixed = Annotated[int, Option(help="Accepted as elsewhere; this result does not depend on it.")]
 Source = Annotated[str, Argument(metavar="PROBLEM", help="A built-in name or a TOML file.")]
 
 
@@ -129,12 +130,7 @@ def check(
 
 
 @app.command()
-def audit(
-    problem: Source,
-    seed: Annotated[int, Option(hidden=True)] = 0,
-    jobs: Annotated[int, Option(hidden=True)] = 1,
-    as_json: Json = False,
-) -> None:
+def audit(problem: Source, seed: Fixed = 0, jobs: Fixed = 1, as_json: Json = False) -> None:
     """Find a problem's optimum, step size and broken assumptions, without simulating."""
     from verification import terminal
     from verification.tools import audit
@@ -178,8 +174,8 @@ def fit(
     stop: Annotated[float, Option("--to", metavar="N", help="Leave out later checkpoints.")] = math.inf,
     median: Annotated[bool, Option("--median", help="Fit the median, for heavy tails.")] = False,
     figure: Annotated[Path | None, Option(metavar="FILE", help="Draw the fit, as .svg or .png.")] = None,
-    seed: Annotated[int, Option(hidden=True)] = 0,
-    jobs: Annotated[int, Option(hidden=True)] = 1,
+    seed: Fixed = 0,
+    jobs: Fixed = 1,
     as_json: Json = False,
 ) -> None:
     """Fit the slope of logged curves."""

@@ -17,9 +17,9 @@ LABELS = {
     "dual_error": "E‖δⁿ‖²",
     "coefficient_error": "E max‖Δⁿ‖²",
     "mistake_probability": "P(wrong plug-in choice)",
-    "mistakes": "wrong plug-in choices",
-    "mistakes_with_forced": "wrong choices, forced ones included",
-    "recent_mistakes": "wrong plug-in choices since n/10",
+    "mistakes": "Wrong plug-in choices",
+    "mistakes_with_forced": "Wrong choices, forced ones included",
+    "recent_mistakes": "Wrong plug-in choices since n/10",
 }
 DECADES = 2  #: every fit uses the last two decades of a run
 
@@ -71,9 +71,10 @@ def level_of(runs: Runs, series: str) -> Interval:
 def in_band(name: str, what: str, interval: Interval, low: float, high: float, **fields: Any) -> Check:
     """Whether a 95% interval lies between two bounds, either of which may be infinite."""
     verdict = interval.within(low, high)
-    band = f"between {number(low)} and {number(high)}"
-    band = f"at most {number(high)}" if low == -math.inf else f"at least {number(low)}" if high == math.inf else band
-    summary = f"{what} is {interval} from {interval.count:,} replicates, against {band}."
+    band = f"the band is {number(low)} to {number(high)}"
+    if math.isinf(low) or math.isinf(high):
+        band = f"the upper bound is {number(high)}" if math.isinf(low) else f"the lower bound is {number(low)}"
+    summary = f"{what} is {interval} from a sample of {interval.count:,}; {band}."
     if verdict is Verdict.INCONCLUSIVE:
         summary += " " + interval.advice(low, high)
     return Check(

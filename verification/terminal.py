@@ -89,9 +89,9 @@ def show_audit(facts: dict[str, Any]) -> None:
 
 def show_rates(document: dict[str, Any]) -> None:
     series = {name: facts for name, facts in document["series"].items() if facts["verdict"]}
-    keys = ["slope", "predicted_slope", "constant", "predicted_constant", "verdict"]
+    keys = ["slope", "predicted_slope", "constant", "predicted_constant", "paper_rate", "verdict"]
     table(
-        ["Series", "Slope", "Predicted", "Constant", "Predicted", "Verdict"],
+        ["Series", "Slope", "Predicted", "Constant", "Limit", "Paper's rate", "Verdict"],
         [(name, *map(facts.get, keys)) for name, facts in series.items()],
     )
     for name, facts in series.items():

@@ -7,14 +7,14 @@ import verification
 from verification.conformance import Averaged, Reference, checks
 from verification.conformance.faults import FAULTS
 
-#: A check of behaviour that catches each fault. Half the step size is a valid policy, which only imitation tells.
+#: A check that catches each fault on a small budget.
 CAUGHT_BY = {
     "flipped-sign": checks.target_shares,
     "permuted-targets": checks.target_shares,
     "constant-step": checks.mistake_rate,
     "root-step": checks.mistake_level,
     "square-step": checks.target_shares,
-    "double-alpha": checks.dual_error,
+    "double-alpha": checks.step_for_step,
     "half-alpha": checks.step_for_step,
     "dual-on-forced": checks.forced_shares,
     "wrong-alternative": checks.step_for_step,
@@ -29,7 +29,7 @@ CAUGHT_BY = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_every_fault_is_caught_with_a_hint(fault):
     test = CAUGHT_BY[fault]
-    check = checks.judge(test, checks.Trial(FAULTS[fault], replicates=32 if fault == "double-alpha" else 6))
+    check = checks.judge(test, checks.Trial(FAULTS[fault], replicates=6))
     assert check.verdict == "refuted"
     assert test.__doc__ in check.summary
 
@@ -47,6 +47,11 @@ def test_averaging_passes_all_but_step_for_step(command):
 @pytest.mark.parametrize("factory", [Reference, Averaged])
 def test_valid_policies_pass_at_the_default_budget(factory):
     assert verification.conform(factory, step_for_step=factory is Reference)["verdict"] == "confirmed"
+
+
+@pytest.mark.slow
+def test_twice_the_step_size_is_caught_by_its_behaviour_at_the_default_budget():
+    assert checks.judge(checks.dual_error, checks.Trial(FAULTS["double-alpha"])).verdict == "refuted"
 
 
 def policy(select):

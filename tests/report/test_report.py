@@ -97,7 +97,8 @@ def test_text_stays_text(tmp_path):
         series=[Series(label=HOSTILE, x=[1, 2], y=[1, None])],
     )
     finding = Finding(
-        id="../" + HOSTILE, title=HOSTILE, statement=r"$\text{&#60;script&#62;} \href{javascript:x}{y}$ " + HOSTILE, evidence="exact",
+        id="../" + HOSTILE, title=HOSTILE,
+        statement=r"$\text{&#60;script&#62;} \href{javascript:x}{y}$ " + HOSTILE, evidence="exact",
         verdict="refuted", checks=[Check(name=HOSTILE, verdict="refuted", summary=HOSTILE)], figures=[plot],
         tables=[Table(title=HOSTILE, columns=[HOSTILE], rows=[[HOSTILE]])],
     )  # fmt: skip

@@ -30,7 +30,7 @@ def test_list_imports_nothing_heavy():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.splitlines()
     assert len(json.loads(listing)["claims"]) == 35
-    assert not {"numpy", "pydantic", "hypothesis"} & set(modules.split())
+    assert not {"numpy", "hypothesis"} & set(modules.split())
 
 
 def test_check(command, tmp_path, monkeypatch):

@@ -140,12 +140,12 @@ class Family:
         return for_all(run, name, inequality, run.budget(*self.cases), case=case, **more)
 
 
-LINEAR = Family(Linear, 4, 4, (48, 400), "wide-cube")
-LOGISTIC = Family(Logistic, 3, 2, (24, 150), "wide-logistic")
+LINEAR = Family(Linear, 4, 4, (48, 240), "wide-cube")
+LOGISTIC = Family(Logistic, 3, 2, (24, 90), "wide-logistic")
 WITH_LINK: dict[str, Any] = {
     "family": LOGISTIC,
     "preface": (
         r"For costs $\chi(\beta_k^\top x)$, checked with the logistic link, and with "
-        r"$\kappa_4\kappa_9$ wherever $\kappa_4$ multiplies $\Delta$:"
+        r"$\kappa_4\kappa_9$ wherever $\kappa_4$ multiplies $\Delta$."
     ),
 }

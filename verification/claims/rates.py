@@ -19,6 +19,7 @@ from verification.theory.forced import forced_count
 from verification.verdict import decided
 
 REPLICATES = 1024
+WITH_LINK: dict[str, Any] = {"family": LOGISTIC, "preface": "For logistic costs and Section 8's estimator."}
 
 
 def _rate(run: Run, name: str, series: str, slope: float, variant: str = "", **changes: Any) -> Items:
@@ -47,7 +48,7 @@ def known_costs(run: Run) -> Items:
     "The coefficient error's rate, with a link",
     "statistical",
     "lemma-8.5 lemma-8.7 lemma-8.8 lemma-8.9",
-    family=LOGISTIC,
+    **WITH_LINK,
 )
 @claim("proposition-5.1", "The coefficient error's rate", "statistical", "lemma-5.5 lemma-5.7 lemma-5.8 lemma-5.9")
 def coefficient_rate(run: Run, family: Family = LINEAR) -> Items:
@@ -61,7 +62,7 @@ def coefficient_rate(run: Run, family: Family = LINEAR) -> Items:
     "statistical",
     "lemma-8.2 lemma-8.3 lemma-8.9 proposition-8.1 lemma-9.2",
     errata.CENTRED,
-    family=LOGISTIC,
+    **WITH_LINK,
 )
 @claim(
     "proposition-5.2",

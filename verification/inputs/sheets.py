@@ -36,14 +36,14 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 def _layout(text: str, names: Sequence[str]) -> tuple[str, int]:
     """The delimiter, and the line of the header: the first that has `names`, or as many cells as most rows."""
     head, wanted = text[:1_000_000], {normal(name) for name in names}
+    unquoted = re.sub(r'"[^"]*"', "text", head)
     for delimiter in "\t;|,":  # the comma last, because it may be a decimal mark
-        sample = list(islice(_rows(head, delimiter), 60))
-        if not sample:
-            raise ValueError("the file is empty")
-        counts = Counter(len(row) for _, row in sample)
-        width = max(counts, key=lambda count: (counts[count], count))
-        if width > 1:
+        counts = Counter(len(row) for _, row in islice(_rows(unquoted, delimiter), 60))
+        if (width := max(counts, key=lambda count: (counts[count], count), default=0)) > 1:
             break
+    sample = list(islice(_rows(head, delimiter), 60))
+    if not sample:
+        raise ValueError("the file is empty")
     named = [(line, row) for line, row in sample if wanted and wanted <= set(map(normal, row))]
     full = [(line, row) for line, row in sample if len(row) >= width and not row[0].startswith("#")]
     line, header = (named or full or sample)[0]

@@ -15,7 +15,7 @@ from verification.oracle.rules import BATCHES, Array, Cells, Rule
 STRIP = 0.05  #: the share of the contexts that stands in for the boundaries
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def scatter(contexts: Contexts, size: int) -> Rule:
     """Scrambled Sobol points where the law is known, and independent draws where it can only be sampled."""
     if isinstance(contexts, Table):

@@ -18,7 +18,7 @@ def faults(run: Run) -> Items:
     tests = [*QUICK[2:], *run.budget([], RATES), step_for_step]
 
     def verdicts(factory: type[Reference]) -> dict[str, Verdict]:
-        trial = Trial(factory, run.seed, replicates=64)
+        trial = Trial(factory, run.seed, replicates=48)
         return {check.name: check.verdict for test in tests if (check := judge(test, trial))}
 
     control = verdicts(Reference)

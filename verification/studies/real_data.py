@@ -53,7 +53,7 @@ def real_data(run: Run) -> Items:
     boundary, and no fixed rule can. The chance of a wrong choice falls as $1/\sqrt{n}$ at first, then levels off
     between 0 and the weight of those rows. The target shares are still met.
     """
-    rows, steps, replicates = list[list[Any]](), run.budget(10**5, 10**7), 32
+    rows, steps, replicates = list[list[Any]](), *run.budget((10**5, 32), (10**7, 16))
     for build, credit in CREDITS.items():
         name = build.__name__.replace("_", " ")
         if build is airports and not find_spec("vega_datasets"):

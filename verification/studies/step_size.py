@@ -27,7 +27,7 @@ def step_size(run: Run) -> Items:
     for multiple in MULTIPLES:
         prediction, runs = run.simulate_built_in("square", steps, 1024, alpha=multiple * base.threshold)
         n, slope, limit = runs.n.astype(float), slope_of(runs, "dual_error"), prediction.slopes["dual_error"]
-        within = window_slope(n, predicted_curves(prediction, n)["dual_error"])
+        within = window_slope(n, curve := predicted_curves(prediction, n)["dual_error"])
         found.append(slope)
         rows.append([prediction.algorithm.alpha, limit, within, str(slope)])
         name = f"α = {number(multiple)} × the threshold"
@@ -35,7 +35,7 @@ def step_size(run: Run) -> Items:
         if multiple == 0.5:
             what = f"The predicted slope is {number(limit)}, and the measured one"
             yield in_band(f"{name}: the 1/n rate", what, slope, -math.inf, -0.9, expected=Verdict.REFUTED)
-            yield rate_plot(f"square, {name}", runs, "dual_error", -1)
+            yield rate_plot(f"square, {name}", runs, "dual_error", -1, curve)
     note = (
         f"On square with known costs, whose threshold is {number(base.threshold)}. Fits "
         f"use the last two decades of {steps:,} steps."

@@ -1,74 +1,133 @@
 """Section 6.1: random linear and logistic costs on the sphere, beside the paper's numbers."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
 import sdot
 from sdot import Algorithm, Problem, RandomExploration
+from sdot._checks import Array
+from sdot.costs import Costs
 from verification.engine import simulate_many
 from verification.evidence import in_band, measured, number, slope_of
 from verification.finding import Plot, Series, Table
 from verification.oracle import Oracle
-from verification.oracle.rules import Array
 from verification.registry import Items, Run, study
 from verification.stats import Interval, binomial, mean
 from verification.theory.assumptions import sphere_depth
 from verification.verdict import Verdict, decided
 
-SIZE, DIMENSION, RUNS, BINS = 5, 10, 10, 20
+SIZE, RUNS, BINS = 5, 10, 20
 ALPHAS = (0.5, 5, 50, 500)
-SPHERE = sdot.Sphere(DIMENSION)
+SPHERE = sdot.Sphere(10)
 SECTION_6 = Algorithm(5, RandomExploration(4.5), "rls")
-SAME, CLOSE = 0.01, 0.05  #: our reading of "virtually no difference" and of "relatively close"
+STEPS = {sdot.Linear: 1000, sdot.Logistic: 10_000}
+#: For each setting: the costs, the step sizes, the noise if it is not the default, and the changes to SECTION_6.
+SETTINGS: dict[str, tuple[Any, tuple[float, ...], Any, dict[str, Any]]] = {
+    "known costs": (sdot.Linear, ALPHAS, None, {"estimator": "known"}),
+    "σ = 0.2": (sdot.Linear, ALPHAS, None, {}),
+    "σ = 0.02": (sdot.Linear, (5,), sdot.GaussianNoise(0.02), {}),
+    "a = 6": (sdot.Linear, (5,), None, {"exploration": RandomExploration(6)}),
+    "the printed ridge": (sdot.Linear, (5,), None, {"estimator": "ridge"}),
+    "Laplace": (sdot.Linear, ALPHAS, sdot.LaplaceNoise(0.2), {}),
+    "Laplace, σ = 0.02": (sdot.Linear, (5,), sdot.LaplaceNoise(0.02), {}),
+    "binary, known costs": (sdot.Logistic, ALPHAS, None, {"estimator": "known"}),
+    "residual update": (sdot.Logistic, ALPHAS, None, {}),
+    "likelihood": (sdot.Logistic, (5,), None, {"estimator": "glm"}),
+}
+#: Our reading of "virtually no difference", "relatively close", "lags behind" and "more".
+SAME, CLOSE, BEHIND, MORE = (-0.01, 0.01), (-0.05, 0.05), (0.05, math.inf), (0, math.inf)
 AGREES = {Verdict.CONFIRMED: "agrees", Verdict.REFUTED: "differs", Verdict.INCONCLUSIVE: "undecided"}
+#: By setting and α, the share of correct plug-in choices: a row for each problem, and a column for each bin of steps.
+Correct = dict[tuple[str, float], Array]
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """One row for each problem, averaged over its runs."""
-
-    n: Array
-    correct: Array  #: the share of correct plug-in choices since the checkpoint before
-
-    @property
-    def late(self) -> Array:
-        """Over the last tenth of the run."""
-        return self.correct[:, -BINS // 10 :].mean(1)
+def _oracles(run: Run, model: type[Costs], count: int) -> list[Oracle]:
+    rng = run.rng("synthetic")
+    problems = (Problem(rng.dirichlet(np.ones(SIZE)), SPHERE, model(SPHERE.sample(rng, SIZE))) for _ in range(count))
+    return [Oracle(problem, run.budget(2**13, 2**15)) for problem in problems]
 
 
-class Bench:
-    """The random problems of one link. Every setting sees the same contexts, so differences are paired."""
-
-    def __init__(self, run: Run, model: type[sdot.costs.Costs], steps: int, count: int) -> None:
-        self.run, self.n, rng = run, np.arange(1, BINS + 1) * steps // BINS, run.rng("synthetic")
-        self.oracles = [
-            Oracle(
-                Problem(rng.dirichlet(np.ones(SIZE)), SPHERE, model(SPHERE.sample(rng, SIZE))), run.budget(2**13, 2**15)
-            )
-            for _ in range(count)
-        ]
-
-    def __call__(self, noise: sdot.noise.Noise | None = None, **changes: object) -> Outcome:
-        algorithm = replace(SECTION_6, **changes)  # type: ignore[arg-type]
-        cases = [
-            (
-                replace(oracle.problem, algorithm=algorithm, noise=noise or oracle.problem.noise),
-                oracle.g_star,
-                f"synthetic {i}",
-            )
-            for i, oracle in enumerate(self.oracles)
-        ]
-        results = simulate_many(cases, self.n, RUNS, self.run.seed, self.run.compute)
-        mistakes = np.array([runs.mistakes.mean(0) for runs in results])
-        return Outcome(self.n.astype(float), 1 - np.diff(mistakes, prepend=0) / self.n[0])
+def _bins(setting: str) -> Array:
+    return np.linspace(0, STEPS[SETTINGS[setting][0]], BINS + 1)[1:]
 
 
-def _plot(title: str, learning: dict[str, Outcome], known: dict[str, Outcome]) -> Plot:
-    lines = [measured(label, o.n, o.correct, group) for group, (label, o) in enumerate(learning.items())]
-    for group, (label, o) in enumerate(known.items(), start=len(learning) - len(known)):
-        lines.append(Series(label=label, x=o.n, y=o.correct.mean(0), style="predicted", group=group))
+def _simulate(run: Run, oracles: dict[Any, list[Oracle]], setting: str, alpha: float) -> Array:
+    """Every setting sees the same contexts, so differences are paired."""
+    model, _, noise, changes = SETTINGS[setting]
+    algorithm, n = replace(SECTION_6, alpha=alpha, **changes), _bins(setting)
+    cases = [
+        (replace(oracle.problem, algorithm=algorithm, noise=noise), oracle.g_star, f"synthetic {i}")
+        for i, oracle in enumerate(oracles[model])
+    ]
+    mistakes = [runs.mistakes.mean(0) for runs in simulate_many(cases, n, RUNS, run.seed, run.compute)]
+    return 1 - np.diff(mistakes, prepend=0) / n[0]
+
+
+def _late(correct: Array) -> Array:
+    return correct[:, -BINS // 10 :].mean(1)
+
+
+def _statements(correct: Correct, holds: Interval) -> list[list[str]]:
+    """Each number and qualitative statement of the section, beside our value."""
+    known, noisy, laplace, binary = (
+        {alpha: correct[setting, alpha] for alpha in ALPHAS}
+        for setting in ("known costs", "σ = 0.2", "Laplace", "residual update")
+    )
+    gap, quiet = known[5] - noisy[5], correct["σ = 0.02", 5]
+    room = 3 * math.sqrt(2) * mean(_late(gap)).error + 0.0005
+    differences: list[tuple[str, str, Array, tuple[float, float]]] = [
+        ("The gap to known costs, σ = 0.2", "0.039", gap, (0.039 - room, 0.039 + room)),
+        ("Its fall since steps 101 to 200", "it narrows", gap[:, 2:4] - gap[:, -2:], MORE),
+        ("The gap to known costs, σ = 0.02", "virtually none", known[5] - quiet, SAME),
+        ("a = 4.5 less a = 6", "very similar", noisy[5] - correct["a = 6", 5], SAME),
+        ("α = 5 less α = 0.5, the two best", "virtually no difference", noisy[5] - noisy[0.5], SAME),
+        ("α = 5 less α = 50, the third best", "relatively close", noisy[5] - noisy[50], CLOSE),
+        ("α = 50 less α = 500", "500 lags behind", noisy[50] - noisy[500], BEHIND),
+        (
+            "α = 0.5 less α = 50: known less unknown",
+            "more when known",
+            known[0.5] - known[50] - noisy[0.5] + noisy[50],
+            MORE,
+        ),
+        *((f"Gaussian less Laplace, α = {a}", "virtually identical", noisy[a] - laplace[a], SAME) for a in ALPHAS),
+        ("Gaussian less Laplace, σ = 0.02", "nearly identical", quiet - correct["Laplace, σ = 0.02", 5], SAME),
+        (
+            "Binary: the gap to known costs",
+            "much more difficulty",
+            correct["binary, known costs", 5] - binary[5],
+            BEHIND,
+        ),
+        ("Binary: the gain in the second half", "it keeps improving", binary[5][:, -2:] - binary[5][:, 8:10], MORE),
+        *((f"Binary: α = 5 less α = {a}", "almost unaffected", binary[5] - binary[a], CLOSE) for a in (0.5, 50, 500)),
+    ]
+    rows = []
+    for quantity, paper, difference, (low, high) in differences:
+        ours, band = (
+            mean(_late(difference)),
+            f"above {low}" if high == math.inf else f"{number(low, 2)} to {number(high, 2)}",
+        )
+        value = f"{ours.value:.4f} ± {ours.error:.4f}".replace("-", "−")
+        rows.append([quantity, paper, value, band, AGREES[ours.within(low, high)]])
+    chance = RandomExploration(6).probability(1000)
+    rounds = AGREES[decided(round(chance, 4) == 0.0036)]
+    rows.append(["The chance of exploring at n = 1,000, a = 6", "0.0036", f"{chance:.5f}", "rounds to it", rounds])
+    rows.append(
+        ["The share of problems that meet Assumption 3.1", "none", str(holds), "0", AGREES[decided(not holds.value)]]
+    )
+    return rows
+
+
+def _plot(title: str, correct: Correct, learning: list[tuple[str, float]], known: str) -> Plot:
+    """Known costs are dashed, in the colour of the last setting with that α."""
+    n, groups = _bins(known), {alpha: group for group, (_, alpha) in enumerate(learning)}
+    lines = [measured(f"{name}, α = {alpha}", n, correct[name, alpha], i) for i, (name, alpha) in enumerate(learning)]
+    for alpha, group in groups.items():
+        lines.append(
+            Series(label=f"known, α = {alpha}", x=n, y=correct[known, alpha].mean(0), style="predicted", group=group)
+        )
     caption = "Solid: learning the costs, with a 95% band over problems. Dashed: known costs."
     return Plot(
         title=title,
@@ -81,176 +140,45 @@ def _plot(title: str, learning: dict[str, Outcome], known: dict[str, Outcome]) -
     )
 
 
-def _row(statement: str, paper: str, ours: Interval, low: float, high: float) -> list[str]:
-    rule = f"above {number(low)}" if high == math.inf else f"{number(low)} to {number(high)}"
-    return [
-        statement,
-        paper,
-        f"{ours.value:.4f} ± {ours.error:.4f}".replace("-", "−"),
-        rule,
-        AGREES[ours.within(low, high)],
-    ]
-
-
 @study("synthetic", "Section 6.1: synthetic costs", "statistical")
 def synthetic(run: Run) -> Items:
     r"""Random problems with $K = 5$ on the sphere in 10 dimensions, 10 runs each, with Section 6's random exploration
     and $\rho = 0.001$. The full profile has the paper's 1,000 problems. Values are the share of correct plug-in
     choices over the last tenth of a run. The table reports agreement with the paper, and does not affect the verdict.
     """
-    linear = Bench(run, sdot.Linear, 1000, run.budget(40, 1000))
-    known, normal = ({a: linear(alpha=a, estimator="known") for a in ALPHAS}, {a: linear(alpha=a) for a in ALPHAS})
-    laplace = {a: linear(sdot.LaplaceNoise(0.2), alpha=a) for a in ALPHAS}
-    quiet, rare, printed = (
-        linear(sdot.GaussianNoise(0.02)),
-        linear(exploration=RandomExploration(6)),
-        linear(estimator="ridge"),
-    )
-    logistic = Bench(run, sdot.Logistic, 10_000, run.budget(8, 1000))
-    binary_known, residual = (
-        {a: logistic(alpha=a, estimator="known") for a in ALPHAS},
-        {a: logistic(alpha=a) for a in ALPHAS},
-    )
-    likelihood = logistic(estimator="glm")
-
-    def lead(first: Outcome, second: Outcome) -> Interval:
-        return mean(first.late - second.late)
-
-    gap, probability = lead(known[5], normal[5]), RandomExploration(6).probability(1000)
-    gaps = known[5].correct - normal[5].correct
-    sensitivity = mean(known[0.5].late - known[50].late - normal[0.5].late + normal[50].late)
-    holds = binomial(sum(sphere_depth(oracle) > 0 for oracle in linear.oracles), len(linear.oracles))
-    rows = [
-        _row(
-            "The gap to known costs, σ = 0.2",
-            "0.039",
-            gap,
-            0.039 - 3 * gap.error * 2**0.5 - 5e-4,
-            0.039 + 3 * gap.error * 2**0.5 + 5e-4,
-        ),
-        _row(
-            "How much that gap has narrowed since steps 101 to 200",
-            "narrowed",
-            mean(gaps[:, 2:4].mean(1) - gaps[:, -2:].mean(1)),
-            0,
-            math.inf,
-        ),
-        _row("The gap to known costs, σ = 0.02", "virtually none", lead(known[5], quiet), -SAME, SAME),
-        [
-            "The chance of exploring at n = 1,000 with a = 6",
-            "0.0036",
-            f"{probability:.5f}",
-            "rounds to it",
-            AGREES[decided(round(probability, 4) == 0.0036)],
-        ],
-        _row("a = 4.5 less a = 6", "very similar", lead(normal[5], rare), -SAME, SAME),
-        _row("α = 5 less α = 0.5, the two best", "virtually no difference", lead(normal[5], normal[0.5]), -SAME, SAME),
-        _row("α = 5 less α = 50, the third best", "relatively close", lead(normal[5], normal[50]), -CLOSE, CLOSE),
-        _row("α = 50 less α = 500", "500 lags behind", lead(normal[50], normal[500]), CLOSE, math.inf),
-        _row("α = 0.5 less α = 50: how much more with known costs", "far more", sensitivity, SAME, math.inf),
-        *(
-            _row(
-                f"Gaussian less Laplace noise, α = {a}", "virtually identical", lead(normal[a], laplace[a]), -SAME, SAME
-            )
-            for a in ALPHAS
-        ),
-        _row(
-            "Laplace less Gaussian noise, σ = 0.02",
-            "nearly identical",
-            lead(linear(sdot.LaplaceNoise(0.02)), quiet),
-            -SAME,
-            SAME,
-        ),
-        _row(
-            "Binary observations: the gap to known costs",
-            "much more difficulty",
-            lead(binary_known[5], residual[5]),
-            CLOSE,
-            math.inf,
-        ),
-        _row(
-            "Binary observations: the gain in the second half",
-            "consistent improvement",
-            mean(residual[5].late - residual[5].correct[:, 8:10].mean(1)),
-            0,
-            math.inf,
-        ),
-        *(
-            _row(
-                f"Binary observations: α = 5 less α = {a}",
-                "almost unaffected",
-                lead(residual[5], residual[a]),
-                -CLOSE,
-                CLOSE,
-            )
-            for a in (0.5, 50, 500)
-        ),
-        [
-            "The share of these problems that meet Assumption 3.1",
-            "none",
-            str(holds),
-            "0",
-            AGREES[decided(holds.value == 0)],
-        ],
-    ]
-    note = (
-        f"Means ± standard errors over {len(linear.oracles):,} problems "
-        f"({len(logistic.oracles):,} for binary observations). "
-        "A row agrees if our 95% interval lies in the stated range and differs if it lies outside. The ranges are our "
-        "reading of the paper's words; that for 0.039 allows the paper a standard error like ours."
-    )
-    yield Table(
-        title="The paper's statements", columns=["Quantity", "Paper", "Ours", "Range", "Outcome"], rows=rows, note=note
-    )
-
-    settings = {
-        "known costs": known,
-        "σ = 0.2": normal,
-        "Laplace, σ = 0.2": laplace,
-        "binary, known costs": binary_known,
-        "binary, residual update": residual,
-    }
-    settings |= {
-        "σ = 0.02": {5: quiet},
-        "a = 6": {5: rare},
-        "the printed ridge": {5: printed},
-        "binary, likelihood": {5: likelihood},
-    }
-    levels = [[name, *(str(mean(by[a].late)) if a in by else None for a in ALPHAS)] for name, by in settings.items()]
-    yield Table(title="Correct choices", columns=["Setting", *(f"α = {a}" for a in ALPHAS)], rows=levels)
-
-    yield in_band("Learning the costs has a price", "At α = 5 and σ = 0.2, the gap to known costs", gap, 0, math.inf)
-    yield in_band("α = 500 lags behind", "The lead of α = 5", lead(normal[5], normal[500]), CLOSE, math.inf)
+    counts = dict(zip(STEPS, run.budget((40, 8), (1000, 1000)), strict=True))
+    oracles = {model: _oracles(run, model, count) for model, count in counts.items()}
+    correct = {(name, alpha): _simulate(run, oracles, name, alpha) for name in SETTINGS for alpha in SETTINGS[name][1]}
+    gap = mean(_late(correct["known costs", 5] - correct["σ = 0.2", 5]))
+    yield in_band("Learning the costs has a price", "At α = 5 and σ = 0.2, the gap to known costs", gap, *MORE)
+    lead = mean(_late(correct["σ = 0.2", 5] - correct["σ = 0.2", 500]))
+    yield in_band("α = 500 lags behind", "The lead of α = 5", lead, *BEHIND)
     slopes = {}
     for name, estimator in (("likelihood", "glm"), ("residual update", "rls")):
         # On the sphere, 10,000 steps are too few for a rate: many cells have yet to leave the prior.
         prediction, runs = run.simulate_built_in("logistic", 10**5, 640, estimator=estimator)
-        slopes[name], limit = slope_of(runs, "coefficient_error"), prediction.slopes["coefficient_error"]
+        slope, limit = slope_of(runs, "coefficient_error"), prediction.slopes["coefficient_error"]
         what = f"On logistic, the slope of E max‖Δ‖² should tend to {number(limit, 2)}. From n = 1,000 to 100,000 it"
-        expected = decided(limit == -1)
-        yield in_band(f"The {name} has the 1/n rate", what, slopes[name], -math.inf, -0.9, expected=expected)
+        yield in_band(f"The {name} has the 1/n rate", what, slope, -math.inf, -0.9, expected=decided(limit == -1))
+        slopes[name] = asdict(slope)
 
-    def by_alpha(outcomes: dict[float, Outcome], suffix: str = "") -> dict[str, Outcome]:
-        return {f"α = {a}{suffix}": outcome for a, outcome in outcomes.items()}
-
-    yield _plot(
-        "Noise levels, α = 5",
-        {"σ = 0.2": normal[5], "σ = 0.2, a = 6": rare, "σ = 0.02": quiet},
-        {"known costs": known[5]},
+    holds = binomial(sum(sphere_depth(oracle) > 0 for oracle in oracles[sdot.Linear]), counts[sdot.Linear])
+    note = (
+        f"Means ± standard errors over {counts[sdot.Linear]:,} problems ({counts[sdot.Logistic]:,} with binary "
+        "observations). A row agrees if our 95% interval lies in the range, and differs if it lies outside. The ranges "
+        "are our reading of the paper's words; that for 0.039 allows the paper a standard error like ours."
     )
-    yield _plot("Step sizes, Gaussian noise", by_alpha(normal), by_alpha(known, ", known"))
-    yield _plot("Step sizes, Laplace noise", by_alpha(laplace), by_alpha(known, ", known"))
-    yield _plot(
-        "Binary observations", {"likelihood, α = 5": likelihood} | by_alpha(residual), by_alpha(binary_known, ", known")
-    )
-    rates = {name: asdict(slope) for name, slope in slopes.items()}
-    yield {
-        "experiments": {
-            "synthetic": {
-                "gap": gap.value,
-                "gap_error": gap.error,
-                "assumption_3.1_share": holds.value,
-                "binary_slopes": rates,
-            }
-        }
-    }
+    columns = ["Quantity", "Paper", "Ours", "Range", "Outcome"]
+    yield Table(title="The paper's statements", columns=columns, rows=_statements(correct, holds), note=note)
+    levels = [
+        [name, *(str(mean(_late(correct[name, a]))) if (name, a) in correct else None for a in ALPHAS)]
+        for name in SETTINGS
+    ]
+    yield Table(title="Correct choices", columns=["Setting", *(f"α = {a}" for a in ALPHAS)], rows=levels)
+    yield _plot("Noise and exploration", correct, [("σ = 0.2", 5), ("a = 6", 5), ("σ = 0.02", 5)], "known costs")
+    yield _plot("Step sizes, Gaussian noise", correct, [("σ = 0.2", a) for a in ALPHAS], "known costs")
+    yield _plot("Step sizes, Laplace noise", correct, [("Laplace", a) for a in ALPHAS], "known costs")
+    binary: list[tuple[str, float]] = [("likelihood", 5), *(("residual update", a) for a in ALPHAS)]
+    yield _plot("Binary observations", correct, binary, "binary, known costs")
+    facts = {"gap": gap.value, "gap_error": gap.error, "assumption_3.1_share": holds.value, "binary_slopes": slopes}
+    yield {"experiments": {"synthetic": facts}}

@@ -46,7 +46,7 @@ def _measure(run: Run, name: str, problem: Problem, case: Violation, is_control:
         return assumptions(prediction) | conditions(prediction), prediction.oracle.g_star
 
     statuses, g_star = run.once(problem, audit)
-    replicates = run.budget(1, 4) * (512 if is_control else case.replicates)
+    replicates = run.budget(1, 3) * (512 if is_control else case.replicates)
     return statuses[case.assumption].status, run.simulate(f"violations {name}", problem, g_star, STEPS, replicates)
 
 
@@ -84,7 +84,7 @@ def violations(run: Run) -> Items:
             f"The audit says that the assumption {flag} here, and {control_flag} in the control."
         )
         if verdict is Verdict.INCONCLUSIVE:
-            summary += " The full profile has four times the replicates."
+            summary += " The full profile has three times the replicates."
         numbers = {series: asdict(interval) for series, interval in found.items()}
         yield Check(name=f"{case.id}: {case.how}", verdict=verdict, summary=summary, numbers=numbers)
         cells = [

@@ -79,7 +79,8 @@ class Prediction:
         rate = min(self.learning_rate, self.algorithm.alpha / self.threshold)
         slopes = {"dual_error": -rate, "mistakes": 1 - rate / 2, "mistakes_with_forced": 1 - rate / 2}
         if self.learns:
-            slopes["coefficient_error"] = -self.learning_rate * self.identified
+            noiseless = self.covariance is not None and not self.covariance.any()  # only the bias ρ/n is left
+            slopes["coefficient_error"] = -self.learning_rate * self.identified * (2 if noiseless else 1)
         return slopes
 
     @cached_property

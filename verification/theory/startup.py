@@ -23,7 +23,7 @@ def slowest_refill(prediction: Prediction) -> Refill:
     scores = oracle.cells().scores(oracle.scatter.points[:: 1 + len(oracle.scatter.points) // 2**14])
     reach = np.array([(np.delete(scores, k, 1).min(1) - scores[:, k]).max() for k in range(len(p))]).clip(0)
     is_first = np.arange(len(p)) == 0 if prediction.learns else oracle.shares(np.zeros(len(p))).value > 0.01
-    step = np.where(is_first, 1, np.argsort(np.argsort(-p)) + 1)
+    step = np.where(is_first, 1, np.argsort(np.argsort(-p)) + 1 if prediction.learns else len(p))
     deficit = alpha * (1 - p) / step + oracle.g_star - reach * (1 - 1 / len(p))
     log_horizon = np.where(deficit > 0, np.log(step + 0.5) + deficit / (alpha * p), 0)
     return Refill(int(log_horizon.argmax()), math.exp(min(log_horizon.max(), math.log(1e30))))

@@ -18,6 +18,7 @@ from verification.evidence import (
     in_band,
     level_of,
     number,
+    rate_plot,
     slope_of,
     tolerance,
     window_slope,
@@ -52,8 +53,6 @@ def default_budget(problem: Problem) -> tuple[int, int]:
 def _outside_theory(prediction: Prediction, runs: Runs) -> str:
     """Why this run cannot be held to an asymptotic prediction, if it cannot."""
     n, wrong = curves_of(runs, "mistake_probability")
-    if runs.n[-1] < FEWEST_STEPS or len(wrong) < FEWEST_REPLICATES:
-        return f"A verdict needs at least {FEWEST_STEPS:,} steps and {FEWEST_REPLICATES} replicates."
     if isinstance(prediction.problem.contexts, Table) and runs.n[-1] > (table_effects(prediction).horizon or 0) / 10:
         return (
             "The table's ties and finite size show within this run, and the prediction "
@@ -71,6 +70,10 @@ def _outside_theory(prediction: Prediction, runs: Runs) -> str:
     return ""
 
 
+def _doubted(check: Check, reason: str) -> Check:
+    return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "summary": f"{check.summary} {reason}"})
+
+
 def _series(prediction: Prediction, runs: Runs, name: str, curve: Array | None) -> tuple[dict[str, Any], list[Check]]:
     """`verdict` is on the paper's rate, allowing for known transients. `as_predicted` is on the theory's slope."""
     n, room, paper, limit = runs.n.astype(float), tolerance(name), PAPER_SLOPES[name], prediction.slopes[name]
@@ -85,27 +88,29 @@ def _series(prediction: Prediction, runs: Runs, name: str, curve: Array | None) 
         hidden |= bool(np.abs(np.log(curve / constant / n**limit))[fitted(n)].max() > math.log(2))
     predicted, label = within if hidden else limit, LABELS[name]
     critical = name != "coefficient_error" and prediction.algorithm.alpha <= prediction.threshold * (1 + 1e-9)
-    fails = abs(limit - paper) > 1e-9 or critical
+    fails = limit > paper + 1e-9 or critical
 
-    checks = [in_band(f"{label}: the predicted slope", "The slope", slope, predicted - room, predicted + room)]
+    what = f"A transient hides the limit slope of {number(limit)} here. The slope" if hidden else "The slope"
+    ends = [predicted]
+    if fails:  # the usual terms are still there, with a weight that the theory does not give
+        what = "While the faster terms fade, the slope lies between theirs and the limit. It"
+        ends += [limit, paper, 1.0 if name == "mistakes_with_forced" and prediction.learns else paper]
+    checks = [in_band(f"{label}: the predicted slope", what, slope, min(ends) - room, max(ends) + room)]
+    if hidden and checks[0].verdict is Verdict.REFUTED:
+        checks[0] = _doubted(checks[0], "The transient is predicted only roughly: try more steps.")
     if fails:  # O(·) is one-sided, and a prediction just past the paper's slope needs a narrower margin
-        what = f"The theory predicts {number(predicted)}, not {number(paper)}. The slope"
+        what = f"The paper's rate should fail, with a slope of {number(predicted)} instead of {number(paper)}. It"
         bound = paper + min(room, max(predicted - paper, 0) / 2)
         checks.append(in_band(f"{label}: the paper's rate", what, slope, -math.inf, bound, expected=Verdict.REFUTED))
         if checks[-1].verdict is Verdict.CONFIRMED:
-            checks[-1] = checks[-1].model_copy(update={"verdict": Verdict.INCONCLUSIVE})
-    if reason := _outside_theory(prediction, runs):
-        unsure = {"verdict": Verdict.INCONCLUSIVE}
-        too_small = reason.startswith("A verdict")
-        checks = [
-            c
-            if c.outcome is Verdict.CONFIRMED and not too_small
-            else c.model_copy(update=unsure | {"summary": f"{c.summary} {reason}"})
-            for c in checks
-        ]
-    if hidden and not fails:
-        note = f" A transient hides the paper's slope of {number(paper)} in this range."
-        checks[0] = checks[0].model_copy(update={"summary": checks[0].summary + note})
+            checks[-1] = _doubted(checks[-1], "The slower rate has not taken over yet: try more steps.")
+    if runs.n[-1] < FEWEST_STEPS or slope.count < FEWEST_REPLICATES:
+        reason = f"A verdict needs at least {FEWEST_STEPS:,} steps and {FEWEST_REPLICATES} replicates."
+        checks = [_doubted(check, reason) for check in checks]
+    elif any(check.outcome is not Verdict.CONFIRMED for check in checks) and (
+        reason := _outside_theory(prediction, runs)
+    ):
+        checks = [check if check.outcome is Verdict.CONFIRMED else _doubted(check, reason) for check in checks]
     facts = {
         "slope": slope.value,
         "low": slope.low,
@@ -171,6 +176,13 @@ def measure_rates(
     runs = simulate(problem, prediction.oracle.g_star, n, replicates, integer("seed", seed, 0), "rates", compute)
     curves, items = predicted_curves(prediction, n.astype(float)), list[Item]()
     series: dict[str, Any] = dict.fromkeys(PAPER_SLOPES, NO_SERIES)
+    for name in (name for name in PAPER_SLOPES if name in prediction.slopes):
+        facts, checks = _series(prediction, runs, name, curves.get(name))
+        series[name], drawn = facts, curves.get(name) if facts["predicted_constant"] else None
+        items += [*checks, rate_plot(LABELS[name], runs, name, facts["limit_slope"], drawn, facts["centre"])]
+    statuses = [[key, *status.values()] for key, status in (audit["assumptions"] | audit["conditions"]).items()]
+    note = " ".join(audit["summary"])
+    items.append(Listing(title="Audit", columns=["Assumption", "Status", "Reason"], rows=statuses, note=note))
     items.append(_forecasts(prediction, runs, audit, curves))
     name = "PROBLEM" if isinstance(source, Problem) else shlex.quote(str(source))
     finding = conclude(
