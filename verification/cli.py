@@ -212,15 +212,7 @@ def conform(
     (named := NamedFactory(factory)).load()
     with contextlib.nullcontext() if jobs == 1 else ProcessPoolExecutor(jobs, get_context("spawn")) as executor:
         document = conformance.conform(named, step_for_step, replicates, seed, executor)
-    rows = [check.values() for check in document["checks"]] + [
-        (name, "skipped", "The policy has no attribute g.") for name in document["skipped"]
-    ]
-    _finish(
-        document,
-        as_json,
-        lambda: terminal.table(["Check", "Verdict", "Evidence"], rows),
-        document["verdict"] == "confirmed",
-    )
+    _finish(document, as_json, lambda: terminal.show_conformance(document), document["verdict"] == "confirmed")
 
 
 @app.command()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from verification.engine import Runs
-from verification.finding import Check, Plot, Series
+from verification.finding import Check, Plot, Series, number
 from verification.stats import Interval, fit_slope, mean, summarise
 from verification.stats.slopes import Array, Centre
 from verification.verdict import Verdict
@@ -27,10 +27,6 @@ DECADES = 2  #: every fit uses the last two decades of a run
 def tolerance(series: str) -> float:
     """±0.1 on the slope of a squared error, which is ±0.05 on the slope of its root."""
     return 0.1 if series.endswith("error") else 0.05
-
-
-def number(value: float, digits: int = 3) -> str:
-    return f"{value + 0.0:.{digits}g}".replace("-", "−").replace("e−", "e-")
 
 
 def curves_of(runs: Runs, series: str) -> tuple[Array, Array]:

@@ -27,6 +27,11 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def number(value: float, digits: int = 3) -> str:
+    """For a sentence or a table, with a true minus sign."""
+    return f"{value + 0.0:.{digits}g}".replace("-", "−").replace("e−", "e-")
+
+
 def _drawable(values: Any) -> Any:
     return [value if value is None else float(f"{float(value):.6g}") for value in plain(values)]
 

@@ -97,3 +97,8 @@ def show_rates(document: dict[str, Any]) -> None:
     for name, facts in series.items():
         level = f" The constant's standard error is {facts['constant_error']:.2g}." if facts["constant_error"] else ""
         say(f"{name}: {facts['summary']}{level}", "")
+
+
+def show_conformance(document: dict[str, Any]) -> None:
+    skipped = [(name, "skipped", "The policy has no attribute g.") for name in document["skipped"]]
+    table(["Check", "Verdict", "Evidence"], [*(check.values() for check in document["checks"]), *skipped])

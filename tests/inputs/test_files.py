@@ -93,6 +93,7 @@ def test_separators_of_thousands(folder, content, first):
         ("größe,y,w\n", "no rows"),
         ("größe,y,w\n1,2,1\n\n1,NaN,1", "row 4, column 'y'"),
         ("größe,y,w\n1,2,1\n1,,1", "row 3, column 'y'"),
+        ("größe,y,w\n" + "1,2,1\n" * 6 + "6,12,6", "row 8 is the total"),
         ("größe,y,w\n1,inf,1", "not finite"),
         ("größe,y,w\n1,two,1", "row 2, column 'y': 'two'"),
         ("größe,y,w\n1,2,-1", "row 2, column 'w': a weight is negative"),

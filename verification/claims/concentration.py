@@ -7,8 +7,8 @@ import numpy as np
 import sdot
 from verification.claims import errata
 from verification.claims.cases import LINEAR, WITH_LINK, Case, Family
-from verification.evidence import estimates, in_band, number
-from verification.finding import Plot, Series
+from verification.evidence import estimates, in_band
+from verification.finding import Plot, Series, number
 from verification.oracle.rules import Array
 from verification.registry import Items, Run, claim
 from verification.stats import Interval, binomial, mean

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.integrate import quad
 
 import sdot
-from verification.evidence import in_band, number
-from verification.finding import Check
+from verification.evidence import in_band
+from verification.finding import Check, number
 from verification.oracle import Oracle
 from verification.registry import Run
 from verification.stats import mean

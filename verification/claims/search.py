@@ -15,8 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.configuration import set_hypothesis_home_dir
 from hypothesis.errors import Unsatisfiable
 
-from verification.evidence import number
-from verification.finding import Check, Series
+from verification.finding import Check, Series, number
 from verification.oracle import Estimate
 from verification.registry import Items, Run
 from verification.verdict import Verdict

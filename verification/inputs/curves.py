@@ -55,15 +55,15 @@ def _records(sheet: Sheet) -> pd.DataFrame:
     parts = {"run": run, "n": n, "value": values, "line": np.array(lines)[:, None], "column": np.array(columns, object)}
     records = pd.DataFrame({key: np.broadcast_to(part, values.shape).ravel() for key, part in parts.items()})
     records["run"] = records.run.map({run: normal(run) for run in records.run.unique()})
-    for bad, cause in (
-        (records.run == "", "the run has no name"),
-        (~(records.n >= 0), "n must be a number that is not negative"),
-        (records.value < 0, "the value is negative, and an error or a count cannot be"),
-        (records.duplicated(["run", "n"]), "this run has a value at this n already"),
+    for bad, column, cause in (
+        (records.run == "", "run", "the run has no name"),
+        (~(records.n >= 0), "n", "must be a number that is not negative"),
+        (records.value < 0, None, "the value is negative, and an error or a count cannot be"),
+        (records.duplicated(["run", "n"]), None, "this run has a value at this n already"),
     ):
         if bad.any():
             first = records[bad].iloc[0]
-            raise ValueError(f"row {first.line}, column {first.column!r}: {cause}")
+            raise ValueError(f"row {first.line}, column {column or first.column!r}: {cause}")
     return records
 
 

@@ -30,7 +30,7 @@ def load_problem(source: str | PathLike[str]) -> sdot.Problem:
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise unknown("problem", str(source), BUILT_IN)
     try:
-        document = tomllib.loads(read_text(path, "bytes in a problem file"))
+        document = tomllib.loads(read_text(path, "bytes in a problem file").replace("\u00a0", " "))
         return _call(partial(_problem, path.parent), document)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{source}: not valid TOML: {error}") from None
@@ -77,11 +77,8 @@ def _section(name: str, table: Any, kinds: dict[str, Callable[..., Any]], defaul
         written = [key for key in table if normal(key) == "kind"]
         if not written and default is None:
             strays = difflib.get_close_matches("kind", table, 1)
-            raise (
-                unknown("key", strays[0], ["kind"])
-                if strays
-                else ValueError(f"'kind' is missing: one of {', '.join(kinds)}")
-            )
+            missing = ValueError(f"'kind' is missing: one of {', '.join(kinds)}")
+            raise unknown("key", strays[0], ["kind"]) if strays else missing
         kind = _choice("kind", table[written[0]] if written else default, kinds)
         return _call(kinds[kind], {key: value for key, value in table.items() if key not in written[:1]})
     except ValueError as error:
@@ -106,6 +103,8 @@ def _table(folder: Path, path: Any, columns: Any = None, weights: Any = None) ->
         within_limit("dimensions", len(names))
         lines, cells = sheet.cells([sheet.find(name) for name in names + extra])
         values = sheet.numbers(lines, cells, names + extra)
+        if len(values) > 5 and values[-1].any() and np.allclose(values[:-1].sum(0), values[-1], rtol=1e-4, atol=0):
+            raise ValueError(f"row {lines[-1]} is the total of the rows above it: remove it")
         if extra and values[:, -1].min() < 0:
             raise ValueError(f"row {lines[values[:, -1].argmin()]}, column {weights!r}: a weight is negative")
         return sdot.Table(values[:, : len(names)], values[:, -1] if extra else None)

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 LIMITS = {
     "alternatives": 100,
@@ -26,13 +27,20 @@ MARKS = {
 }
 
 
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("as-windows-1252", _as_windows_1252)
+
+
 def within_limit(what: str, count: int) -> None:
     if count > LIMITS[what]:
         raise ValueError(f"{count:,} {what} is past the limit of {LIMITS[what]:,}")
 
 
 def read_text(path: Path, limit: str) -> str:
-    """Decode by the byte-order mark, else as UTF-16 or UTF-8 if it is that, else as Windows-1252."""
+    """Decode by the byte-order mark, else as UTF-16 or UTF-8. Bytes that are not UTF-8 are Windows-1252."""
     if not path.is_file():
         raise ValueError("not a file" if path.exists() else "no such file")
     within_limit(limit, path.stat().st_size)
@@ -42,11 +50,9 @@ def read_text(path: Path, limit: str) -> str:
     if encoding == "utf-8" and max(even, odd) > len(raw[:200]) // 4:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding, "as-windows-1252" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise ValueError(f"not valid {encoding.upper()}: the file may be cut short") from None
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        raise ValueError(f"not valid {encoding.upper()}: the file may be cut short") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError("not a text file: save it as CSV or TOML text")

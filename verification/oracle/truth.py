@@ -99,8 +99,8 @@ class Oracle:
     @cached_property
     def _coarse_costs(self) -> tuple[Array, float]:
         """The mean of each cost, and the spread of their differences."""
-        rule = self.method.cells(cells := self.cells(np.zeros(self.count)))
         with np.errstate(over="ignore", invalid="ignore"):
+            rule = self.method.cells(cells := self.cells(np.zeros(self.count)))
             costs = cells.costs(rule.points)
             mean = rule.weights @ costs
             spread = np.sqrt(rule.weights @ (costs - mean).var(1))
@@ -122,8 +122,8 @@ class Oracle:
         if isinstance(self.problem.contexts, Table):
             return optimum.table_optimum(self.scatter, self.cells(g), self.problem.targets)
         missed = np.abs(self.shares(g).value - self.problem.targets).max()
-        if missed > 100 * self.method.tolerance + 1e-9 and not isinstance(self.problem.contexts, Sampler):
-            raise ValueError("no dual weights meet the targets, as happens when costs tie on a whole region")
+        if missed > 100 * self.method.tolerance + 1e-5 and not isinstance(self.problem.contexts, Sampler):
+            raise ValueError("no dual weights meet the targets, as happens when costs tie, or all but tie, on a region")
         return g
 
     @cached_property

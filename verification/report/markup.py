@@ -8,6 +8,8 @@ from xml.etree.ElementTree import Element
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
+from verification.finding import number
+
 ATTRIBUTES = {"mathvariant", "stretchy", "fence", "form", "accent", "width", "displaystyle", "lspace", "rspace"}
 MATH = re.compile(r"\$([^$`<>]*(?: [<>] [^$`<>]*)*)\$")
 
@@ -19,7 +21,7 @@ def printable(text: Any) -> str:
 
 def cell(value: Any) -> str:
     if isinstance(value, float):
-        return (f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}").replace("-", "−").replace("e−", "e-")
+        return f"{value:,.0f}" if 1000 <= value < 1e7 else number(value, 4)
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else printable(value)
 
 

@@ -5,8 +5,7 @@ import numpy as np
 from verification.claims.cases import LOGISTIC
 from verification.claims.errata import as_printed
 from verification.claims.setting import margin_checks
-from verification.evidence import number
-from verification.finding import Check
+from verification.finding import Check, number
 from verification.registry import Items, Run, study
 from verification.verdict import decided
 

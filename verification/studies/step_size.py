@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from verification.evidence import estimates, in_band, number, rate_plot, slope_of, window_slope
-from verification.finding import Plot, Series, Table
+from verification.evidence import estimates, in_band, rate_plot, slope_of, window_slope
+from verification.finding import Plot, Series, Table, number
 from verification.registry import Items, Run, study
 from verification.theory.assumptions import constants
 from verification.theory.curves import predicted_curves

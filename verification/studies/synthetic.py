@@ -11,8 +11,8 @@ from sdot import Algorithm, Problem, RandomExploration
 from sdot._checks import Array
 from sdot.costs import Costs
 from verification.engine import simulate_many
-from verification.evidence import in_band, measured, number, slope_of
-from verification.finding import Plot, Series, Table
+from verification.evidence import in_band, measured, slope_of
+from verification.finding import Plot, Series, Table, number
 from verification.oracle import Oracle
 from verification.registry import Items, Run, study
 from verification.stats import Interval, binomial, mean

@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 
 from sdot import Problem
 from verification.engine import Runs
-from verification.evidence import LABELS, curves_of, measured, number, slope_of
-from verification.finding import Check, Plot, Table
+from verification.evidence import LABELS, curves_of, measured, slope_of
+from verification.finding import Check, Plot, Table, number
 from verification.oracle import Oracle
 from verification.oracle.rules import Array
 from verification.registry import Items, Run, study

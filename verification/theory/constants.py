@@ -122,7 +122,7 @@ def proof_constants(oracle: Oracle, box: Box, tie: Array) -> Constants:
     main, rest = np.split(qr(beta * width, pivoting=True)[2], [size])
     inverse, room = np.linalg.inv(beta[:, main]), np.minimum(tie - box.low, box.high - tie)
     spill = np.abs(inverse @ beta[:, rest]) @ room[rest]
-    used = min(1.0, (room[main] / spill.clip(1e-300)).min() / 2)
+    used = 1 / max(1.0, 2 * (spill / room[main]).max())
     half_side = ((room[main] - used * spill) / np.abs(inverse).sum(1)).min()
     greatest = 1 / abs(np.linalg.det(beta[:, main] * width[main]))
     least = greatest * np.prod(2 * used * room[rest] / width[rest])

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdot import Problem, Table
-from verification.evidence import number
-from verification.finding import FORMAT, plain
+from verification.finding import FORMAT, number, plain
 from verification.inputs import load_problem
 from verification.theory import Prediction
 from verification.theory.assumptions import assumptions, conditions, constants
@@ -105,6 +104,8 @@ def _in_words(facts: dict[str, Any], learns: bool) -> list[str]:
         lines.append("The curvature is zero, so no step size gives the 1/n rate.")
     else:
         line = f"α is {number(facts['alpha'], 4)}. The 1/n rate needs α above {number(facts['alpha_threshold'], 4)}."
+        if (doubt := facts["curvature_error"][0] / facts["curvature"][0]) > 0.005:
+            line += f" That rests on a curvature known to within {doubt:.0%}."
         if facts["best_alpha"]:
             line += (
                 f" The best α is {number(facts['best_alpha'])} for the weights, and "

@@ -8,8 +8,8 @@ import numpy as np
 
 from sdot._checks import number as finite
 from sdot._checks import positive
-from verification.evidence import DECADES, in_band, measured, number, reference
-from verification.finding import FORMAT, Plot, plain
+from verification.evidence import DECADES, in_band, measured, reference
+from verification.finding import FORMAT, Plot, number, plain
 from verification.inputs import Logged, read_curves
 from verification.stats import fit_slope
 from verification.stats.slopes import Centre

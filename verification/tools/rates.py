@@ -17,18 +17,18 @@ from verification.evidence import (
     fitted,
     in_band,
     level_of,
-    number,
     rate_plot,
     slope_of,
     tolerance,
     window_slope,
 )
-from verification.finding import FORMAT, Check, Results, plain
+from verification.finding import FORMAT, Check, Results, number, plain
 from verification.finding import Table as Listing
 from verification.inputs.text import within_limit
 from verification.oracle.rules import Array
 from verification.registry import Item, conclude
 from verification.stats import mean
+from verification.stats.slopes import Centre
 from verification.suite import record
 from verification.theory import Prediction
 from verification.theory.curves import predicted_curves
@@ -39,6 +39,11 @@ from verification.tools.audit import Source, as_problem, audit_of, realised_shar
 from verification.verdict import Verdict, weakest
 
 FEWEST_STEPS, FEWEST_REPLICATES = 10_000, 8  #: for a verdict: two decades from n = 100
+TITLES = {
+    "fails": "The paper's rates should fail here",
+    "hidden": "A transient should hide the paper's rates here",
+    "visible": "The paper's rates should show here",
+}
 NO_SERIES = dict.fromkeys(["slope", "low", "high", "predicted_slope", "constant", "predicted_constant", "verdict"])
 
 
@@ -74,13 +79,14 @@ def _doubted(check: Check, reason: str) -> Check:
     return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "summary": f"{check.summary} {reason}"})
 
 
-def _series(prediction: Prediction, runs: Runs, name: str, curve: Array | None) -> tuple[dict[str, Any], list[Check]]:
+def _series(
+    prediction: Prediction, runs: Runs, name: str, curve: Array | None, reason: str
+) -> tuple[dict[str, Any], list[Check]]:
     """`verdict` is on the paper's rate, allowing for known transients. `as_predicted` is on the theory's slope."""
     n, room, paper, limit = runs.n.astype(float), tolerance(name), PAPER_SLOPES[name], prediction.slopes[name]
     constant = prediction.limits[name.removesuffix("_with_forced")]
-    centre: Any = (
-        "median" if np.isinf(prediction.problem.noise.variance(np.ones(1))[0]) and prediction.learns else "mean"
-    )
+    has_no_mean = prediction.learns and np.isinf(prediction.problem.noise.variance(np.ones(1))[0])
+    centre: Centre = "median" if has_no_mean else "mean"
     slope, level = slope_of(runs, name, centre), level_of(runs, name)
     within = limit if curve is None or fitted(n).sum() < 2 else window_slope(n, curve)
     hidden = abs(within - limit) > room / 2
@@ -107,9 +113,7 @@ def _series(prediction: Prediction, runs: Runs, name: str, curve: Array | None) 
     if runs.n[-1] < FEWEST_STEPS or slope.count < FEWEST_REPLICATES:
         reason = f"A verdict needs at least {FEWEST_STEPS:,} steps and {FEWEST_REPLICATES} replicates."
         checks = [_doubted(check, reason) for check in checks]
-    elif any(check.outcome is not Verdict.CONFIRMED for check in checks) and (
-        reason := _outside_theory(prediction, runs)
-    ):
+    elif reason:
         checks = [check if check.outcome is Verdict.CONFIRMED else _doubted(check, reason) for check in checks]
     facts = {
         "slope": slope.value,
@@ -176,8 +180,9 @@ def measure_rates(
     runs = simulate(problem, prediction.oracle.g_star, n, replicates, integer("seed", seed, 0), "rates", compute)
     curves, items = predicted_curves(prediction, n.astype(float)), list[Item]()
     series: dict[str, Any] = dict.fromkeys(PAPER_SLOPES, NO_SERIES)
+    reason = _outside_theory(prediction, runs)
     for name in (name for name in PAPER_SLOPES if name in prediction.slopes):
-        facts, checks = _series(prediction, runs, name, curves.get(name))
+        facts, checks = _series(prediction, runs, name, curves.get(name), reason)
         series[name], drawn = facts, curves.get(name) if facts["predicted_constant"] else None
         items += [*checks, rate_plot(LABELS[name], runs, name, facts["limit_slope"], drawn, facts["centre"])]
     statuses = [[key, *status.values()] for key, status in (audit["assumptions"] | audit["conditions"]).items()]
@@ -185,10 +190,11 @@ def measure_rates(
     items.append(Listing(title="Audit", columns=["Assumption", "Status", "Reason"], rows=statuses, note=note))
     items.append(_forecasts(prediction, runs, audit, curves))
     name = "PROBLEM" if isinstance(source, Problem) else shlex.quote(str(source))
+    states = {facts.get("paper_rate") for key, facts in series.items() if key != "mistakes_with_forced"}
     finding = conclude(
         items,
         id="rates",
-        title="The rates, against the prediction",
+        title=next(title for state, title in TITLES.items() if state in states),
         statement=r"The paper's rates are $1/n$ for the squared errors and $\sqrt{n}$ for the number of wrong choices.",
         evidence="statistical",
         command=f"sdot-verify rates {name} --steps {steps} --replicates {replicates} --seed {seed}",
