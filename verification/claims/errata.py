@@ -51,7 +51,7 @@ def ties(left_side: str) -> Check:
     sides = {"regret": (-g_star).min() - (-g_star - delta).min() - delta @ before, "pull": delta @ (after - before)}
     summary = (
         "On the cube with equal targets, g* = 0. At b = 0, the algorithm's own start, all three alternatives tie and "
-        f"p^(b,g*) = (1, 1, 1). With δ = (0, 1, 2) the left side is {number(sides[left_side])} and the right side 0."
+        f"each has the share 1. With δ = (0, 1, 2) the left side is {number(sides[left_side])} and the right side 0."
     )
     return as_printed("counting every tied index", sides[left_side] >= 0, summary, left=sides[left_side], right=0)
 

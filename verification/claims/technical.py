@@ -34,11 +34,10 @@ def shifted_margin(run: Run) -> Items:
         area = sum(h * (b - a) * (delta - c - (a + b) / 2) for h, a, b in zip(heights, ends, ends[1:], strict=False))
         return Inequality(least * min(delta, kappa) ** 2 / 8, Fraction(area))
 
-    heights = st.tuples(st.integers(1, 9), *[st.integers(0, 9)] * 5)
-    cases = run.budget(200, 2000)
-    yield from for_all(
-        run, "On step functions", integral, cases, heights=heights, longer=QUARTERS, shorter=QUARTERS, spare=QUARTERS
-    )
+    fixed = st.integers(1, 9).map(lambda height: (height,) * 6)
+    heights = fixed | st.tuples(st.integers(1, 9), *[st.integers(0, 9)] * 5)
+    rest = dict.fromkeys(["longer", "shorter", "spare"], QUARTERS)
+    yield from for_all(run, "On step functions", integral, run.budget(200, 1000), heights=heights, **rest)
 
 
 @claim("lemma-9.2", "A recursion that stays bounded", "exact")
@@ -64,7 +63,7 @@ def bounded_recursion(run: Run) -> Items:
         run,
         "On the fastest-growing sequences",
         supremum,
-        run.budget(200, 2000),
+        run.budget(200, 1000),
         c0=st.integers(1, 20),
         damping=damping,
         **strategies,

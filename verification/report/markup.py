@@ -53,17 +53,26 @@ def _mathml(element: Element) -> str:
     attributes = {key: value for key, value in element.items() if key in ATTRIBUTES}
     if element.tag == "mo":  # the converter lets every bracket grow to the tallest term in the formula
         attributes.setdefault("stretchy", "false")
+        if html.unescape(element.text or "") in ("|", "/"):
+            attributes |= {"lspace": "0", "rspace": "0"}
     inside = escape(html.unescape(element.text or "")) + Markup("".join(map(_mathml, element)))
-    if element.tag == "mrow" and not len(element):
-        return ""
     listed = "".join(f' {key}="{escape(value)}"' for key, value in attributes.items())
     return f"<{element.tag}{listed}>{inside}</{element.tag}>"
+
+
+def _sides(latex: str) -> list[str]:
+    """A long inequality in two parts, because browsers do not break a formula across lines."""
+    for relation in re.finditer(r" \\[lg]e ", latex) if len(latex) > 60 else ():
+        left = latex[: relation.start()]
+        if sum(map(left.count, "{([")) == sum(map(left.count, "})]")):
+            return [left, "{}" + latex[relation.start() :]]
+    return [latex]
 
 
 def html_statement(text: str) -> Markup:
     def typeset(latex: str) -> str:
         try:
-            return f'<span class="math">{_mathml(convert_to_element(latex))}</span>'
+            return "".join(f'<span class="math">{_mathml(convert_to_element(part))}</span>' for part in _sides(latex))
         except Exception:  # the converter's errors share no base class
             return escape(latex)
 

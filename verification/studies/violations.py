@@ -88,7 +88,9 @@ def violations(run: Run) -> Items:
         numbers = {series: asdict(interval) for series, interval in found.items()}
         yield Check(name=f"{case.id}: {case.how}", verdict=verdict, summary=summary, numbers=numbers)
         cells = [
-            f"{fate(s, slopes[s])} ({number(round(found[s].value, 2))} ± {found[s].error:.3f})" if s in slopes else None
+            f"{fate(s, slopes[s])} ({found[s].value:z.3f} ± {found[s].error:.3f})".replace("-", "−")
+            if s in slopes
+            else None
             for s in (DUAL, COEFFICIENTS, counted)
         ]
         rows.append([case.assumption, case.how, *cells, {"confirmed": "yes", "refuted": "no"}.get(verdict, verdict)])
