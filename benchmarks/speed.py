@@ -2,10 +2,12 @@
 
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import rivals
@@ -112,6 +114,24 @@ def growth(cube: sdot.Problem) -> None:
     )
 
 
+def tables() -> None:
+    """Reading a table and auditing it, in a process of its own so that its peak memory can be read."""
+    script = "import resource, sys, time; from verification import audit; t = time.time(); audit(sys.argv[1]); "
+    script += "print(f'{time.time() - t:.1f}', resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000)"
+    costs = 'costs = {kind = "linear", coefficients = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}'
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        problem = Path(folder, "problem.toml")
+        problem.write_text(f'targets = [0.5, 0.3, 0.2]\ncontexts = {{kind = "table", path = "rows.csv"}}\n{costs}')
+        for size in (10**5, 3 * 10**5, 10**6):
+            values = np.random.default_rng(0).random((size, 3))
+            np.savetxt(Path(folder, "rows.csv"), values, "%.6f", ",", header="a,b,c", comments="")
+            rows.append(
+                [f"{size:,}", *subprocess.check_output([sys.executable, "-c", script, problem], text=True).split()]
+            )
+    table(["Rows in a table", "Seconds to read and audit", "Peak MB of the process"], *rows)
+
+
 def start_up() -> None:
     def command(argument: str, _: int) -> None:
         subprocess.run([sys.executable, "-m", "verification", argument], check=True, capture_output=True)
@@ -128,4 +148,5 @@ if __name__ == "__main__":
         side_by_side(name, problem, steps)
     error_reached(problems)
     growth(problems["cube"])
+    tables()
     start_up()

@@ -34,7 +34,8 @@ class ExplorationSets(Schedule):
     """
 
     def forced(self, n: int, taken: int, size: int, rng: Generator) -> int | None:
-        # Index m falls on or before period n exactly when m ≤ growth(n).
+        # Index m falls on or before period n exactly when m ≤ growth(n). A huge growth gains many
+        # indices in every period, though rounding may hide them.
         growth = self.growth(n)
         is_forced = math.floor(growth) > math.floor(self.growth(n - 1)) or growth > 1e6 * max(n, 1)
         return (taken + 1) % size if is_forced else None

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -46,8 +47,12 @@ def _computing(
 
         check_writable([out / name for name in PAGES] + ([junit] if junit else []))
     blocks = out / ".blocks" if out and not store else None
-    with cluster(scheduler) as executor, terminal.progress_bars() as (claims, simulating):
-        yield Compute(jobs, executor, store or blocks, simulating), claims
+    try:
+        with cluster(scheduler) as executor, terminal.progress_bars() as (claims, simulating):
+            yield Compute(jobs, executor, store or blocks, simulating), claims
+    except KeyboardInterrupt:
+        print("Interrupted." + " The same command resumes." * bool(store or blocks), file=sys.stderr, flush=True)
+        os._exit(130)  # a normal exit would wait for the running blocks, which can take hours
     if blocks:
         clear_store(blocks)
 

@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 
+import sdot
 import verification
 from verification.conformance import Averaged, Reference, checks
 from verification.conformance.faults import FAULTS
@@ -17,7 +18,7 @@ CAUGHT_BY = {
     "double-alpha": checks.step_for_step,
     "half-alpha": checks.step_for_step,
     "dual-on-forced": checks.forced_shares,
-    "wrong-alternative": checks.step_for_step,
+    "wrong-alternative": checks.exploration_counts,
     "off-by-one": checks.mistake_level,
     "forced-only": checks.mistake_level,
     "forgetting": checks.mistake_level,
@@ -31,7 +32,7 @@ def test_every_fault_is_caught_with_a_hint(fault):
     test = CAUGHT_BY[fault]
     check = checks.judge(test, checks.Trial(FAULTS[fault], replicates=6))
     assert check.verdict == "refuted"
-    assert test.__doc__ in check.summary
+    assert checks.advice(test) in check.summary
 
 
 def test_averaging_passes_all_but_step_for_step(command):
@@ -52,6 +53,16 @@ def test_valid_policies_pass_at_the_default_budget(factory):
 @pytest.mark.slow
 def test_twice_the_step_size_is_caught_by_its_behaviour_at_the_default_budget():
     assert checks.judge(checks.dual_error, checks.Trial(FAULTS["double-alpha"])).verdict == "refuted"
+
+
+@pytest.mark.parametrize("changes", [{"estimator": "ridge"}, {"rule": sdot.RandomExploration}], ids=["ridge", "random"])
+@pytest.mark.parametrize("test", checks.QUICK)
+def test_the_papers_variants_pass_the_short_checks(test, changes):
+    def factory(setting):
+        rule = changes.get("rule", sdot.ExplorationSets)
+        return Reference(setting, estimator=changes.get("estimator", "rls"), exploration=rule(setting.exploration))
+
+    assert checks.judge(test, checks.Trial(factory)).verdict == "confirmed"
 
 
 def policy(select):
@@ -85,5 +96,5 @@ def test_the_pytest_helper_fails_a_faulty_policy():
         case.id: case.values[0] for case in verification.parametrize_with_checks([FAULTS["no-exploration"]]).args[1]
     }
     cases["NoExploration-interface"]()
-    with pytest.raises(pytest.fail.Exception, match="Exploration is missing"):
+    with pytest.raises(pytest.fail.Exception, match="exploration is missing"):
         cases["NoExploration-exploration-counts"]()

@@ -12,6 +12,7 @@ import pytest
 
 import sdot
 from verification.engine import Compute, simulate
+from verification.engine.compiled import entry_point
 from verification.engine.compute import cluster
 from verification.inputs import load_problem
 
@@ -78,6 +79,12 @@ def test_a_killed_command_resumes_with_the_same_numbers(tmp_path, command):
     assert command(*arguments, "--store", tmp_path)[1] == command(*arguments)[1]
 
 
+def test_code_still_compiles_where_no_cache_can_be_written():
+    namespace = {}
+    exec("def double(x): return 2 * x", namespace)  # Numba finds no place for a function without a file
+    assert entry_point(namespace["double"])(2) == 4
+
+
 def test_memory_does_not_grow_with_the_horizon():
     def peak(steps):
         tracemalloc.start()
@@ -99,7 +106,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers():
         victim = next(iter(client.run(os.getpid).values()))
 
         def kill_once(done, total):
-            if not killed_at:
+            if done and not killed_at:
                 killed_at.append(done / total)
                 os.kill(victim, signal.SIGTERM if sys.platform == "win32" else signal.SIGKILL)
 

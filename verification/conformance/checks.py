@@ -22,7 +22,7 @@ from verification.theory import Prediction
 from verification.theory.forced import forced_count
 from verification.verdict import Verdict, decided, weakest
 
-RARE, USUAL, HEAVY = 8, 4.5, 3.6  #: values of a that force almost none, 6% and 45% of the first periods
+RARE, USUAL, HEAVY = 8, 4.5, 3.6  #: values of a that force almost none, 5% and 37% of the first periods
 SHORT, SHORT_RUNS, LONG, REPLICATES = 1200, 6, 10_000, 96
 
 
@@ -55,7 +55,8 @@ class Trial:
     def probe(self, a: float, favourite: int) -> np.ndarray:
         """The choices when one alternative is so cheap that any other choice must be a forced one."""
         costs = np.zeros((3, 3))
-        costs[:, 0] = np.where(np.arange(3) == favourite, -1e6, 1e6)
+        costs[:, 0] = 1e6, 1e6, 1e9  # if one observation of the last is credited to the favourite, it loses its place
+        costs[favourite, 0] = -1e6
         return self.play(
             replace(_cube(a), contexts=sdot.Box([1, -0.5, -0.5], [2, 0.5, 0.5]), costs=sdot.Linear(costs)), SHORT
         ).choices
@@ -107,7 +108,9 @@ def target_shares(trial: Trial) -> tuple[Verdict, str]:
 
 
 def exploration_counts(trial: Trial) -> tuple[Verdict, str]:
-    """Exploration is missing, excessive or uneven. The printed sets overlap: deal the periods in turn."""
+    """Too few: exploration is missing, or uses the printed sets, which overlap.
+    Too many: it is excessive, or a forced period's observation goes to the plug-in choice.
+    """
     schedule, settled = sdot.ExplorationSets(USUAL), 100
     expected = (forced_count(schedule, SHORT) - forced_count(schedule, settled)) / 3
     first, second = (np.bincount(trial.probe(USUAL, favourite)[settled:], minlength=3) for favourite in (0, 1))
@@ -177,15 +180,20 @@ def name_of(test: Test) -> str:
     return test.__name__.replace("_", "-")
 
 
+def advice(test: Test) -> str:
+    """What is probably wrong when the check fails."""
+    return " ".join(str(test.__doc__).split())
+
+
 def judge(test: Test, trial: Trial) -> Check | None:
     """None if the check does not apply."""
     try:
         if (result := test(trial)) is None:
             return None
         verdict, summary = result
-        hint = f" {test.__doc__}" if verdict is Verdict.REFUTED else ""
+        hint = f" {advice(test)}" if verdict is Verdict.REFUTED else ""
     except (PolicyError, BrokenExecutor) as error:
-        verdict, summary, hint = (Verdict.REFUTED, str(error), f" {interface.__doc__}" if test is interface else "")
+        verdict, summary, hint = (Verdict.REFUTED, str(error), f" {advice(test)}" if test is interface else "")
     return Check(name=name_of(test), verdict=verdict, summary=summary + hint)
 
 

@@ -45,19 +45,20 @@ class Compute:
         paths = [self._path(task) for task in tasks]
         done = {i: arrays for i, path in enumerate(paths) if path and (arrays := _load(path))}
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        with ThreadPoolExecutor(self.jobs or cores) as threads:
-            executor = self.executor or threads
-            pending = {executor.submit(task): i for i, task in enumerate(tasks) if i not in done}
-            try:
-                for future in as_completed(pending):
-                    i = pending[future]
-                    done[i] = future.result()
-                    if path := paths[i]:
-                        _save(path, done[i])
-                    self.progress(len(done), len(tasks))
-            finally:
-                for future in pending:
-                    future.cancel()
+        threads = ThreadPoolExecutor(self.jobs or cores)
+        pending = {(self.executor or threads).submit(task): i for i, task in enumerate(tasks) if i not in done}
+        try:
+            self.progress(len(done), len(tasks))
+            for future in as_completed(pending):
+                i = pending[future]
+                done[i] = future.result()
+                if path := paths[i]:
+                    _save(path, done[i])
+                self.progress(len(done), len(tasks))
+        finally:
+            for future in pending:
+                future.cancel()
+            threads.shutdown(wait=False)
         return [done[i] for i in range(len(tasks))]
 
     def _path(self, task: Task) -> Path | None:
