@@ -41,18 +41,16 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 def progress_bars() -> Iterator[tuple[Callable[[str, int, int], None], Callable[[int, int], None]]]:
     """Callbacks for the claims and for the blocks, on standard error. In a log, one line for each claim."""
     console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
-    ) as bars:
+    if not console.is_terminal:
+        yield lambda id, done, total: console.print(Text(f"[{done + 1}/{total}] {id}")), lambda done, total: None
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bars:
         outer, inner = bars.add_task("", visible=False), bars.add_task("simulating", visible=False)
-
-        def claims(id: str, done: int, total: int) -> None:
-            bars.update(outer, description=id, completed=done, total=total, visible=True)
-            if not console.is_terminal:
-                console.print(Text(f"[{done + 1}/{total}] {id}"))
-
-        yield (claims, lambda done, total: bars.update(inner, completed=done, total=total, visible=done < total))
+        yield (
+            lambda id, done, total: bars.update(outer, description=id, completed=done, total=total, visible=True),
+            lambda done, total: bars.update(inner, completed=done, total=total, visible=done < total),
+        )
 
 
 def show_results(results: Results, detailed: bool) -> None:
