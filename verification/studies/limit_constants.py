@@ -30,8 +30,8 @@ def random_prediction(rng: np.random.Generator, size: int, family: str) -> Predi
 @study("limit-constants", "The limit constants, predicted and measured", "statistical")
 def limit_constants(run: Run) -> Items:
     r"""The central limit theorem gives the limits of $nE\|\delta\|^2$, $nE\max\|\Delta\|^2$ and mistakes$/\sqrt{n}$
-    from the oracle alone. Each is measured from $n = 10^4$ to $10^5$ on random problems. The full profile has the
-    replicates to show agreement within 5%, and the quick one within 20%.
+    from the oracle alone. Each is measured on random problems, over the last decade of $10^5$ steps or more. The full
+    profile has the budget to show agreement within 5%, and the quick one within 20%.
     """
     problems, replicates, room = run.budget((1, 768, 0.2), (10, 10_240, 0.05))
     rows, lines = list[list[Any]](), []
@@ -39,8 +39,11 @@ def limit_constants(run: Run) -> Items:
         rng, predicted, ratios = run.rng(f"limit-constants {family}"), [], []
         for index in range(problems):
             prediction = random_prediction(rng, 2 + index % 2, family)
+            # Wrong choices mix the cells, which lowers the coefficients' variance by a few times their share.
+            # So a run lasts until the predicted share, limit/√n, is a third of the tolerance.
+            steps = max(10**5, int(round((3 * (prediction.limits["mistakes"] or 0) / room) ** 2, -4)))
             runs = run.simulate(
-                f"limit-constants {family} {index}", prediction.problem, prediction.oracle.g_star, 10**5, replicates
+                f"limit-constants {family} {index}", prediction.problem, prediction.oracle.g_star, steps, replicates
             )
             for series, label in SERIES.items():
                 if limit := prediction.limits[series]:
