@@ -2,5 +2,3 @@
 
 from verification.engine.compute import Compute
 from verification.engine.runs import Runs, checkpoints, simulate, simulate_many
-
-__all__ = ["Compute", "Runs", "checkpoints", "simulate", "simulate_many"]

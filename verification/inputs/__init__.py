@@ -2,5 +2,3 @@
 
 from verification.inputs.curves import Logged, read_curves
 from verification.inputs.problem_file import load_problem
-
-__all__ = ["Logged", "load_problem", "read_curves"]

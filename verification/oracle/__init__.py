@@ -2,5 +2,3 @@
 
 from verification.oracle.rules import Cells, Estimate
 from verification.oracle.truth import Oracle
-
-__all__ = ["Cells", "Estimate", "Oracle"]

@@ -2,5 +2,3 @@
 
 from verification.stats.intervals import Interval, binomial, mean
 from verification.stats.slopes import Curve, fit_slope, summarise
-
-__all__ = ["Curve", "Interval", "binomial", "fit_slope", "mean", "summarise"]

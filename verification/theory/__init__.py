@@ -1,5 +1,3 @@
 """What should be true of a problem, worked out from its oracle with no simulation and no fitted parameter."""
 
 from verification.theory.limits import Prediction
-
-__all__ = ["Prediction"]
