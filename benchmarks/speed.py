@@ -13,6 +13,7 @@ import numpy as np
 import rivals
 
 import sdot
+from verification import audit
 from verification.engine import Compute, simulate
 from verification.inputs import load_problem
 from verification.oracle import Oracle
@@ -35,6 +36,14 @@ def nanoseconds(*jobs: Job) -> np.ndarray:
             job(steps)
             times[i, turn] = (time.perf_counter() - start) / steps * 1e9
     return times[:, 1:]  # the first turn compiles
+
+
+def peak_megabytes(job: Callable[[], object]) -> str:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1e6:.3g}"
 
 
 def spread(values: np.ndarray) -> str:
@@ -95,11 +104,7 @@ def growth(cube: sdot.Problem) -> None:
     rows = []
     for n in (10**4, 10**5, 10**6):
         job = partial(engine, cube, replicates=32)
-        tracemalloc.start()
-        job(32 * n)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        rows.append([f"{n:,}", spread(nanoseconds((job, 32 * n))[0]), f"{peak / 1e6:.2f}"])
+        rows.append([f"{n:,}", spread(nanoseconds((job, 32 * n))[0]), peak_megabytes(partial(job, 32 * n))])
     table(["Steps on cube", "ns a step", "Peak MB for a block"], *rows)
     sizes = (2, 10, 50)
     costs = [
@@ -115,9 +120,6 @@ def growth(cube: sdot.Problem) -> None:
 
 
 def tables() -> None:
-    """Reading a table and auditing it, in a process of its own so that its peak memory can be read."""
-    script = "import resource, sys, time; from verification import audit; t = time.time(); audit(sys.argv[1]); "
-    script += "print(f'{time.time() - t:.1f}', resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000)"
     costs = 'costs = {kind = "linear", coefficients = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}'
     rows = []
     with tempfile.TemporaryDirectory() as folder:
@@ -126,10 +128,10 @@ def tables() -> None:
         for size in (10**5, 3 * 10**5, 10**6):
             values = np.random.default_rng(0).random((size, 3))
             np.savetxt(Path(folder, "rows.csv"), values, "%.6f", ",", header="a,b,c", comments="")
-            rows.append(
-                [f"{size:,}", *subprocess.check_output([sys.executable, "-c", script, problem], text=True).split()]
-            )
-    table(["Rows in a table", "Seconds to read and audit", "Peak MB of the process"], *rows)
+            start = time.process_time()
+            audit(problem)
+            rows.append([f"{size:,}", f"{time.process_time() - start:.1f}", peak_megabytes(partial(audit, problem))])
+    table(["Rows in a table", "Seconds to read and audit", "Peak MB"], *rows)
 
 
 def start_up() -> None:
