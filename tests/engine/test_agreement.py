@@ -113,12 +113,12 @@ def test_they_agree_on_any_sampler_and_any_function():
     np.testing.assert_array_equal(runs.g[0], policy.g)
 
 
-@pytest.mark.parametrize(("steps", "scale"), [(10**7, 1), (10**4, 1e7)])
-def test_least_squares_stays_equal_to_a_batch_solve(steps, scale):
+@pytest.mark.parametrize(("steps", "high"), [(10**7, [1, 1]), (10**6, [600, 600]), (10**4, [1e7, 1])])
+def test_least_squares_stays_equal_to_a_batch_solve(steps, high):
     """Every period but the first two is forced, in turn, so the data of each alternative are known."""
     algorithm = sdot.Algorithm(exploration=sdot.ExplorationSets(0.01))
-    beta = np.array([[1 / scale, 0.5], [0, 1], [0, 0]])
-    problem = sdot.Problem([0.5, 0.3, 0.2], sdot.Box([0, -1], [scale, 1]), sdot.Linear(beta), algorithm=algorithm)
+    beta = np.array([[1, 0.5], [0, 1], [0, 0]]) / high
+    problem = sdot.Problem([0.5, 0.3, 0.2], sdot.Box([0, -1], high), sdot.Linear(beta), algorithm=algorithm)
     x, noise, _ = draws_of(problem, steps, 0, 0)
     runs = simulate(problem, np.zeros(3), [steps], 1)
     x, w = x[3::3], x[3::3] @ beta[2] + noise[3::3]
@@ -139,8 +139,16 @@ def test_the_generator_is_numpys_sfc64():
 def test_the_normal_draws_are_normal_in_the_tails_too():
     out = np.empty((2**17, 1, 32))
     streams.fill_normal(streams.seeded(np.random.SeedSequence(0).spawn(32)), 1.0, out)
-    edges = np.array([-np.inf, *np.arange(-4.2, 4.3, 0.1), np.inf])
+    edges = np.array([-np.inf, *np.arange(-4.4, 4.5, 0.1), np.inf])
     assert stats.chisquare(np.histogram(out, edges)[0], out.size * np.diff(stats.norm.cdf(edges))).pvalue > 0.001
+
+
+def test_the_draws_on_the_sphere_are_uniform():
+    """In three dimensions the projection on any direction is uniform on [−1, 1] (Archimedes)."""
+    out = np.empty((2**13, 3, 7))
+    streams.fill_sphere(streams.seeded(np.random.SeedSequence(0).spawn(7)), out)
+    np.testing.assert_allclose(np.linalg.norm(out, axis=1), 1)
+    assert stats.kstest(np.einsum("tir,i->tr", out, [2 / 7, 3 / 7, 6 / 7]).ravel(), "uniform", (-1, 2)).pvalue > 0.001
 
 
 def test_a_replicate_depends_on_the_seed_the_study_and_its_index_alone():

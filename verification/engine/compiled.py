@@ -1,13 +1,17 @@
 """How the engine's functions are compiled and cached."""
 
 import hashlib
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.cpython.unsafe import numbers
 
 import sdot
 
@@ -15,6 +19,7 @@ _SOURCES = sorted([*Path(__file__).parent.glob("*.py"), *Path(sdot.__file__).par
 CODE_VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 
 MAX_WIDTH = 500  #: the most coefficients for one alternative
+VECTOR = 4  #: the floats in one vector instruction
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -23,6 +28,8 @@ _INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper"
 inlined: Any = numba.njit(**_INLINED)
 #: May fuse and reorder sums.
 inlined_fast: Any = numba.njit(**_INLINED, fastmath={"contract", "reassoc"})
+intrinsic: Any = extending.intrinsic
+trailing_zeros: Any = numbers.trailing_zeros
 
 
 @intrinsic
@@ -36,7 +43,32 @@ def _stack_space(typing_context: Any) -> Any:
 @numba.njit(inline="always", **_OPTIONS)
 def scratch(like: Any) -> Any:
     """A vector as long as `like` on the caller's stack. Nothing aliases it, so it can live in registers."""
-    return numba.carray(_stack_space(), len(like))  # type: ignore[call-arg]
+    return numba.carray(_stack_space(), len(like))
+
+
+@intrinsic
+def add_scaled(typing_context: Any, s: Any, y: Any, a: Any, x: Any) -> Any:
+    """y += a·x on rows as long as those of `s.matrix`. The compiler would unroll so short a loop, not vectorise it."""
+    row = ir.VectorType(ir.DoubleType(), s.typeof("matrix").shape[-1])
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, source = (
+            builder.bitcast(context.make_array(kind)(context, builder, value).data, row.as_pointer())
+            for kind, value in ((y, arguments[1]), (x, arguments[3]))
+        )
+        first = builder.insert_element(row(None), arguments[2], ir.IntType(32)(0))
+        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), row.count)(None))
+        term = builder.fmul(factor, builder.load(source, align=8), flags=["contract"])
+        builder.store(builder.fadd(builder.load(target, align=8), term, flags=["contract"]), target, align=8)
+
+    return numba.void(s, y, a, x), generate
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def entry_point(function: Callable[..., Any], variant: str = "") -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from sdot import Box, GaussianNoise, Problem, RandomExploration, Sphere
 from sdot.costs import Costs
 from verification.engine import streams
+from verification.engine.compiled import aligned_zeros
 from verification.engine.streams import Array
 
 CHUNK = 2048
@@ -30,7 +31,7 @@ def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterat
     contexts, noise, lanes = problem.contexts, problem.noise, len(replicates)
     fast = streams.seeded([seed_sequence(seed, study, index, 0) for index in replicates])
     rngs = [np.random.default_rng(seed_sequence(seed, study, index, 1)) for index in replicates]
-    x, draws, coins = (np.zeros((CHUNK, width, lanes)) for width in (contexts.dimension, 1, 1))
+    x, draws, coins = (aligned_zeros((CHUNK, width, lanes)) for width in (contexts.dimension, 1, 1))
 
     def fill_each(sample: Any, out: Array) -> None:
         out[:] = np.array([sample(rng, CHUNK) for rng in rngs]).reshape(lanes, CHUNK, -1).transpose(1, 2, 0)
@@ -40,8 +41,7 @@ def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterat
         if isinstance(contexts, Box):
             streams.fill_uniform(fast, contexts.low.copy(), contexts.high.copy(), x)
         elif isinstance(contexts, Sphere):
-            streams.fill_normal(fast, 1.0, x)
-            x /= np.sqrt(np.einsum("tir,tir->tr", x, x))[:, None]
+            streams.fill_sphere(fast, x)
         elif hasattr(contexts, "sample_from"):
             fill_each(partial(contexts.sample_from, start), x)
         else:

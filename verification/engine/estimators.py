@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from sdot.estimators import NEWTON_STEPS, NEWTON_TOLERANCE, REFIT_ALWAYS, REFIT_LAST
-from verification.engine.compiled import inlined, inlined_fast, scratch
+from verification.engine.compiled import add_scaled, inlined, inlined_fast, scratch
 
 IDENTITY, LOGISTIC, EXPONENTIAL = range(3)
 
@@ -47,24 +47,41 @@ def _save(s: Any, lane: int, k: int, b: Any) -> None:
         s.b[k, i, lane] = b[i]
 
 
+@inlined
+def _clear(row: Any) -> None:
+    for i in range(len(row)):
+        row[i] = 0.0
+
+
 @inlined_fast
 def recursive_least_squares(s: Any, lanes: int, link: int) -> None:
-    """Sherman and Morrison's update of the inverse in `matrix`, of which it keeps one triangle."""
-    width, x, b, gain = len(s.features), scratch(s.features), scratch(s.features), scratch(s.features)
+    """Sherman and Morrison's update P −= uuᵀ of the inverse in `matrix`, with u = Px/√(1 + xᵀPx).
+
+    This form keeps P exactly symmetric: an early rounding error would stay while P shrinks as 1/n.
+    Each stage has its own loop, so that the processor overlaps the lanes.
+    """
+    width, row = len(s.features), scratch(s.gain[0])
     for lane in range(lanes):
-        k = _load(s, lane, x, b)
+        _clear(row)
         for i in range(width):
-            total = 0.0
-            for j in range(width):
-                total += s.matrix[lane, k, min(i, j), max(i, j)] * x[j]
-            gain[i] = total
-        shrink = 1 / (1 + _dot(s, x, gain))
-        move = (s.y[lane] - mean(link, _dot(s, x, b))) * shrink
+            add_scaled(s, row, s.features[i, lane], s.matrix[lane, chosen(s, lane), i])
+        for i in range(len(row)):
+            s.gain[lane, i] = row[i]
+    for lane in range(lanes):
+        spread, fitted = 1.0, 0.0
         for i in range(width):
-            s.b[k, i, lane] = b[i] + gain[i] * move
-            for j in range(width):
-                if j >= i:
-                    s.matrix[lane, k, i, j] -= gain[i] * shrink * gain[j]
+            spread += s.features[i, lane] * s.gain[lane, i]
+            fitted += s.features[i, lane] * s.b[chosen(s, lane), i, lane]
+        s.spread[lane], s.residual[lane] = spread, s.y[lane] - mean(link, fitted)
+    for lane in range(lanes):
+        s.shrink[lane] = 1 / math.sqrt(s.spread[lane])
+    for lane in range(lanes):
+        k, move = chosen(s, lane), s.residual[lane] * s.shrink[lane]
+        _clear(row)
+        add_scaled(s, row, s.shrink[lane], s.gain[lane])
+        for i in range(width):
+            s.b[k, i, lane] += move * row[i]
+            add_scaled(s, s.matrix[lane, k, i], -row[i], row)
 
 
 @inlined_fast

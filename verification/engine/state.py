@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sdot import ExplorationSets, Problem, RandomExploration
 from sdot.costs import Costs
 from sdot.estimators import REFIT_LAST
-from verification.engine.compiled import MAX_WIDTH
+from verification.engine.compiled import MAX_WIDTH, VECTOR, aligned_zeros
 from verification.engine.streams import LANES, Array
 
 NO_EXPLORATION, SETS, RANDOM = range(3)
@@ -35,13 +35,15 @@ def _layout(problem: Problem, lanes: int) -> np.dtype[np.void]:
     if width > MAX_WIDTH:
         raise ValueError(f"the engine takes at most {MAX_WIDTH} coefficients an alternative, not {width}")
     square = 1 if problem.algorithm.estimator == "known" else width
+    row = square + -square % VECTOR  # padded with zeros to whole vectors
     kept = REFIT_LAST if problem.algorithm.estimator == "glm" else 1
     floats: dict[str, tuple[int, ...]] = {
         **dict.fromkeys(["truth", "b"], (size, width, lanes)),
         **dict.fromkeys(["g", "g_star", "costs", "estimates"], (size, lanes)),
-        **dict.fromkeys(["norms", "y"], (lanes,)),
+        **dict.fromkeys(["norms", "y", "residual", "spread", "shrink"], (lanes,)),
         "features": (width, lanes),
-        "matrix": (lanes, size, square, square),  # rls: the inverse; otherwise the gram matrix
+        "matrix": (lanes, size, square, row),  # rls: the inverse; otherwise the gram matrix
+        "gain": (lanes, row),
         "moment": (lanes, size, width),
         "data": (lanes, size, kept, width + 1),
         "factor": (width, width),
@@ -59,7 +61,7 @@ def _layout(problem: Problem, lanes: int) -> np.dtype[np.void]:
 
 def new_state(problem: Problem, g_star: Array) -> NDArray[np.void]:
     algorithm, schedule = problem.algorithm, problem.algorithm.exploration
-    state = np.zeros(1, _layout(problem, block_size(problem)))
+    state = aligned_zeros((1,), _layout(problem, block_size(problem)))
     start: dict[str, Any] = {
         "truth": _coefficients(problem)[..., None],
         "g_star": g_star[:, None],
@@ -72,7 +74,7 @@ def new_state(problem: Problem, g_star: Array) -> NDArray[np.void]:
         "noise": {"bernoulli": BERNOULLI, "poisson": POISSON}.get(problem.noise.kind, ADDITIVE),
     }
     if algorithm.estimator == "rls":
-        start["matrix"] = np.eye(state["matrix"].shape[-1]) / start["penalty"]
+        start["matrix"] = np.eye(*state["matrix"].shape[-2:]) / start["penalty"]
     for name, value in start.items():
         state[name] = value
     return state

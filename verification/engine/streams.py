@@ -7,14 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdot._checks import Array
-from verification.engine.compiled import entry_point, inlined
+from verification.engine.compiled import aligned_zeros, entry_point, inlined, trailing_zeros
 
 LANES = 32  #: the most replicates in a block
-GENERATORS = np.dtype([(name, np.uint64, LANES) for name in ("a", "b", "c", "counter", "bits")])
+GENERATORS = np.dtype(
+    [(name, np.uint64, LANES) for name in ("a", "b", "c", "counter", "bits")]
+    + [(name, np.float64, LANES) for name in ("normal", "edge", "scale")]
+)
 u64 = np.uint64
 
 
-def _ziggurat(layers: int = 256, tail: float = 3.6541528853610088) -> tuple[Array, Array]:
+def _ziggurat(layers: int = 1024, tail: float = 4.038849846109504) -> tuple[Array, Array]:
     """Widths and heights of the equal-area layers under exp(−x²/2) (Marsaglia and Tsang, 2000)."""
     floor = math.exp(-tail * tail / 2)
     area = tail * floor + math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
@@ -29,7 +32,7 @@ WIDTH, HEIGHT = _ziggurat()
 
 
 def seeded(seeds: list[np.random.SeedSequence]) -> NDArray[np.void]:
-    generators = np.zeros(1, GENERATORS)
+    generators = aligned_zeros((1,), GENERATORS)
     states = np.array([np.random.SFC64(seed).state["state"]["state"] for seed in seeds])
     for name, words in zip(("a", "b", "c", "counter"), states.T, strict=True):
         generators[name][0, : len(seeds)] = words
@@ -55,10 +58,10 @@ def _unit(bits: Any) -> Any:
 @inlined
 def _normal(r: Any, lane: int, bits: Any) -> float:
     while True:
-        layer = bits & u64(255)
+        layer = bits & u64(1023)
         z = (2 * _unit(bits) - 1) * WIDTH[layer]
         above = layer + u64(1)
-        if abs(z) < WIDTH[above]:  # 98.5% of the draws
+        if abs(z) < WIDTH[above]:  # 99.6% of the draws
             return z
         if layer == 0:
             while True:
@@ -81,12 +84,48 @@ def fill_uniform(generators: Any, low: Array, high: Array, out: Array) -> None:
                 out[t, i, lane] = start + width * _unit(_next(r, lane))
 
 
+@inlined
+def _normals(r: Any, lanes: int) -> None:
+    """One draw for every lane, in `normal`. The usual case comes first, in loops that are vectorised."""
+    for lane in range(lanes):
+        r.bits[lane] = _next(r, lane)
+    for lane in range(lanes):
+        layer = r.bits[lane] & u64(1023)
+        r.normal[lane], r.edge[lane] = WIDTH[layer], WIDTH[layer + u64(1)]
+    outside = u64(0)  # a bit for each lane whose draw needs more work
+    for lane in range(lanes):
+        r.normal[lane] *= 2 * _unit(r.bits[lane]) - 1
+        outside |= u64(abs(r.normal[lane]) >= r.edge[lane]) << u64(lane)
+    while outside:
+        lane = trailing_zeros(outside)
+        r.normal[lane] = _normal(r, lane, r.bits[lane])
+        outside &= outside - u64(1)
+
+
 @entry_point
 def fill_normal(generators: Any, sd: float, out: Array) -> None:
-    r = generators[0]
+    r, lanes = generators[0], out.shape[2]
     for t in range(out.shape[0]):
         for i in range(out.shape[1]):
-            for lane in range(out.shape[2]):  # a loop of its own, so that it is vectorised
-                r.bits[lane] = _next(r, lane)
-            for lane in range(out.shape[2]):
-                out[t, i, lane] = sd * _normal(r, lane, r.bits[lane])
+            _normals(r, lanes)
+            for lane in range(lanes):
+                out[t, i, lane] = sd * r.normal[lane]
+
+
+@entry_point
+def fill_sphere(generators: Any, out: Array) -> None:
+    """Normal vectors, scaled to length 1 while they are still in the cache."""
+    r, lanes = generators[0], out.shape[2]
+    for t in range(out.shape[0]):
+        for lane in range(lanes):
+            r.scale[lane] = 0.0
+        for i in range(out.shape[1]):
+            _normals(r, lanes)
+            for lane in range(lanes):
+                out[t, i, lane] = r.normal[lane]
+                r.scale[lane] += r.normal[lane] * r.normal[lane]
+        for lane in range(lanes):
+            r.scale[lane] = 1 / math.sqrt(r.scale[lane])
+        for i in range(out.shape[1]):
+            for lane in range(lanes):
+                out[t, i, lane] *= r.scale[lane]
