@@ -6,6 +6,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -19,12 +20,18 @@ from verification.inputs import load_problem
 from verification.oracle import Oracle
 from verification.stats import mean
 
-ROUNDS = 9
+ROUNDS = 15
 Job = tuple[Callable[[int], object], int]  #: takes this many steps
 
 
 def engine(problem: sdot.Problem, steps: int, jobs: int = 1, replicates: int = 128) -> None:
     simulate(problem, np.zeros(len(problem.targets)), [steps // replicates], replicates, compute=Compute(jobs))
+
+
+def draws_in_threads(problem: sdot.Problem, steps: int, jobs: int) -> None:
+    """Shows what a second core is worth on this machine."""
+    with ThreadPoolExecutor(jobs) as threads:
+        list(threads.map(partial(rivals.numpy_draws, problem), [steps // 4] * 4))
 
 
 def nanoseconds(*jobs: Job) -> np.ndarray:
@@ -79,8 +86,10 @@ def side_by_side(name: str, problem: sdot.Problem, steps: int) -> None:
     ):
         us, them = nanoseconds((partial(engine, ours), steps), (partial(theirs, problem), count))
         rows.append([rival, spread(them), spread(us), spread(them / us)])
-    one, two = nanoseconds((partial(engine, problem), 4 * steps), (partial(engine, problem, jobs=2), 4 * steps))
-    rows.append(["The engine on one core, against two", spread(one), spread(two), spread(one / two)])
+    jobs = [(partial(job, problem, jobs=count), 4 * steps) for job in (engine, draws_in_threads) for count in (1, 2)]
+    times = nanoseconds(*jobs).reshape(2, 2, -1)
+    for job, (one, two) in zip(("The engine", "For scale, NumPy's draws"), times, strict=True):
+        rows.append([f"{job} on one core, against two", spread(one), spread(two), spread(one / two)])
     table([f"On {name}, against", "Their ns a step", "Our ns a step", "Times faster"], *rows)
 
 

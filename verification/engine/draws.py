@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,11 @@ def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterat
     """
     contexts, noise, lanes = problem.contexts, problem.noise, len(replicates)
     fast = streams.seeded([seed_sequence(seed, study, index, 0) for index in replicates])
-    rngs = [np.random.default_rng(seed_sequence(seed, study, index, 1)) for index in replicates]
+    rngs = cache(lambda: [np.random.default_rng(seed_sequence(seed, study, index, 1)) for index in replicates])
     x, draws, coins = (aligned_zeros((CHUNK, width, lanes)) for width in (contexts.dimension, 1, 1))
 
     def fill_each(sample: Any, out: Array) -> None:
-        out[:] = np.array([sample(rng, CHUNK) for rng in rngs]).reshape(lanes, CHUNK, -1).transpose(1, 2, 0)
+        out[:] = np.array([sample(rng, CHUNK) for rng in rngs()]).reshape(lanes, CHUNK, -1).transpose(1, 2, 0)
 
     start = 0
     while True:

@@ -69,7 +69,7 @@ def _argmin(s: Any, costs: Any, g: Any, out: Any, lanes: int) -> None:
 @inlined
 def _explore(s: Any, coins: Any, t: int, lanes: int, log_n: float) -> None:
     """Overrule the plug-in choice in a forced period, as `sdot.exploration` does."""
-    size, growth = len(s.targets), min(log_n / s.a, 1e30) ** 9.0
+    size, growth = len(s.targets), min(log_n / s.a, 1e30) ** 9
     if s.schedule == SETS:
         if np.floor(growth) > s.indices or growth > 1e6 * max(s.n, 1):
             s.explored += 1
