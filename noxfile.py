@@ -103,7 +103,7 @@ def experiments(session: nox.Session) -> None:
 def stability(session: nox.Session) -> None:
     """Require every verdict of the quick report to be as expected on 20 seeds in a row."""
     session.install("-e", ".[airports]")
-    first = int(session.posargs[0]) if session.posargs else 1001
+    first = int(session.posargs[0]) if session.posargs else 2001
     for seed in range(first, first + 20):
         session.run("sdot-verify", "report", "--seed", str(seed), "--out", f"reports/seed-{seed}", silent=True)
 
