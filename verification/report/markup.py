@@ -76,4 +76,5 @@ def html_statement(text: str) -> Markup:
         except Exception:  # the converter's errors share no base class
             return escape(latex)
 
-    return Markup("".join(typeset(part) if i % 2 else escape(part) for i, part in enumerate(MATH.split(text))))
+    page = "".join(typeset(part) if i % 2 else escape(part) for i, part in enumerate(MATH.split(text)))
+    return Markup(re.sub(r"</span>([.,;:])", r"\1</span>", page))  # or a line could start with a full stop
