@@ -55,3 +55,7 @@ def test_our_interval_covers_and_a_regressions_own_does_not(process, slope):
     ours, naive = np.mean([calibration._covers(rng, process, slope) for _ in range(1000)], axis=0)
     assert 0.93 <= ours <= 0.97
     assert naive < 0.8
+
+
+def test_a_tiny_estimate_keeps_its_digits():
+    assert str(mean([1e-8, 2e-8, 3e-8])) == "2.00e−08 [−4.84e−09, 4.48e−08]"  # 4.303/√3 = 2.484

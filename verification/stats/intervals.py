@@ -37,8 +37,8 @@ class Interval:
 
     def __str__(self) -> str:
         digits = 3 if not 0 < self.error < math.inf else max(0, 1 - math.floor(math.log10(self.error)))
-        digits = min(digits, 6)
-        text = f"{self.value:.{digits}f} [{self.low:.{digits}f}, {self.high:.{digits}f}]"
+        form = ".2e" if digits > 6 and abs(self.value) < 1e-3 else f".{min(digits, 6)}f"
+        text = f"{self.value:{form}} [{self.low:{form}}, {self.high:{form}}]"
         return text.replace("-", "−")
 
 
