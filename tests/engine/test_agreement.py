@@ -97,6 +97,12 @@ def test_they_agree_past_the_last_refit_and_across_chunks():
     assert_same_run(sdot.Problem([0.6, 0.2, 0.2], CONTEXTS[0], costs), 2 * CHUNK + 10, seed=0)
 
 
+@pytest.mark.parametrize("dimension", [1, 10, 200])
+def test_they_agree_on_rows_of_several_vectors(dimension):
+    costs = sdot.Linear(np.random.default_rng(0).normal(size=(3, dimension)))
+    assert_same_run(sdot.Problem([0.5, 0.3, 0.2], sdot.Box([-1] * dimension, [1] * dimension), costs), 300, seed=0)
+
+
 def test_they_agree_on_large_counts():
     costs = sdot.Poisson([[1, 3], [0, 3.5], [-1, 3]])
     assert_same_run(sdot.Problem([0.6, 0.2, 0.2], CONTEXTS[0], costs), 200, seed=0)
