@@ -85,13 +85,10 @@ def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: i
 
     def evaluate(arguments: dict[str, Any]) -> tuple[str, float]:
         found = inequality(**arguments)
-        (outcome, slack), values = (
-            found.outcome(),
-            tuple(f"{float(_parts(s)[0]):.9g}" for s in (found.small, found.large)),
-        )
-        is_repeat = (
-            outcome == "holds" and values in sides
-        )  # other inputs, such as a rescaled direction, but the same case
+        outcome, slack = found.outcome()
+        values = tuple(f"{float(_parts(s)[0]):.9g}" for s in (found.small, found.large))
+        # Other inputs, such as a rescaled direction, can give the same case.
+        is_repeat = outcome == "holds" and values in sides
         sides.add(values)
         return "repeat" if is_repeat else outcome, slack
 

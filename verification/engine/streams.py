@@ -15,9 +15,10 @@ GENERATORS = np.dtype(
     + [(name, np.float64, LANES) for name in ("normal", "edge", "scale")]
 )
 u64 = np.uint64
+LAYERS, TAIL = 1024, 4.038849846109504  #: of the ziggurat; only this tail gives that many layers equal areas
 
 
-def _ziggurat(layers: int = 1024, tail: float = 4.038849846109504) -> tuple[Array, Array]:
+def _ziggurat(layers: int, tail: float) -> tuple[Array, Array]:
     """Widths and heights of the equal-area layers under exp(−x²/2) (Marsaglia and Tsang, 2000)."""
     floor = math.exp(-tail * tail / 2)
     area = tail * floor + math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
@@ -28,7 +29,7 @@ def _ziggurat(layers: int = 1024, tail: float = 4.038849846109504) -> tuple[Arra
     return table, np.exp(-(table**2) / 2)
 
 
-WIDTH, HEIGHT = _ziggurat()
+WIDTH, HEIGHT = _ziggurat(LAYERS, TAIL)
 
 
 def seeded(seeds: list[np.random.SeedSequence]) -> NDArray[np.void]:
@@ -58,7 +59,7 @@ def _unit(bits: Any) -> Any:
 @inlined
 def _normal(r: Any, lane: int, bits: Any) -> float:
     while True:
-        layer = bits & u64(1023)
+        layer = bits & u64(LAYERS - 1)
         z = (2 * _unit(bits) - 1) * WIDTH[layer]
         above = layer + u64(1)
         if abs(z) < WIDTH[above]:  # 99.6% of the draws
@@ -90,7 +91,7 @@ def _normals(r: Any, lanes: int) -> None:
     for lane in range(lanes):
         r.bits[lane] = _next(r, lane)
     for lane in range(lanes):
-        layer = r.bits[lane] & u64(1023)
+        layer = r.bits[lane] & u64(LAYERS - 1)
         r.normal[lane], r.edge[lane] = WIDTH[layer], WIDTH[layer + u64(1)]
     outside = u64(0)  # a bit for each lane whose draw needs more work
     for lane in range(lanes):

@@ -16,7 +16,7 @@ from verification.registry import Items, Run, study
 from verification.stats import mean
 from verification.studies.partition import draw_partition
 from verification.theory import Prediction
-from verification.theory.forced import forced_count
+from verification.theory.forced import realised_shares
 from verification.theory.tables import table_effects
 
 HUBS = ["SEA", "LAX", "DFW", "ORD", "ATL", "JFK"]
@@ -73,8 +73,7 @@ def real_data(run: Run) -> Items:
             0,
             ceiling,
         )
-        forced = forced_count(problem.algorithm.exploration, steps) / steps
-        miss = np.abs(runs.selections / steps - problem.targets - forced * (1 / oracle.count - problem.targets)).max(1)
+        miss = np.abs(runs.selections / steps - realised_shares(problem, steps)[1]).max(1)
         yield in_band(
             f"{name}: the shares are met", "Allowing for forced periods, the largest miss", mean(miss), -math.inf, 0.005
         )

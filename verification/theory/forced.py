@@ -5,7 +5,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from sdot import ExplorationSets
+from sdot import ExplorationSets, Problem
 from sdot.exploration import Schedule
 
 STEEPEST = 2981  #: (log n)⁹ grows fastest at n = e⁸
@@ -49,3 +49,9 @@ def forced_rate(schedule: Schedule | None, n: float) -> float:
     if schedule is None or n < 2:
         return 0.0
     return min(1.0, _growth(schedule.a, n) / n * (9 / math.log(n) if isinstance(schedule, ExplorationSets) else 1))
+
+
+def realised_shares(problem: Problem, n: int) -> tuple[float, np.ndarray]:
+    """The forced decisions among the first n, and the shares that result, since they are dealt equally."""
+    forced = forced_count(problem.algorithm.exploration if problem.algorithm.estimator != "known" else None, n)
+    return forced, problem.targets + forced / n * (1 / len(problem.targets) - problem.targets)

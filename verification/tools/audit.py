@@ -12,7 +12,7 @@ from verification.finding import FORMAT, number, plain
 from verification.inputs import load_problem
 from verification.theory import Prediction
 from verification.theory.assumptions import assumptions, conditions, constants
-from verification.theory.forced import forced_count, forced_rate
+from verification.theory.forced import forced_rate, realised_shares
 from verification.theory.limits import first_for_good
 from verification.theory.startup import slowest_refill
 from verification.theory.tables import table_effects
@@ -31,12 +31,6 @@ def audit(problem: Source) -> dict[str, Any]:
     `problem` is a Problem, a built-in name or the path of a problem file.
     """
     return audit_of(Prediction(as_problem(problem)))
-
-
-def realised_shares(problem: Problem, n: int) -> tuple[float, np.ndarray]:
-    """The forced decisions among the first n, and the shares that result, since they are dealt equally."""
-    forced = forced_count(problem.algorithm.exploration if problem.algorithm.estimator != "known" else None, n)
-    return forced, problem.targets + forced / n * (1 / len(problem.targets) - problem.targets)
 
 
 def steps_for_99(prediction: Prediction, with_forced: bool) -> float | None:

@@ -32,10 +32,11 @@ from verification.stats.slopes import Centre
 from verification.suite import record
 from verification.theory import Prediction
 from verification.theory.curves import predicted_curves
+from verification.theory.forced import realised_shares
 from verification.theory.limits import PAPER_SLOPES
 from verification.theory.startup import slowest_refill
 from verification.theory.tables import table_effects
-from verification.tools.audit import Source, as_problem, audit_of, realised_shares
+from verification.tools.audit import Source, as_problem, audit_of
 from verification.verdict import Verdict, weakest
 
 FEWEST_STEPS, FEWEST_REPLICATES = 10_000, 8  #: for a verdict: two decades from n = 100
