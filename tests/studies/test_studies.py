@@ -6,7 +6,7 @@ import pytest
 
 from verification.conformance.policies import Reference
 from verification.registry import Run
-from verification.studies import atlas, faults, partition, violations
+from verification.studies import atlas, faults, partition, synthetic, violations
 from verification.suite import entries
 
 ENTRIES = entries()
@@ -60,3 +60,25 @@ def test_the_first_partition_has_a_small_site_near_the_edge():
 def test_a_proof_constant_that_beats_the_sharp_one_is_refuted(monkeypatch):
     monkeypatch.setattr("verification.theory.constants.Constants.concavity", 10.0)
     assert ENTRIES["slack"](Run()).verdict == "refuted"
+
+
+def test_a_table_learnt_with_too_short_a_step_fails_every_check():
+    class Short(Run):
+        def simulate(self, study, problem, g_star, steps, replicates):
+            return super().simulate(study, problem.with_algorithm(alpha=1e-4), g_star, steps, 8)
+
+    finding = ENTRIES["real-data"](Short())
+    assert ([check.verdict for check in finding.checks], finding.error) == (["refuted"] * 4, "")
+
+
+def test_section_6_fails_every_check_with_its_counts_and_estimators_swapped(monkeypatch):
+    class Swapped(Run):
+        def simulate(self, study, problem, g_star, steps, replicates):
+            other = {"glm": "rls", "rls": "glm"}[problem.algorithm.estimator]
+            return super().simulate(study, problem.with_algorithm(estimator=other), g_star, steps, 192)
+
+    simulate, oracles = synthetic._simulate, synthetic._oracles
+    monkeypatch.setattr(synthetic, "_simulate", lambda *arguments: 1 - simulate(*arguments))
+    monkeypatch.setattr(synthetic, "_oracles", lambda run, model, count: oracles(run, model, count // 4))
+    finding = ENTRIES["synthetic"](Swapped())
+    assert ([check.outcome for check in finding.checks], finding.error) == (["refuted"] * 4, "")
