@@ -130,6 +130,7 @@ def coefficient_tail(run: Run) -> Items:
         floor = rho + np.linalg.eigvalsh(gram)[0]
         whitened = noise @ np.linalg.solve(np.eye(len(beta)) + gram, noise)
         bound = rho * np.linalg.norm(beta) / floor + np.sqrt(whitened / floor)
+        # The solve loses a relative ε·cond(V + ρI), and the largest scale takes that condition number to about 10⁸.
         return Inequality(Estimate(np.linalg.norm(path.policy.coefficients[k] - beta), 1e-6 * bound), bound)
 
     yield from LINEAR.for_all(

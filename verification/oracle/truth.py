@@ -122,6 +122,7 @@ class Oracle:
         if isinstance(self.problem.contexts, Table):
             return optimum.table_optimum(self.scatter, self.cells(g), self.problem.targets)
         missed = np.abs(self.shares(g).value - self.problem.targets).max()
+        # Only a gross miss is refused: a smaller one enters `g_error`.
         if missed > 100 * self.method.tolerance + 1e-5 and not isinstance(self.problem.contexts, Sampler):
             raise ValueError("no dual weights meet the targets, as happens when costs tie, or all but tie, on a region")
         return g

@@ -161,6 +161,7 @@ ATLAS = [
         "Sums have a stable limit, so the median squared error falls as n^(2/ν − 2).",
         sdot.StudentNoise(1.5, 0.3), 2 / 3,
     ),
+    # The error's floor grows as the scale squared. At 0.2 the fading 1/n term is 1% of it where the fit starts.
     _noisy("cauchy", "Cauchy noise", "A mean of Cauchy variables does not converge.", sdot.StudentNoise(1, 0.2), 0),
     Violation(
         "wrong-link", "model", "a linear model fitted to logistic costs",
