@@ -20,7 +20,7 @@ def pytest(session: nox.Session, *pins: str) -> None:
 
 
 def verify(session: nox.Session, *arguments: str) -> None:
-    session.install("-e", ".[airports]")
+    session.install("-e", ".[airports,digits,proofs]")
     session.run("sdot-verify", *arguments, *session.posargs)
 
 
@@ -40,7 +40,9 @@ def pythons(session: nox.Session) -> None:
 def lowest(session: nox.Session) -> None:
     """Run the tests on the lowest versions that pyproject.toml allows."""
     declared = PROJECT["dependencies"] + [
-        r for name in ("airports", "cluster", "test") for r in PROJECT["optional-dependencies"][name]
+        r
+        for name in ("airports", "cluster", "digits", "proofs", "tables", "test")
+        for r in PROJECT["optional-dependencies"][name]
     ]
     pytest(session, *(requirement.replace(">=", "==") for requirement in declared if ">=" in requirement))
 
@@ -102,7 +104,7 @@ def experiments(session: nox.Session) -> None:
 @nox.session
 def stability(session: nox.Session) -> None:
     """Require every verdict of the quick report to be as expected on 20 seeds in a row."""
-    session.install("-e", ".[airports]")
+    session.install("-e", ".[airports,digits,proofs]")
     first = int(session.posargs[0]) if session.posargs else 2001
     for seed in range(first, first + 20):
         session.run("sdot-verify", "report", "--seed", str(seed), "--out", f"reports/seed-{seed}", silent=True)

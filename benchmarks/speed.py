@@ -15,7 +15,7 @@ import rivals
 
 import sdot
 from verification import audit
-from verification.engine import Compute, simulate
+from verification.engine import Compute, replicate
 from verification.inputs import load_problem
 from verification.oracle import Oracle
 from verification.stats import mean
@@ -25,7 +25,7 @@ Job = tuple[Callable[[int], object], int]  #: takes this many steps
 
 
 def engine(problem: sdot.Problem, steps: int, jobs: int = 1, replicates: int = 128) -> None:
-    simulate(problem, np.zeros(len(problem.targets)), [steps // replicates], replicates, compute=Compute(jobs))
+    replicate(problem, np.zeros(len(problem.targets)), [steps // replicates], replicates, compute=Compute(jobs))
 
 
 def draws_in_threads(problem: sdot.Problem, steps: int, jobs: int) -> None:
@@ -98,7 +98,7 @@ def error_reached(problems: dict[str, sdot.Problem], samples: int = 320_000, run
     for name, problem in problems.items():
         g_star = Oracle(problem).g_star
         theirs = np.array([rivals.pot(problem, samples, seed) for seed in range(runs)])
-        ours = simulate(problem.with_algorithm(estimator="known"), g_star, [samples], 16 * runs).dual_error[:, 0]
+        ours = replicate(problem.with_algorithm(estimator="known"), g_star, [samples], 16 * runs).dual_error[:, 0]
         rows.append(
             [
                 name,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from sdot._checks import Array, array, integer, store
+from sdot.arguments import Array, array, integer, store
 
 
 class Contexts(Protocol):

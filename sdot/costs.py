@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from sdot._checks import Array, array, store
+from sdot.arguments import Array, array, store
 
 
 @dataclass(frozen=True, eq=False, init=False)

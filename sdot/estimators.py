@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.optimize import brentq
 
-from sdot._checks import Array
+from sdot.arguments import Array
 from sdot.costs import Costs, Linear
 
 Penalty = float | Literal["printed"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from numpy.random import Generator
 
-from sdot._checks import positive, store
+from sdot.arguments import positive, store
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import pdtr, pdtrik
 
-from sdot._checks import Array, number, positive, store
+from sdot.arguments import Array, finite, positive, store
 
 
 class Noise(ABC):
@@ -32,7 +32,7 @@ class _FixedSpread(Noise):
     sd: float = 0.2
 
     def __post_init__(self) -> None:
-        store(self, sd=number("sd", self.sd))
+        store(self, sd=finite("sd", self.sd))
         if self.sd < 0:
             raise ValueError(f"sd must not be negative, not {self.sd:g}")
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from sdot._checks import Array, array, integer, number, positive, shares
+from sdot.arguments import Array, array, finite, integer, positive, proportions
 from sdot.costs import Costs, Linear
 from sdot.problem import Algorithm
 
@@ -22,7 +22,7 @@ class DualAscent:
     """
 
     def __init__(self, targets: ArrayLike, alpha: float = 5.0) -> None:
-        self.targets, self.alpha = shares(targets), positive("alpha", alpha)
+        self.targets, self.alpha = proportions(targets), positive("alpha", alpha)
         self.g, self.n, self.plug_in = np.zeros(len(self.targets)), 0, 0
 
     def step_size(self) -> float:
@@ -98,7 +98,7 @@ class SemiMyopic(DualAscent):
 
     def observe(self, x: ArrayLike, k: int, w: float) -> None:
         """Step 3: learn from the noisy cost w of alternative k at x. The other estimates stay."""
-        x, k, w = array("x", x, self.dimension), integer("k", k, 0, len(self.g) - 1), number("w", w)
+        x, k, w = array("x", x, self.dimension), integer("k", k, 0, len(self.g) - 1), finite("w", w)
         low, high = self.model.observable
         if not low <= w <= high:
             raise ValueError(f"w must lie in [{low}, {high}] for {self.model.kind} costs, not {w:g}")

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sdot._checks import Array, positive, shares, store
+from sdot.arguments import Array, positive, proportions, store
 from sdot.contexts import Contexts
 from sdot.costs import Costs, Distance, Linear, Logistic, Poisson
 from sdot.estimators import Likelihood, Penalty, RecursiveLeastSquares, Ridge
@@ -98,7 +98,7 @@ class Problem:
         model: type[Costs] | None = None,
         names: Sequence[str] | None = None,
     ) -> None:
-        targets = shares(targets)
+        targets = proportions(targets)
         names = tuple(map(str, range(len(targets)) if names is None else names))
         if len(names) != len(targets) or len(set(names)) != len(names):
             raise ValueError(f"names must be {len(targets)} different names, one for each target")

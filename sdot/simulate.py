@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sdot._checks import Array, integer
+from sdot.arguments import Array, integer
 from sdot.policy import KnownCosts, SemiMyopic
 from sdot.problem import Problem
 

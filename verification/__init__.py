@@ -7,23 +7,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from verification.answers.audit import audit
+    from verification.answers.fit import fit
+    from verification.answers.rates import rates
     from verification.conformance import Setting, conform, parametrize_with_checks
     from verification.engine import Compute
     from verification.inputs import load_problem
-    from verification.suite import check
-    from verification.tools.audit import audit
-    from verification.tools.fit import fit
-    from verification.tools.rates import rates
+    from verification.suite.runner import check
 
 __all__ = ["Compute", "Setting", "audit", "check", "conform", "fit", "load_problem", "parametrize_with_checks", "rates"]
 
 _HOMES = {
     "Compute": "engine",
     "load_problem": "inputs",
-    "check": "suite",
-    "audit": "tools.audit",
-    "fit": "tools.fit",
-    "rates": "tools.rates",
+    "check": "suite.runner",
+    "audit": "answers.audit",
+    "fit": "answers.fit",
+    "rates": "answers.rates",
 }
 
 

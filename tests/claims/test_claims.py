@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 import sdot
-from verification import catalogue, registry
 from verification.claims import cases, concavity, concentration, rates, search
 from verification.claims.search import Inequality, for_all
-from verification.finding import Check
+from verification.findings import Check
 from verification.oracle import Estimate, Oracle
-from verification.registry import Run
-from verification.suite import entries
+from verification.suite import entries as registry
+from verification.suite import listing
+from verification.suite.entries import Run
+from verification.suite.runner import entries
 from verification.theory.constants import Constants
 
 ENTRIES = entries()
@@ -42,9 +43,9 @@ def refuted(id, run=None):
 
 def test_every_numbered_result_has_a_claim():
     assert len(IDS) == 34
-    assert {item.id for item in catalogue.claims()} == {*IDS, "exploration-sets"}
+    assert {item.id for item in listing.claims()} == {*IDS, "exploration-sets"}
     assert {id: entry.fields["title"] for id, entry in registry.REGISTRY.items()} == {
-        i.id: i.title for i in catalogue.claims() + catalogue.studies()
+        i.id: i.title for i in listing.claims() + listing.studies()
     }
     assert {id for entry in ENTRIES.values() for id in entry.fields["rests_on"]} <= set(ENTRIES)
 

@@ -12,7 +12,7 @@ from scipy import stats
 import sdot
 from sdot.costs import FittedSquare
 from sdot.simulate import new_policy
-from verification.engine import simulate, streams
+from verification.engine import replicate, streams
 from verification.engine.draws import CHUNK, chunks
 from verification.inputs import load_problem
 
@@ -54,7 +54,7 @@ def draws_of(problem, steps, seed, replicate):
 
 def assert_same_run(problem, steps, seed):
     g_star = np.array([0.1, -0.3, 0.2])
-    runs = simulate(problem, g_star, np.arange(1, steps + 1), 5, seed)
+    runs = replicate(problem, g_star, np.arange(1, steps + 1), 5, seed)
     contexts, noise, coins = draws_of(problem, steps, seed, 3)
     policy, made = new_policy(problem), []
     policy.rng = SimpleNamespace(random=iter(coins).__next__)
@@ -111,7 +111,7 @@ def test_they_agree_on_large_counts():
 def test_they_agree_on_any_sampler_and_any_function():
     contexts = sdot.Sampler(lambda rng, size: rng.exponential(size=(size, 2)), 2)
     problem = sdot.Problem([0.5, 0.3, 0.2], contexts, lambda x: [x[0], x[1] ** 2, 1])
-    runs = simulate(problem, np.zeros(3), [300], 1)
+    runs = replicate(problem, np.zeros(3), [300], 1)
     policy = sdot.KnownCosts(problem.targets, lambda costs: costs)
     for costs in draws_of(problem, 300, 0, 0)[0]:
         assert costs[2] == 1
@@ -126,7 +126,7 @@ def test_least_squares_stays_equal_to_a_batch_solve(steps, high):
     beta = np.array([[1, 0.5], [0, 1], [0, 0]]) / high
     problem = sdot.Problem([0.5, 0.3, 0.2], sdot.Box([0, -1], high), sdot.Linear(beta), algorithm=algorithm)
     x, noise, _ = draws_of(problem, steps, 0, 0)
-    runs = simulate(problem, np.zeros(3), [steps], 1)
+    runs = replicate(problem, np.zeros(3), [steps], 1)
     x, w = x[3::3], x[3::3] @ beta[2] + noise[3::3]
     assert runs.selections[0, 2] == len(w)
     np.testing.assert_allclose(
@@ -159,7 +159,7 @@ def test_the_draws_on_the_sphere_are_uniform():
 
 def test_a_replicate_depends_on_the_seed_the_study_and_its_index_alone():
     def run(replicates=40, n=(100, 3000), seed=1, study="a"):
-        return simulate(load_problem("cube"), np.zeros(3), n, replicates, seed, study).coefficient_error[:, -1]
+        return replicate(load_problem("cube"), np.zeros(3), n, replicates, seed, study).coefficient_error[:, -1]
 
     np.testing.assert_array_equal(run()[:33], run(33, n=(7, 2500, 3000)))
     assert len({*run(), *run(seed=2), *run(study="b")}) == 120

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import sdot
-from verification.engine import Compute, simulate
+from verification.engine import Compute, replicate
 from verification.engine.compiled import entry_point
 from verification.engine.compute import cluster
 from verification.inputs import load_problem
@@ -20,7 +20,7 @@ CUBE = load_problem("cube")
 
 
 def run(compute, problem=CUBE, seed=0, steps=10_000, replicates=128):
-    return asdict(simulate(problem, np.zeros(3), [100, steps], replicates, seed, "compute", compute))
+    return asdict(replicate(problem, np.zeros(3), [100, steps], replicates, seed, "compute", compute))
 
 
 class Counting(ThreadPoolExecutor):

@@ -6,11 +6,11 @@ from xml.etree import ElementTree
 
 import pytest
 
-from verification import catalogue
-from verification.finding import Check, Finding, Plot, Series, Table
+from verification.findings import Check, Finding, Listing, Plot, Series
 from verification.report.markup import MATH, html_statement
 from verification.report.output import read_results, write_report
-from verification.suite import entries
+from verification.suite import listing
+from verification.suite.runner import entries
 
 STORED = Path(__file__).parents[1] / "data" / "results-format-1.json"
 HOSTILE = "<script>x</script> [a](b) | *c* $\\frac{$ \x1b"
@@ -18,9 +18,9 @@ HOSTILE = "<script>x</script> [a](b) | *c* $\\frac{$ \x1b"
 
 @pytest.fixture
 def small_suite(monkeypatch):
-    claims = [item for item in catalogue.claims() if item.id in ("lemma-4.3", "lemma-5.7")]
-    monkeypatch.setattr(catalogue, "claims", lambda: claims)
-    monkeypatch.setattr(catalogue, "studies", list)
+    claims = [item for item in listing.claims() if item.id in ("lemma-4.3", "lemma-5.7")]
+    monkeypatch.setattr(listing, "claims", lambda: claims)
+    monkeypatch.setattr(listing, "studies", list)
 
 
 def contents(folder):
@@ -100,7 +100,7 @@ def test_text_stays_text(tmp_path):
         id="../" + HOSTILE, title=HOSTILE,
         statement=r"$\text{&#60;script&#62;} \href{javascript:x}{y}$ " + HOSTILE, evidence="exact",
         verdict="refuted", checks=[Check(name=HOSTILE, verdict="refuted", summary=HOSTILE)], figures=[plot],
-        tables=[Table(title=HOSTILE, columns=[HOSTILE], rows=[[HOSTILE]])],
+        tables=[Listing(title=HOSTILE, columns=[HOSTILE], rows=[[HOSTILE]])],
     )  # fmt: skip
     results = read_results(STORED).model_copy(update={"claims": [finding], "studies": [], "title": HOSTILE})
     write_report(results, tmp_path / "out", tmp_path / "out/junit.xml")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from verification.stats import binomial, fit_slope, mean
+from verification.stats.verdict import Verdict, judge, weakest
 from verification.studies import calibration
-from verification.verdict import Verdict, judge, weakest
 
 N = np.geomspace(10, 1000, 9)
 

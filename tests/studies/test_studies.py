@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from verification.conformance.policies import Reference
-from verification.registry import Run
 from verification.studies import atlas, faults, partition, synthetic, violations
-from verification.suite import entries
+from verification.suite.entries import Run
+from verification.suite.runner import entries
 
 ENTRIES = entries()
 SMALL_STEP = atlas.ATLAS[0]

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag, helmert, solve_continuous_lyapunov
 
 import sdot
 from sdot import Box, Linear, Problem
-from verification.engine import simulate
+from verification.engine import replicate
 from verification.inputs import load_problem
 from verification.oracle import Oracle
 from verification.theory import Prediction, forced
@@ -80,7 +80,7 @@ def test_an_emptied_cell_returns_when_predicted():
     problem = replace(SQUARE, targets=[0.1, 0.9]).with_algorithm(alpha=20, estimator="rls", exploration=None)
     horizon = slowest_refill(prediction := Prediction(problem)).horizon
     early, late = (
-        simulate(problem, prediction.oracle.g_star, [int(horizon * f)], 32).selections[:, 0] for f in (0.5, 20)
+        replicate(problem, prediction.oracle.g_star, [int(horizon * f)], 32).selections[:, 0] for f in (0.5, 20)
     )
     assert horizon > 1000
     assert np.median(early) == 1

@@ -19,7 +19,7 @@ from verification.claims.search import Inequality, for_all
 from verification.oracle import Oracle
 from verification.oracle.rules import Array, Cells
 from verification.oracle.truth import Comparison
-from verification.registry import Items, Run
+from verification.suite.entries import Items, Run
 from verification.theory.constants import Constants, proof_constants
 
 NEAR = 1e-5  #: how far from the optimum the sharp constants are tested

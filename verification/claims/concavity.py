@@ -9,7 +9,7 @@ from verification.claims.cases import LINEAR, NEAR, ROOM, WITH_LINK, Case, Famil
 from verification.claims.search import Inequality
 from verification.oracle import Estimate, Oracle
 from verification.oracle.rules import Array
-from verification.registry import Items, Run, claim
+from verification.suite.entries import Items, Run, claim
 from verification.theory.constants import jacobian_norm
 
 PROOF, SHARP = "With the proof's constant", f"Near the optimum, within {ROOM:.0%} of the sharp constant"

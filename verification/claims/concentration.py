@@ -7,11 +7,11 @@ import numpy as np
 import sdot
 from verification.claims import errata
 from verification.claims.cases import LINEAR, WITH_LINK, Case, Family
-from verification.evidence import estimates, in_band
-from verification.finding import Plot, Series, number
+from verification.findings import Plot, Series, number
+from verification.findings.measured import estimates, in_band
 from verification.oracle.rules import Array
-from verification.registry import Items, Run, claim
 from verification.stats import Interval, binomial, mean
+from verification.suite.entries import Items, Run, claim
 
 LEVELS = [0.05, 0.2, 0.5]
 CORRECTED = r"The bound of part 2 is $2\kappa_5((1+\kappa_4^2/\mu)^{d/2} - 1)$. The printed one is its case $\mu = 1$."

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.integrate import quad
 
 import sdot
-from verification.evidence import in_band
-from verification.finding import Check, number
+from verification.findings import Check, number
+from verification.findings.measured import in_band
 from verification.oracle import Oracle
-from verification.registry import Run
 from verification.stats import mean
-from verification.verdict import Verdict, decided
+from verification.stats.verdict import Verdict, decided
+from verification.suite.entries import Run
 
 AS_PRINTED: dict[str, Any] = {"expected": Verdict.REFUTED, "as_printed": True}
 CENTRED = r"Measure $\delta$ with both $g^n$ and $g^*$ shifted to sum zero, not with $g^*_1 = 0$."

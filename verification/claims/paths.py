@@ -16,7 +16,7 @@ from verification.claims.cases import LINEAR, LOGISTIC, WITH_LINK, Case, Family,
 from verification.claims.search import Inequality, for_all
 from verification.oracle import Estimate
 from verification.oracle.rules import Array, link
-from verification.registry import Items, Run, claim
+from verification.suite.entries import Items, Run, claim
 from verification.theory.assumptions import constants
 
 ALPHAS = st.integers(-20, 40).map(lambda i: round(10 ** (i / 10), 3))

@@ -11,12 +11,12 @@ import numpy as np
 from sdot import ExplorationSets
 from verification.claims import errata
 from verification.claims.cases import LINEAR, LOGISTIC, Family
-from verification.evidence import curves_of, rate_checks, rate_plot
-from verification.finding import Check
-from verification.registry import Items, Run, claim
+from verification.findings import Check
+from verification.findings.measured import curves_of, rate_checks, rate_plot
+from verification.stats.verdict import decided
+from verification.suite.entries import Items, Run, claim
 from verification.theory.curves import predicted_curves
 from verification.theory.forced import forced_count
-from verification.verdict import decided
 
 REPLICATES = 1024
 WITH_LINK: dict[str, Any] = {"family": LOGISTIC, "preface": "For logistic costs and Section 8's estimator."}

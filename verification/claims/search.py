@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from hypothesis.configuration import set_hypothesis_home_dir
 from hypothesis.errors import Unsatisfiable
 
-from verification.finding import Check, Series, number
+from verification.findings import Check, Series, number
 from verification.oracle import Estimate
-from verification.registry import Items, Run
-from verification.verdict import Verdict
+from verification.stats.verdict import Verdict
+from verification.suite.entries import Items, Run
 
 CALLS_A_CASE = 8  #: tries for each informative case that is wanted
 SHRINKS = 300  #: tries spent on simplifying a counterexample

@@ -13,7 +13,7 @@ from verification.claims.cases import LINEAR, Case, Family, Move, offsets
 from verification.claims.errata import as_printed
 from verification.claims.search import Inequality, for_all
 from verification.oracle import Estimate
-from verification.registry import Items, Run, claim
+from verification.suite.entries import Items, Run, claim
 from verification.theory import forced
 
 FAR = 1e3  #: an offset that takes an alternative out of the running

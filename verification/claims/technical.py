@@ -7,7 +7,7 @@ from itertools import accumulate
 from hypothesis import strategies as st
 
 from verification.claims.search import Inequality, for_all
-from verification.registry import Items, Run, claim
+from verification.suite.entries import Items, Run, claim
 
 QUARTERS = st.integers(0, 40).map(lambda i: Fraction(i, 4))
 TENTHS = st.integers(0, 99).map(lambda i: i / 10)

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 import sdot
-from sdot._checks import Array, integer
+from sdot.arguments import Array, integer
 from verification.conformance.play import Factory, Played, PolicyError, play
 from verification.conformance.policies import Reference
 from verification.engine import checkpoints
-from verification.evidence import fitted, in_band
-from verification.finding import FORMAT, Check, plain
+from verification.findings import FORMAT, Check, plain
+from verification.findings.measured import fitted, in_band
 from verification.inputs import load_problem
 from verification.stats import fit_slope, mean
+from verification.stats.verdict import Verdict, decided, weakest
 from verification.theory import Prediction
 from verification.theory.forced import forced_count
-from verification.verdict import Verdict, decided, weakest
 
 RARE, USUAL, HEAVY = 8, 4.5, 3.6  #: values of a that force almost none, 5% and 37% of the first periods
 SHORT, SHORT_RUNS, LONG, REPLICATES = 1200, 6, 10_000, 96

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdot import Problem
-from sdot._checks import Array, array
+from sdot.arguments import Array, array
 from verification.engine.draws import seed_sequence
 
 

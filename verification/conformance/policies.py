@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import sdot
-from sdot._checks import Array
+from sdot.arguments import Array
 from verification.conformance.play import Setting
 
 

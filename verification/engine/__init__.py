@@ -1,4 +1,4 @@
 """Many replicates of the algorithm, compiled, on all cores. It makes the same decisions as `sdot`."""
 
 from verification.engine.compute import Compute
-from verification.engine.runs import Runs, checkpoints, simulate, simulate_many
+from verification.engine.runs import Runs, checkpoints, replicate, replicate_many

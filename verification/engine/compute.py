@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from verification.files import write_atomically
+from verification.atomic import write_atomically
 
 Arrays = dict[str, Any]
 

@@ -14,7 +14,7 @@ IDENTITY, LOGISTIC, EXPONENTIAL = range(3)
 
 
 @inlined
-def mean(link: int, t: float) -> float:
+def linked(link: int, t: float) -> float:
     """χ(t)."""
     return 1 / (1 + math.exp(-t)) if link == LOGISTIC else math.exp(t) if link == EXPONENTIAL else t
 
@@ -72,7 +72,7 @@ def recursive_least_squares(s: Any, lanes: int, link: int) -> None:
         for i in range(width):
             spread += s.features[i, lane] * s.gain[lane, i]
             fitted += s.features[i, lane] * s.b[chosen(s, lane), i, lane]
-        s.spread[lane], s.residual[lane] = spread, s.y[lane] - mean(link, fitted)
+        s.spread[lane], s.residual[lane] = spread, s.y[lane] - linked(link, fitted)
     for lane in range(lanes):
         s.shrink[lane] = 1 / math.sqrt(s.spread[lane])
     for lane in range(lanes):
@@ -128,7 +128,7 @@ def ridge(s: Any, lanes: int, rho: float) -> None:
 @inlined_fast
 def _expand(s: Any, lane: int, k: int, x: Any, y: float, link: int, b: Any) -> None:
     t = _dot(s, b, x)
-    fitted = mean(link, t)
+    fitted = linked(link, t)
     weight = fitted * (1 - fitted) if link == LOGISTIC else fitted if link == EXPONENTIAL else 1.0
     _accumulate(s, lane, k, x, weight, weight * t + y - fitted)
 

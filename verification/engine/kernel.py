@@ -9,7 +9,7 @@ import numpy as np
 from sdot import Problem
 from verification.engine import estimators
 from verification.engine.compiled import entry_point, inlined
-from verification.engine.estimators import EXPONENTIAL, IDENTITY, LOGISTIC, chosen, mean
+from verification.engine.estimators import EXPONENTIAL, IDENTITY, LOGISTIC, chosen, linked
 from verification.engine.state import ADDITIVE, BERNOULLI, RANDOM, SETS, block_size
 
 AFFINE, SQUARED, DISTANCE = range(3)
@@ -50,7 +50,7 @@ def _predict(s: Any, b: Any, out: Any, lanes: int, geometry: int, link: int) -> 
                 else:
                     total += s.features[i, lane] * b[k, i, lane]
             if geometry == AFFINE:
-                out[k, lane] = mean(link, total)
+                out[k, lane] = linked(link, total)
             else:
                 out[k, lane] = math.sqrt(total) if geometry == DISTANCE else s.norms[lane] + total
 

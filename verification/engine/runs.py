@@ -109,7 +109,7 @@ class Block:
         }
 
 
-def simulate_many(
+def replicate_many(
     cases: Sequence[tuple[Problem, ArrayLike, str]],
     n: ArrayLike,
     replicates: int,
@@ -129,7 +129,7 @@ def simulate_many(
     return [Runs(n, **{name: np.concatenate([p[name] for p in part]) for name in part[0]}) for part in parts]
 
 
-def simulate(
+def replicate(
     problem: Problem,
     g_star: ArrayLike,
     n: ArrayLike,
@@ -142,4 +142,4 @@ def simulate(
 
     Replicate i depends on `seed`, `study` and i alone. Memory does not depend on the number of steps.
     """
-    return simulate_many([(problem, g_star, study)], n, replicates, seed, compute)[0]
+    return replicate_many([(problem, g_star, study)], n, replicates, seed, compute)[0]

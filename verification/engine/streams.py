@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdot._checks import Array
+from sdot.arguments import Array
 from verification.engine.compiled import aligned_zeros, entry_point, inlined, trailing_zeros
 
 LANES = 32  #: the most replicates in a block

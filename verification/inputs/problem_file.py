@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import sdot
-from sdot._checks import array, number
+from sdot.arguments import array, finite
 from sdot.noise import Noise
 from sdot.problem import DEFAULT_PENALTY, NATURAL_NOISE
 from verification.inputs.sheets import STYLES, Sheet
@@ -120,9 +120,9 @@ def _gaussian(mean: Any, covariance: Any) -> sdot.Gaussian:
 def _student(df: Any, scale: Any = None, sd: Any = None) -> Noise:
     if sd is None:
         return sdot.StudentNoise(df, 0.2 if scale is None else scale)
-    if scale is not None or number("df", df) <= 2:
+    if scale is not None or finite("df", df) <= 2:
         raise ValueError("give scale, or sd with df above 2: otherwise Student's t has no finite sd")
-    return sdot.StudentNoise(df, number("sd", sd) * math.sqrt(1 - 2 / df))
+    return sdot.StudentNoise(df, finite("sd", sd) * math.sqrt(1 - 2 / df))
 
 
 def _algorithm(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sdot._checks import Array
+from sdot.arguments import Array
 
 Indices = NDArray[np.intp]
 

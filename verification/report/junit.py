@@ -2,9 +2,9 @@
 
 from xml.etree import ElementTree
 
-from verification.finding import SIGNATURE, Results
+from verification.findings import SIGNATURE, Results
 from verification.report.markup import printable
-from verification.verdict import Verdict
+from verification.stats.verdict import Verdict
 
 
 def junit(results: Results) -> bytes:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from verification.files import write_atomically
-from verification.finding import FORMAT, SIGNATURE, Results
+from verification.atomic import write_atomically
+from verification.findings import FORMAT, SIGNATURE, Results
 from verification.inputs.text import read_text
 from verification.report.junit import junit
 from verification.report.pages import pages

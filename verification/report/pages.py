@@ -5,7 +5,7 @@ from collections import Counter
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from verification.finding import SIGNATURE, Results
+from verification.findings import SIGNATURE, Results
 from verification.report import markup
 from verification.report.diagram import diagram
 from verification.report.figures import draw

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from verification.verdict import Verdict, judge
+from verification.stats.verdict import Verdict, judge
 
 
 @dataclass(frozen=True)

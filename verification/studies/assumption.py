@@ -5,9 +5,9 @@ import numpy as np
 from verification.claims.cases import LOGISTIC
 from verification.claims.errata import as_printed
 from verification.claims.setting import margin_checks
-from verification.finding import Check, number
-from verification.registry import Items, Run, study
-from verification.verdict import decided
+from verification.findings import Check, number
+from verification.stats.verdict import decided
+from verification.suite.entries import Items, Run, study
 
 
 @study("assumption-3.1", "When Assumption 3.1 can hold", "exact", correction=r"Allow any common shift of $g^*$.")

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from statsmodels.regression.linear_model import OLS
 
-from verification.evidence import in_band
-from verification.finding import Table
-from verification.registry import Items, Run, study
+from verification.findings import Listing
+from verification.findings.measured import in_band
 from verification.stats import binomial, fit_slope
 from verification.stats.slopes import Array
+from verification.suite.entries import Items, Run, study
 
 N = np.geomspace(1e3, 1e5, 17)
 REPLICATES = 100
@@ -58,4 +58,4 @@ def calibration(run: Run) -> Items:
         )
     columns = ["Curve", "First 1,000 experiments", "All 10,000", "A regression's own interval"]
     note = f"Each experiment has {REPLICATES} replicates and {len(N)} checkpoints over two decades."
-    yield Table(title="Coverage", columns=columns, rows=rows, note=note)
+    yield Listing(title="Coverage", columns=columns, rows=rows, note=note)

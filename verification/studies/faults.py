@@ -3,9 +3,9 @@
 from verification.conformance.checks import QUICK, RATES, Trial, judge, name_of, step_for_step
 from verification.conformance.faults import FAULTS
 from verification.conformance.policies import Reference
-from verification.finding import Check, Table
-from verification.registry import Items, Run, study
-from verification.verdict import Verdict, decided, weakest
+from verification.findings import Check, Listing
+from verification.stats.verdict import Verdict, decided, weakest
+from verification.suite.entries import Items, Run, study
 
 MARKS = {Verdict.REFUTED: "caught", Verdict.INCONCLUSIVE: "?", Verdict.CONFIRMED: "·"}
 
@@ -38,5 +38,5 @@ def faults(run: Run) -> Items:
     )
     yield Check(name="No fault survives", verdict=decided(not survivors), summary=summary)
     note = "A dot is a pass, and a question mark an inconclusive check."
-    yield Table(title="Faults and checks", columns=["Fault", "What is wrong", *control], rows=rows, note=note)
+    yield Listing(title="Faults and checks", columns=["Fault", "What is wrong", *control], rows=rows, note=note)
     yield {"faults": outcomes}

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 import sdot
-from verification.evidence import estimates, in_band, level_of
-from verification.finding import Plot, Series, Table
-from verification.registry import Items, Run, study
+from verification.findings import Listing, Plot, Series
+from verification.findings.measured import estimates, in_band, level_of
 from verification.stats import Interval
+from verification.suite.entries import Items, Run, study
 from verification.theory import Prediction
 
 SERIES = {"dual_error": "n·E‖δ‖²", "coefficient_error": "n·E max‖Δ‖²", "mistakes": "mistakes/√n"}
@@ -60,7 +60,7 @@ def limit_constants(run: Run) -> Items:
         )
         yield in_band(f"With {family} costs, within {room:.0%}", what, worst, 1 - room, 1 + room)
         lines.append(estimates(f"{family} costs", predicted, ratios, group))
-    yield Table(
+    yield Listing(
         title="Constants", columns=["Problem", "K = d", "Constant", "Predicted", "Measured", "Ratio"], rows=rows
     )
     span = [min(row[3] for row in rows), max(row[3] for row in rows)]

@@ -9,14 +9,14 @@ import numpy as np
 import sdot
 from sdot import Problem
 from sdot.costs import Costs, FittedSquare
-from verification.engine import Runs, simulate_many
-from verification.evidence import in_band
-from verification.finding import Partition, Table
+from verification.engine import Runs, replicate_many
+from verification.findings import Listing, Partition
+from verification.findings.measured import in_band
 from verification.oracle import Cells, Estimate, Oracle
 from verification.oracle.rules import Array
-from verification.registry import Items, Run, study
 from verification.stats import mean
 from verification.studies.synthetic import SECTION_6
+from verification.suite.entries import Items, Run, study
 
 SITES, STEPS, LAST, PIXELS = 5, 10**6, 50_000, 240
 
@@ -69,7 +69,7 @@ def partition(run: Run) -> Items:
     ) -> tuple[list[Runs], list[Cells], list[Estimate]]:
         """The runs, and the first one's partition with its area of disagreement."""
         cases = [(replace(o.problem, model=model), o.g_star, f"partition {i}") for i, o in enumerate(oracles)]
-        results = simulate_many(cases, [STEPS - LAST, STEPS], replicates, run.seed, run.compute)
+        results = replicate_many(cases, [STEPS - LAST, STEPS], replicates, run.seed, run.compute)
         learned = [Cells(model.kind, runs.coefficients[0], runs.g[0]) for runs in results]
         return results, learned, [o.compare(o.cells(), c).disagreement for o, c in zip(oracles, learned, strict=True)]
 
@@ -87,7 +87,7 @@ def partition(run: Run) -> Items:
     columns = ["Instance", "Smallest share", "Correct area", "A cell is empty", "Correct area, squared distance"]
     bounds = [max(area.error for area in areas) for areas in (wrong, squared_wrong)]
     note = f"The first run of each. Areas are within {bounds[0]:.0e}, and {bounds[1]:.0e} with the squared distance."
-    yield Table(title="The instances", columns=columns, rows=rows, note=note)
+    yield Listing(title="The instances", columns=columns, rows=rows, note=note)
     for i, cost, cells, area in (
         (0, "distance", learned[0], correct[0]),
         (1, "distance", learned[1], correct[1]),

@@ -9,12 +9,12 @@ from statsmodels.datasets import randhie
 
 import sdot
 from sdot import Problem
-from verification.evidence import curves_of, in_band, measured
-from verification.finding import Plot, Series, Table
+from verification.findings import Listing, Plot, Series
+from verification.findings.measured import curves_of, in_band, measured
 from verification.oracle import Cells
-from verification.registry import Items, Run, study
 from verification.stats import mean
 from verification.studies.partition import draw_partition
+from verification.suite.entries import Items, Run, study
 from verification.theory import Prediction
 from verification.theory.forced import realised_shares
 from verification.theory.tables import table_effects
@@ -92,8 +92,8 @@ def real_data(run: Run) -> Items:
             yield draw_partition(
                 "Service zones", caption, oracle.cells(), learned, places.min(0), places.max(0), places
             )
-    yield Table(
+    yield Listing(
         title="The tables",
-        columns=["Table", "Rows", "Distinct", "Tied weight", "Ties matter from n ≈", "Source"],
+        columns=["Listing", "Rows", "Distinct", "Tied weight", "Ties matter from n ≈", "Source"],
         rows=rows,
     )

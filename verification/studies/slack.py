@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from verification.claims.concavity import largest_cut
-from verification.finding import Check, Table
+from verification.findings import Check, Listing
 from verification.oracle import Oracle
-from verification.registry import Items, Run, study
+from verification.stats.verdict import decided
+from verification.suite.entries import Items, Run, study
 from verification.theory.assumptions import constants
 from verification.theory.constants import jacobian_norm
-from verification.verdict import decided
 
 
 @study("slack", "The proofs' constants beside the sharp ones", "exact")
@@ -39,7 +39,7 @@ def slack(run: Run) -> Items:
     summary = f"They are {least:,.0f} to {most:,.0f} times weaker than the sharp ones."
     yield Check(name="No proof's constant beats the sharp one", verdict=decided(least >= 1), summary=summary)
     note = "The polytope values are exact. Those for the logistic link are within 1%."
-    yield Table(
+    yield Listing(
         title="Slack",
         columns=["Result", "Problem", "Proof's constant", "Sharp constant", "Slack"],
         rows=rows,

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from verification.evidence import estimates, in_band, rate_plot, slope_of, window_slope
-from verification.finding import Plot, Series, Table, number
-from verification.registry import Items, Run, study
+from verification.findings import Listing, Plot, Series, number
+from verification.findings.measured import estimates, in_band, rate_plot, slope_of, window_slope
+from verification.stats.verdict import Verdict
+from verification.suite.entries import Items, Run, study
 from verification.theory.assumptions import constants
 from verification.theory.curves import predicted_curves
-from verification.verdict import Verdict
 
 MULTIPLES = [0.25, 0.5, 0.75, 1, 1.5, 2, 4, 16]
 
@@ -40,7 +40,7 @@ def step_size(run: Run) -> Items:
         f"On square with known costs, whose threshold is {number(base.threshold)}. Fits "
         f"use the last two decades of {steps:,} steps."
     )
-    yield Table(
+    yield Listing(
         title="Slope of E‖δ‖²", columns=["α", "Limit", "Predicted in the window", "Measured"], rows=rows, note=note
     )
     grid = np.geomspace(0.1, 2 * kappa.alpha_bar, 300)

@@ -8,16 +8,16 @@ import numpy as np
 
 import sdot
 from sdot import Algorithm, Problem, RandomExploration
-from sdot._checks import Array
+from sdot.arguments import Array
 from sdot.costs import Costs
-from verification.engine import simulate_many
-from verification.evidence import in_band, measured, slope_of
-from verification.finding import Plot, Series, Table, number
+from verification.engine import replicate_many
+from verification.findings import Listing, Plot, Series, number
+from verification.findings.measured import in_band, measured, slope_of
 from verification.oracle import Oracle
-from verification.registry import Items, Run, study
 from verification.stats import Interval, binomial, mean
+from verification.stats.verdict import Verdict, decided
+from verification.suite.entries import Items, Run, study
 from verification.theory.assumptions import sphere_depth
-from verification.verdict import Verdict, decided
 
 SIZE, RUNS, BINS = 5, 10, 20
 ALPHAS = (0.5, 5, 50, 500)
@@ -62,7 +62,7 @@ def _simulate(run: Run, oracles: dict[Any, list[Oracle]], setting: str, alpha: f
         (replace(oracle.problem, algorithm=algorithm, noise=noise), oracle.g_star, f"synthetic {i}")
         for i, oracle in enumerate(oracles[model])
     ]
-    mistakes = [runs.mistakes.mean(0) for runs in simulate_many(cases, n, RUNS, run.seed, run.compute)]
+    mistakes = [runs.mistakes.mean(0) for runs in replicate_many(cases, n, RUNS, run.seed, run.compute)]
     return 1 - np.diff(mistakes, prepend=0) / n[0]
 
 
@@ -169,12 +169,12 @@ def synthetic(run: Run) -> Items:
         "are our reading of the paper's words; that for 0.039 allows the paper a standard error like ours."
     )
     columns = ["Quantity", "Paper", "Ours", "Range", "Outcome"]
-    yield Table(title="The paper's statements", columns=columns, rows=_statements(correct, holds), note=note)
+    yield Listing(title="The paper's statements", columns=columns, rows=_statements(correct, holds), note=note)
     levels = [
         [name, *(str(mean(_late(correct[name, a]))) if (name, a) in correct else None for a in ALPHAS)]
         for name in SETTINGS
     ]
-    yield Table(title="Correct choices", columns=["Setting", *(f"α = {a}" for a in ALPHAS)], rows=levels)
+    yield Listing(title="Correct choices", columns=["Setting", *(f"α = {a}" for a in ALPHAS)], rows=levels)
     yield _plot("Noise and exploration", correct, [("σ = 0.2", 5), ("a = 6", 5), ("σ = 0.02", 5)], "known costs")
     yield _plot("Step sizes, Gaussian noise", correct, [("σ = 0.2", a) for a in ALPHAS], "known costs")
     yield _plot("Step sizes, Laplace noise", correct, [("Laplace", a) for a in ALPHAS], "known costs")

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from verification.engine import Runs
-from verification.evidence import LABELS, in_band, measured, rate_plot, slope_of, window_slope
-from verification.finding import Plot, Series, Table
-from verification.registry import Items, Run, study
+from verification.findings import Listing, Plot, Series
+from verification.findings.measured import LABELS, in_band, measured, rate_plot, slope_of, window_slope
 from verification.stats import fit_slope, mean
+from verification.stats.verdict import Verdict
+from verification.suite.entries import Items, Run, study
 from verification.theory.curves import predicted_curves
-from verification.verdict import Verdict
 
 
 def _by_decade(runs: Runs, series: str) -> Iterator[str]:
@@ -22,10 +22,10 @@ def _by_decade(runs: Runs, series: str) -> Iterator[str]:
         yield str(fit_slope(runs.n[within].astype(float), getattr(runs, series)[:, within]))
 
 
-def _decades(runs: Runs, *series: str) -> Table:
+def _decades(runs: Runs, *series: str) -> Listing:
     columns = [list(_by_decade(runs, name)) for name in series]
     rows = [[f"{10 ** (i + 2):,} to {10 ** (i + 3):,}", *row] for i, row in enumerate(zip(*columns, strict=True))]
-    return Table(
+    return Listing(
         title="Local slopes",
         columns=["Steps", *(LABELS[name] for name in series)],
         rows=rows,

@@ -5,16 +5,16 @@ from dataclasses import asdict, replace
 
 from sdot import Problem
 from verification.engine import Runs
-from verification.evidence import LABELS, curves_of, measured, slope_of
-from verification.finding import Check, Plot, Table, number
+from verification.findings import Check, Listing, Plot, number
+from verification.findings.measured import LABELS, curves_of, measured, slope_of
 from verification.oracle import Oracle
 from verification.oracle.rules import Array
-from verification.registry import Items, Run, study
 from verification.stats import Interval
+from verification.stats.verdict import Verdict, decided, weakest
 from verification.studies.atlas import ATLAS, COEFFICIENTS, DUAL, MISTAKES, PAPER, SPLIT, Violation
+from verification.suite.entries import Items, Run, study
 from verification.theory import Prediction
 from verification.theory.assumptions import Status, assumptions, conditions
-from verification.verdict import Verdict, decided, weakest
 
 STEPS = 10**5
 
@@ -109,7 +109,7 @@ def violations(run: Run) -> Items:
         "Each cell gives the predicted fate and, in brackets, the measured slope with its "
         "standard error. Student and Cauchy noise use medians."
     )
-    yield Table(title="The atlas", columns=columns, rows=rows, note=note)
+    yield Listing(title="The atlas", columns=columns, rows=rows, note=note)
     lines = [measured(name, *curves_of(runs, DUAL), group) for group, (name, runs) in enumerate(plots.items())]
     caption = "Bands are pointwise 95% intervals."
     yield Plot(

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from sdot import Problem, Table
-from sdot._checks import integer
-from verification.engine import Compute, Runs, checkpoints, simulate
-from verification.evidence import (
+from sdot.arguments import integer
+from verification.answers.audit import Source, as_problem, audit_of
+from verification.engine import Compute, Runs, checkpoints, replicate
+from verification.findings import FORMAT, Check, Listing, Results, number, plain
+from verification.findings.measured import (
     DECADES,
     LABELS,
     curves_of,
@@ -22,22 +24,19 @@ from verification.evidence import (
     tolerance,
     window_slope,
 )
-from verification.finding import FORMAT, Check, Results, number, plain
-from verification.finding import Table as Listing
 from verification.inputs.text import within_limit
 from verification.oracle.rules import Array
-from verification.registry import Item, conclude
 from verification.stats import mean
 from verification.stats.slopes import Centre
-from verification.suite import record
+from verification.stats.verdict import Verdict, weakest
+from verification.suite.entries import Item, conclude
+from verification.suite.runner import record
 from verification.theory import Prediction
 from verification.theory.curves import predicted_curves
 from verification.theory.forced import realised_shares
 from verification.theory.limits import PAPER_SLOPES
 from verification.theory.startup import slowest_refill
 from verification.theory.tables import table_effects
-from verification.tools.audit import Source, as_problem, audit_of
-from verification.verdict import Verdict, weakest
 
 FEWEST_STEPS, FEWEST_REPLICATES = 10_000, 8  #: for a verdict: two decades from n = 100
 TITLES = {
@@ -178,7 +177,7 @@ def measure_rates(
     within_limit("replicates", replicates)
     prediction = Prediction(problem)
     audit, n = audit_of(prediction), checkpoints(steps)
-    runs = simulate(problem, prediction.oracle.g_star, n, replicates, integer("seed", seed, 0), "rates", compute)
+    runs = replicate(problem, prediction.oracle.g_star, n, replicates, integer("seed", seed, 0), "rates", compute)
     curves, items = predicted_curves(prediction, n.astype(float)), list[Item]()
     series: dict[str, Any] = dict.fromkeys(PAPER_SLOPES, NO_SERIES)
     reason = _outside_theory(prediction, runs)

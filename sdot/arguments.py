@@ -29,12 +29,12 @@ def array(name: str, value: Any, *shape: int | None) -> Array:
     return result
 
 
-def number(name: str, value: Any) -> float:
+def finite(name: str, value: Any) -> float:
     return float(value) if isinstance(value, float) and math.isfinite(value) else float(array(name, value))
 
 
 def positive(name: str, value: Any) -> float:
-    if (result := number(name, value)) <= 0:
+    if (result := finite(name, value)) <= 0:
         raise ValueError(f"{name} must be positive, not {result:g}")
     return result
 
@@ -46,7 +46,7 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     return int(value)
 
 
-def shares(value: Any) -> Array:
+def proportions(value: Any) -> Array:
     """The targets p, rescaled to remove rounding of the size that float32 leaves."""
     p = array("targets", value, None)
     if len(p) < 2:

@@ -10,18 +10,18 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from verification import catalogue
 from verification.engine import Compute
-from verification.finding import Results
+from verification.findings import Results
 from verification.inputs.text import normal, unknown
-from verification.registry import REGISTRY, Entry, Run
+from verification.suite import listing
+from verification.suite.entries import REGISTRY, Entry, Run
 
 PACKAGES = ["sdot-verify", "numpy", "scipy", "numba", "statsmodels", "hypothesis"]
 
 
 def entries() -> dict[str, Entry]:
     """Every claim in the paper's order, then every study."""
-    listed = catalogue.claims() + catalogue.studies()
+    listed = listing.claims() + listing.studies()
     for item in listed:
         importlib.import_module(item.module)
     return {item.id: REGISTRY[item.id] for item in listed}

@@ -23,7 +23,7 @@ def _paper_order(listed: Listed) -> tuple[int, int, str]:
 def _scan(package: str, decorator: str) -> list[Listed]:
     return [
         Listed(*map(ast.literal_eval, call.args[:2]), f"verification.{package}.{path.stem}")  # type: ignore[call-arg]
-        for path in sorted((Path(__file__).parent / package).glob("*.py"))
+        for path in sorted((Path(__file__).parents[1] / package).glob("*.py"))
         for node in ast.parse(path.read_bytes()).body
         for call in getattr(node, "decorator_list", [])
         if isinstance(call, ast.Call) and getattr(call.func, "id", "") == decorator

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sdot._checks import number as finite
-from sdot._checks import positive
-from verification.evidence import DECADES, in_band, measured, reference
-from verification.finding import FORMAT, Plot, number, plain
+from sdot.arguments import finite, positive
+from verification.findings import FORMAT, Plot, number, plain
+from verification.findings.measured import DECADES, in_band, measured, reference
 from verification.inputs import Logged, read_curves
 from verification.stats import fit_slope
 from verification.stats.slopes import Centre
-from verification.verdict import Verdict
+from verification.stats.verdict import Verdict
 
 FEWEST_RUNS, FEWEST_CHECKPOINTS = 8, 3
 

@@ -1,4 +1,4 @@
-"""The three verdicts. Light to import, because every layer speaks in them."""
+"""The three verdicts."""
 
 from collections.abc import Iterable
 from enum import StrEnum

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdot import Problem, Table
-from verification.finding import FORMAT, number, plain
+from verification.findings import FORMAT, number, plain
 from verification.inputs import load_problem
 from verification.theory import Prediction
 from verification.theory.assumptions import assumptions, conditions, constants

@@ -9,11 +9,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from verification.verdict import Verdict, decided
+from verification.stats.verdict import Verdict, decided
 
 FORMAT = 1
 SIGNATURE = "Written by sdot-verify"  #: near the top of every file that may be overwritten
 Evidence = Literal["exact", "statistical", "consequence"]
+CorrectionKind = Literal["convention", "slip", "false", "gap"]
 
 
 def plain(value: Any) -> Any:
@@ -52,6 +53,7 @@ class Check(Frozen):
     summary: str  #: the evidence in a sentence or two; if inconclusive, the budget that would decide
     expected: Verdict = Verdict.CONFIRMED  #: refuted for an erratum or a broken assumption
     as_printed: bool = False  #: about the statement as printed, where it had to be corrected
+    proved: bool = False  #: by a solver, for all inputs
     numbers: Numbers = {}
 
     @property
@@ -96,11 +98,17 @@ class Partition(Frozen):
     points: list[tuple[float, float]] = []  #: the rows of a table, where the contexts are one
 
 
-class Table(Frozen):
+class Listing(Frozen):
     title: str
     columns: list[str]
     rows: Annotated[Sequence[Sequence[str | int | float | None]], BeforeValidator(plain)]
     note: str = ""
+
+
+class Headline(Frozen):
+    """What a study found, in one or two plain sentences with its figures."""
+
+    text: str
 
 
 class Finding(Frozen):
@@ -111,9 +119,11 @@ class Finding(Frozen):
     verdict: Verdict  #: confirmed when every check came out as expected
     as_printed: Verdict | None = None  #: left out of the JSON unless the statement had to be corrected
     correction: str = ""
+    correction_kind: CorrectionKind | None = None  #: how serious the correction is
+    headline: str = ""
     rests_on: list[str] = []  #: the ids of the results that its proof uses
     checks: list[Check] = []
-    tables: list[Table] = []
+    tables: list[Listing] = []
     figures: list[Annotated[Plot | Partition, Field(discriminator="kind")]] = []
     command: str = ""  #: repeats it
     seconds: float = 0.0
@@ -137,6 +147,7 @@ class Results(Frozen):
     studies: list[Finding] = []
     violations: list[Numbers] = []  #: each has `id` and `as_predicted`
     faults: list[Numbers] = []  #: each has `id` and `caught_by`
+    mutants: list[Numbers] = []  #: each has `id` and `refutes`
     experiments: Numbers = {}
 
     @property

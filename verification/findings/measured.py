@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from verification.engine import Runs
-from verification.finding import Check, Plot, Series, number
+from verification.findings import Check, Plot, Series, number
 from verification.stats import Interval, fit_slope, mean, summarise
 from verification.stats.slopes import Array, Centre
-from verification.verdict import Verdict
+from verification.stats.verdict import Verdict
 
 LABELS = {
     "dual_error": "E‖δⁿ‖²",

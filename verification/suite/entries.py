@@ -1,0 +1,150 @@
+"""Claims and studies: one definition each, which pytest, the command and the report all run."""
+
+import inspect
+import time
+import traceback
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sdot import Problem
+from verification.engine import Compute, Runs, checkpoints, replicate
+from verification.engine.draws import seed_sequence
+from verification.findings import Check, Evidence, Finding, Headline, Listing, Partition, Plot, Series
+from verification.inputs import load_problem
+from verification.stats.verdict import Verdict, weakest
+from verification.theory import Prediction
+
+T = TypeVar("T")
+#: What a claim or a study yields. Series are the slack of its inequalities, and share one figure.
+#: A dict adds top-level entries to `results.json`.
+Item = Check | Headline | Listing | Plot | Partition | Series | dict[str, Any]
+Items = Iterable[Item]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The settings of one run of the suite, and the work that its claims share."""
+
+    profile: str = "quick"
+    seed: int = 0
+    compute: Compute = field(default_factory=Compute)
+    _done: dict[Hashable, Any] = field(default_factory=dict)
+
+    def budget(self, quick: T, full: T) -> T:
+        return quick if self.profile == "quick" else full
+
+    def rng(self, name: str) -> np.random.Generator:
+        return np.random.default_rng(seed_sequence(self.seed, name))
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self._done:
+            self._done[key] = compute()
+        return self._done[key]
+
+    def prediction(self, name: str, **changes: Any) -> Prediction:
+        """For a built-in problem, with some of its algorithm's settings changed."""
+        base = self.once(name, lambda: Prediction(load_problem(name)))
+        return self.once(
+            (name, *changes.items()), lambda: Prediction(base.problem.with_algorithm(**changes), base.oracle)
+        )
+
+    def simulate(self, study: str, problem: Problem, g_star: Any, steps: int, replicates: int) -> Runs:
+        n = checkpoints(steps)
+        return self.once(
+            (study, steps, replicates),
+            lambda: replicate(problem, g_star, n, replicates, self.seed, study, self.compute),
+        )
+
+    def simulate_built_in(self, name: str, steps: int, replicates: int, **changes: Any) -> tuple[Prediction, Runs]:
+        prediction = self.prediction(name, **changes)
+        study = f"{name} {sorted(changes.items())}"
+        return prediction, self.simulate(study, prediction.problem, prediction.oracle.g_star, steps, replicates)
+
+
+def _slack_plot(items: list[Item]) -> list[Plot]:
+    slacks = [item for item in items if isinstance(item, Series)]
+    if not slacks:
+        return []
+    lines = [series.model_copy(update={"group": i}) for i, series in enumerate(slacks)]
+    return [
+        Plot(
+            title="Slack in the non-vacuous cases",
+            caption="Slack is the larger side over the smaller. A point below the line would be a counterexample.",
+            x_label="share of the cases, tightest first",
+            y_label="slack",
+            series=[*lines, Series(label="equality", x=[0, 1], y=[1, 1], style="reference")],
+            log_x=False,
+        )
+    ]
+
+
+def conclude(items: Items, **fields: Any) -> Finding:
+    """Gather the items into a finding. An exception becomes an inconclusive one, and keeps the rest."""
+    start, gathered, error = time.perf_counter(), [], ""
+    try:
+        for item in items:
+            gathered.append(item)
+    except Exception as raised:
+        error = "".join(traceback.format_exception_only(raised)).strip()
+    checks = [item for item in gathered if isinstance(item, Check)]
+    printed = [check.verdict for check in checks if check.as_printed]
+    return Finding(
+        verdict=weakest([check.outcome for check in checks] + [Verdict.INCONCLUSIVE] * bool(error)),
+        as_printed=weakest(printed) if printed else None,
+        headline=" ".join(item.text for item in gathered if isinstance(item, Headline)),
+        checks=checks,
+        tables=[item for item in gathered if isinstance(item, Listing)],
+        figures=[item for item in gathered if isinstance(item, Plot | Partition)] + _slack_plot(gathered),
+        exports={key: value for item in gathered if isinstance(item, dict) for key, value in item.items()},
+        seconds=round(time.perf_counter() - start, 2),
+        error=error,
+        **fields,
+    )
+
+
+@dataclass(frozen=True)
+class Entry:
+    function: Callable[[Run], Items]
+    fields: dict[str, Any]
+    is_claim: bool
+    in_quick: bool
+
+    def __call__(self, run: Run) -> Finding:
+        command = f"sdot-verify check {self.fields['id']} --profile {run.profile} --seed {run.seed}"
+        return conclude(self.function(run), command=command, **self.fields)
+
+
+REGISTRY: dict[str, Entry] = {}
+
+
+def _register(
+    is_claim: bool,
+    id: str,
+    title: str,
+    evidence: Evidence,
+    rests_on: str = "",
+    correction: str = "",
+    preface: str = "",
+    in_quick: bool = True,
+    **arguments: Any,
+) -> Callable[[T], T]:
+    """The function is a generator, and its docstring is the statement. `arguments` are passed on to it.
+
+    `id` and `title` must be literal strings: `sdot-verify list` reads them without importing anything.
+    """
+
+    def decorate(function: Any) -> Any:
+        statement = " ".join(f"{preface} {inspect.getdoc(function)}".split())
+        fields = {"id": id, "title": title, "statement": statement, "evidence": evidence}
+        fields_of_claim = {"rests_on": rests_on.split(), "correction": correction}
+        REGISTRY[id] = Entry(partial(function, **arguments), fields | fields_of_claim, is_claim, in_quick)
+        return function
+
+    return decorate
+
+
+claim, study = partial(_register, True), partial(_register, False)

@@ -1,1 +1,0 @@
-"""Answers about a user's own problem or logs: the commands `audit`, `rates` and `fit`."""
