@@ -1,0 +1,66 @@
+"""The same problem, measured from the middle of its contexts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+import sdot
+from sdot.arguments import Array
+from sdot.contexts import Contexts
+from sdot.costs import Costs
+
+
+@dataclass(frozen=True, eq=False)
+class _Moved:
+    contexts: Contexts
+    origin: Array
+
+    def __call__(self, rng: Generator, size: int) -> Array:
+        return self.contexts.sample(rng, size) - self.origin
+
+
+def mean_and_spread(contexts: Contexts) -> tuple[Array, Array]:
+    """Of each feature: exact where the law is known, and otherwise from a fixed sample. A constant has spread 0."""
+    if isinstance(contexts, sdot.Box):
+        return (contexts.low + contexts.high) / 2, (contexts.high - contexts.low) / 12**0.5
+    if isinstance(contexts, sdot.Gaussian):
+        return contexts.mean, np.sqrt(contexts.covariance.diagonal())
+    if isinstance(contexts, sdot.Sphere):
+        return np.zeros(contexts.dimension), np.full(contexts.dimension, contexts.dimension**-0.5)
+    table = (
+        contexts if isinstance(contexts, sdot.Table) else sdot.Table(contexts.sample(np.random.default_rng(0), 2**14))
+    )
+    offsets = table.rows - table.rows[0]
+    mean = table.weights @ offsets
+    return table.rows[0] + mean, np.sqrt(table.weights @ (offsets - mean) ** 2)
+
+
+def _moved(contexts: Contexts, origin: Array) -> Contexts:
+    if not origin.any():
+        return contexts
+    if isinstance(contexts, sdot.Box):
+        return sdot.Box(contexts.low - origin, contexts.high - origin)
+    if isinstance(contexts, sdot.Gaussian):
+        return sdot.Gaussian(contexts.mean - origin, contexts.covariance)
+    if isinstance(contexts, sdot.Table):
+        return sdot.Table(contexts.rows - origin, contexts.weights)
+    return sdot.Sampler(_Moved(contexts, origin), contexts.dimension)
+
+
+def centred(problem: sdot.Problem) -> sdot.Problem:
+    """Every feature that varies gets mean 0, and every arrival keeps its costs.
+
+    Sites move with the contexts. Otherwise a constant feature takes up the shift, so there must be one.
+    """
+    costs, (mean, spread) = problem.costs, mean_and_spread(problem.contexts)
+    if not isinstance(costs, Costs):
+        raise ValueError("costs given as a plain function cannot be centred")
+    if isinstance(costs, sdot.SquaredDistance):
+        return replace(problem, contexts=_moved(problem.contexts, mean), costs=type(costs)(costs.sites - mean))
+    constants = np.flatnonzero((spread == 0) & (mean != 0))
+    if not len(constants):
+        raise ValueError("centring needs a constant feature to take up the shift: add intercept = true")
+    origin, coefficients = np.where(spread > 0, mean, 0), costs.coefficients.copy()
+    coefficients[:, constants[0]] += coefficients @ origin / mean[constants[0]]
+    return replace(problem, contexts=_moved(problem.contexts, origin), costs=type(costs)(coefficients))
