@@ -37,7 +37,7 @@ def test_report_and_render_write_the_same_files(command, small_suite, tmp_path):
 
 def test_a_stored_file_of_format_1_opens_whole(tmp_path):
     results = read_results(STORED)
-    assert json.loads(results.to_json()) == json.loads(STORED.read_text("utf-8"))
+    assert results.model_dump(mode="json", exclude_unset=True) == json.loads(STORED.read_text("utf-8"))
     write_report(results, tmp_path)
     page, markdown = ((tmp_path / name).read_text("utf-8") for name in ("index.html", "README.md"))
     assert all(target.startswith(("#", "data:")) for target in re.findall(r'(?:src|href)="([^"]*)', page))

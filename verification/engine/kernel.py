@@ -11,6 +11,7 @@ from verification.engine import estimators
 from verification.engine.compiled import entry_point, inlined
 from verification.engine.estimators import EXPONENTIAL, IDENTITY, LOGISTIC, chosen, linked
 from verification.engine.state import ADDITIVE, BERNOULLI, RANDOM, SETS, block_size
+from verification.problems.recorded import Recorded
 
 AFFINE, SQUARED, DISTANCE = range(3)
 #: For each kind of cost: its geometry, its link, and whether an observation is squared for the regression.
@@ -53,6 +54,14 @@ def _predict(s: Any, b: Any, out: Any, lanes: int, geometry: int, link: int) -> 
                 out[k, lane] = linked(link, total)
             else:
                 out[k, lane] = math.sqrt(total) if geometry == DISTANCE else s.norms[lane] + total
+
+
+@inlined
+def _read_costs(s: Any, x: Any, t: int, lanes: int) -> None:
+    """Recorded costs follow the features in each row."""
+    for k in range(len(s.targets)):
+        for lane in range(lanes):
+            s.costs[k, lane] = x[t, len(s.features) + k, lane]
 
 
 @inlined
@@ -120,7 +129,7 @@ def _observe(s: Any, draws: Any, t: int, lanes: int, link: int, geometry: int, s
 
 
 @cache
-def _specialised(truth: str, model: str, estimator: str, shape: str) -> Any:
+def _specialised(truth: str, model: str, estimator: str, shape: str, is_recorded: bool) -> Any:
     (true_geometry, true_link, _), (geometry, link, squares) = MODELS[truth], MODELS[model]
     learns, is_rls, is_ridge = estimator != "known", estimator == "rls", estimator == "ridge"
 
@@ -129,7 +138,10 @@ def _specialised(truth: str, model: str, estimator: str, shape: str) -> Any:
         log_n = math.log(max(s.n, 1))
         for t in range(first, last):
             _arrive(s, x, t, lanes, true_geometry)
-            _predict(s, s.truth, s.costs, lanes, true_geometry, true_link)
+            if is_recorded:
+                _read_costs(s, x, t, lanes)
+            else:
+                _predict(s, s.truth, s.costs, lanes, true_geometry, true_link)
             _argmin(s, s.costs, s.g_star, s.best, lanes)
             if learns:
                 _predict(s, s.b, s.estimates, lanes, geometry, link)
@@ -139,6 +151,8 @@ def _specialised(truth: str, model: str, estimator: str, shape: str) -> Any:
             if learns:
                 _explore(s, coins, t, lanes, log_n)
             _dual_step(s, lanes)
+            for lane in range(lanes):
+                s.choices[t, lane] = s.choice[lane]
             if learns:
                 log_n = math.log(s.n)
                 _observe(s, draws, t, lanes, true_link, geometry, squares)
@@ -151,11 +165,11 @@ def _specialised(truth: str, model: str, estimator: str, shape: str) -> Any:
                 else:
                     estimators.likelihood(s, lanes, link, rho)
 
-    return entry_point(advance, f"{truth}_{model}_{estimator}_{shape}")
+    return entry_point(advance, f"{truth}_{model}_{estimator}_{shape}_{is_recorded}")
 
 
 def kernel(problem: Problem) -> Any:
     """`advance(state, x, draws, coins, first, last)`, which takes the steps first..last−1 of a chunk."""
     shape = f"{len(problem.targets)}x{problem.contexts.dimension}x{block_size(problem)}"
     truth, estimator = getattr(problem.costs, "kind", "linear"), problem.algorithm.estimator
-    return _specialised(truth, problem.model.kind, estimator, shape)
+    return _specialised(truth, problem.model.kind, estimator, shape, isinstance(problem.costs, Recorded))

@@ -48,7 +48,7 @@ def _fingerprint(value: Any) -> str | None:
     return None if None in parts or not type(value).__module__.startswith("sdot.") else f"{type(value)}{parts}"
 
 
-def _stable(problem: Problem) -> Problem:
+def stable(problem: Problem) -> Problem:
     """The compiled rls loses log10(‖x‖²/ρ) digits. Past nine, solve the same regression directly."""
     algorithm, model = problem.algorithm, problem.model
     if algorithm.estimator != "rls" or model is Logistic:
@@ -81,7 +81,7 @@ class Block:
         return None if None in parts else repr((parts, self.seed, self.study, self.replicates, versions)).encode()
 
     def __call__(self) -> Arrays:
-        problem, lanes = _stable(self.problem), len(self.replicates)
+        problem, lanes = stable(self.problem), len(self.replicates)
         state, advance = new_state(problem, self.g_star), kernel(problem)
         s = {name: state[name][0][..., :lanes] for name in ("g", "b", "mistakes", "mistakes_with_forced")}
         beta = 0 if problem.algorithm.estimator == "known" else problem.coefficients[..., None]

@@ -13,7 +13,9 @@ from sdot import ExplorationSets, Problem, RandomExploration
 from sdot.costs import Costs
 from sdot.estimators import REFIT_LAST
 from verification.engine.compiled import MAX_WIDTH, VECTOR, aligned_zeros
+from verification.engine.draws import CHUNK
 from verification.engine.streams import LANES, Array
+from verification.problems.recorded import Recorded, visible_dimension
 
 NO_EXPLORATION, SETS, RANDOM = range(3)
 ADDITIVE, BERNOULLI, POISSON = range(3)
@@ -21,7 +23,9 @@ BLOCK_BYTES = 64e6
 
 
 def _coefficients(problem: Problem) -> Array:
-    """For a plain function the kernel is fed the costs themselves."""
+    """For a plain function, and for recorded costs, the kernel is fed the costs themselves."""
+    if isinstance(problem.costs, Recorded):
+        return np.zeros((len(problem.targets), visible_dimension(problem)))
     return problem.costs.coefficients if isinstance(problem.costs, Costs) else np.eye(len(problem.targets))
 
 
@@ -55,7 +59,8 @@ def _layout(problem: Problem, lanes: int) -> np.dtype[np.void]:
         "selections": (size, lanes),
         **dict.fromkeys(["n", "explored", "schedule", "noise"], ()),
     }
-    groups = {"i8": integers, "f8": floats}
+    record: dict[str, tuple[int, ...]] = {"choices": (CHUNK, lanes)}  # those made in this chunk
+    groups = {"i8": integers, "f8": floats, "i4": record}
     return np.dtype([(name, kind, shape) for kind, group in groups.items() for name, shape in group.items()])
 
 

@@ -1,4 +1,4 @@
-"""The built-in problems, as the same TOML files that users write."""
+"""The built-in problems, as the same TOML files that users write, and ways to make others."""
 
 from pathlib import Path
 
