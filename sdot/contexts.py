@@ -22,7 +22,7 @@ class Contexts(Protocol):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Box:
-    """Uniform between the corners `low` and `high`, each of shape (d,)."""
+    """Uniform between the corners `low` and `high`, each of shape (d,). Where they are equal, x is constant."""
 
     low: Array
     high: Array
@@ -31,8 +31,8 @@ class Box:
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         low = array("low", low, None)
         high = array("high", high, len(low))
-        if (low >= high).any():
-            raise ValueError("low must be below high in every coordinate")
+        if (low > high).any() or (low == high).all():
+            raise ValueError("low must be below high in at least one coordinate, and above it in none")
         store(self, low=low, high=high, dimension=len(low))
 
     def sample(self, rng: Generator, size: int) -> Array:

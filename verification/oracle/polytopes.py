@@ -89,7 +89,9 @@ class Polytopes:
     name, tolerance = "exact polytopes", 1e-14
 
     def __init__(self, low: Array, high: Array) -> None:
-        self.low, self.width, self.cube = low, high - low, Polytope.cube(len(low))
+        """The unit cube has an axis for each coordinate that varies. The rows of `edges` map it onto the box."""
+        self.low, self.edges = low, np.diag(high - low)[high > low]
+        self.cube = Polytope.cube(len(self.edges))
 
     def cells(self, cells: Cells) -> Rule:
         pieces = [(self._cell(self.cube, cells, k).triangulate(), None, (k,)) for k in range(len(cells.g))]
@@ -113,7 +115,7 @@ class Polytopes:
     def _affine(self, cells: Cells) -> tuple[Array, Array]:
         """The scores as slopes·u + offsets on the unit cube, up to a term that all share."""
         slopes, constant = (-2 * cells.b[:, 1:], cells.b[:, 0]) if cells.kind in SITED else (cells.b, 0)
-        return slopes * self.width, slopes @ self.low + constant - cells.g
+        return slopes @ self.edges.T, slopes @ self.low + constant - cells.g
 
     def _cell(self, within: Polytope, cells: Cells, k: int, first_wall: int = 0) -> Polytope:
         slopes, offsets = self._affine(cells)
@@ -131,7 +133,7 @@ class Polytopes:
                 across = normal / (float(normal @ normal) or 1)
                 edges = np.concatenate([edges, np.tile(across, (len(edges), 1, 1))], axis=1)
             nodes = _nodes(corners, count)
-            points.append(self.low + self.width * (nodes @ simplices).reshape(-1, len(self.low)))
+            points.append(self.low + (nodes @ simplices).reshape(-1, len(self.edges)) @ self.edges)
             sizes = np.abs(np.linalg.det(edges)) / math.factorial(corners - 1)
             weights.append(np.repeat(sizes / len(nodes), len(nodes)))
             labels.append(np.tile(label, (len(weights[-1]), 1)))

@@ -28,12 +28,13 @@ class Sweep:
     name, tolerance = "randomised quasi-Monte Carlo on lines", 1e-9
 
     def __init__(self, low: Array, high: Array, size: int) -> None:
-        """About `size` points, on lines along every axis."""
-        d, per_axis = len(low), max(8, size // (32 * BATCHES))
+        """About `size` points, on lines along every axis that varies."""
+        self.edges = np.diag(high - low)[high > low]
+        d, per_axis = len(self.edges), max(8, size // (32 * BATCHES))
         unit, self.offset = _scrambled(d, per_axis)
-        axis = np.eye(d)[np.arange(len(unit)) // per_axis % d]
-        self.width = high - low
-        self.start, self.direction = low + self.width * unit * (1 - axis), self.width * axis
+        self.axis = np.arange(len(unit)) // per_axis % d
+        self.start = low + (unit * (1 - np.eye(d)[self.axis])) @ self.edges
+        self.direction = self.edges[self.axis]
         self.batch = np.arange(len(unit)) // (per_axis * d)
         self.floor = (BATCHES * per_axis) ** -2.0
 
@@ -48,7 +49,7 @@ class Sweep:
         differ = labels[:, 0] != labels[:, 1]
         points, line, labels = points[differ], line[differ], labels[differ]
         steepness = self._steepness(first, points, labels) + 1e-300
-        share = (steepness * (self.direction[line] > 0)).sum(1) / steepness.mean(1)
+        share = steepness[np.arange(len(line)), self.axis[line]] / steepness.mean(1)
         weights = weights[differ] * share
         # What no line meets is a tip of the region, and no thicker than the rest of it.
         floor = min(self.floor, weights.sum() * np.sqrt(self.floor)) or self.floor
@@ -64,7 +65,8 @@ class Sweep:
 
     def _steepness(self, cells: Cells, points: Array, pair: Indices) -> Array:
         """How fast c_j − c_k changes along each axis, and so how often that axis's lines meet a boundary."""
-        return self.width * np.abs(cells.gradients(points, pair[:, 0])[0] - cells.gradients(points, pair[:, 1])[0])
+        normal = cells.gradients(points, pair[:, 0])[0] - cells.gradients(points, pair[:, 1])[0]
+        return np.abs(normal) @ self.edges.T
 
     def _at(self, line: Indices, t: Array) -> Array:
         return self.start[line] + t[:, None] * self.direction[line]

@@ -50,14 +50,15 @@ class Oracle:
         box = self.problem.contexts
         if not (isinstance(box, Box) and self.is_parametric):
             return Points(self.scatter)
-        affordable = box.dimension <= polytopes.MAX_DIMENSION and self.count * 3**box.dimension <= 4000
+        varying = int((box.low < box.high).sum())
+        affordable = varying <= polytopes.MAX_DIMENSION and self.count * 3**varying <= 4000
         if self.kind in ("linear", "squared-distance") and affordable:
             return polytopes.Polytopes(box.low, box.high)
-        if box.dimension <= sweep.MAX_DIMENSION and self.count <= sweep.MAX_ALTERNATIVES:
+        if varying <= sweep.MAX_DIMENSION and self.count <= sweep.MAX_ALTERNATIVES:
             general: Method = sweep.Sweep(box.low, box.high, min(self.size, 2**18))
         else:
             general = Points(self.scatter)
-        if self.kind == "distance" and box.dimension == 2:
+        if self.kind == "distance" and box.dimension == varying == 2:
             planar = Planar(box.low, box.high, general)
             return planar if planar.covers(self.cells(np.zeros(self.count))) else general
         return general
