@@ -4,7 +4,6 @@ import contextlib
 import importlib
 import sys
 import traceback
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
@@ -16,20 +15,7 @@ from numpy.typing import NDArray
 from sdot import Problem
 from sdot.arguments import Array, array
 from verification.engine.draws import seed_sequence
-
-
-@dataclass(frozen=True)
-class Setting:
-    """All that a factory is told. The costs are linear, with no intercept."""
-
-    targets: tuple[float, ...]
-    dimension: int
-    alpha: float  #: the step size is alpha / (n + 1)
-    exploration: float  #: the a of the exploration sets
-    seed: int  #: for any randomness of the policy's own
-
-
-Factory = Callable[[Setting], Any]
+from verification.race import Factory, Setting
 
 
 class PolicyError(Exception):

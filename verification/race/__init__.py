@@ -1,0 +1,5 @@
+"""Several policies on the same arrivals and noise, judged by the same measures."""
+
+from verification.race.heats import Contestant, race
+from verification.race.measures import MEASURES, Outcome
+from verification.race.players import Factory, Setting
