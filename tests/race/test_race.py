@@ -6,7 +6,7 @@ import pytest
 import sdot
 from verification.inputs import load_problem
 from verification.problems.recorded import recorded_problem
-from verification.race import race
+from verification.race import at_random, race
 
 
 class Always:
@@ -42,6 +42,12 @@ def test_the_measures_of_a_fixed_choice_on_square():
         assert single.final(measure).value == pytest.approx(value, abs=4 * single.final(measure).error)
         np.testing.assert_array_equal(getattr(single, measure), getattr(batches, measure))
     np.testing.assert_allclose(single.share_miss, 23 / 32)
+
+
+def test_random_assignment_meets_the_shares_with_a_regret_of_one():
+    random = race(load_problem("square"), [-0.25, 0.25], {"random": at_random}, [20_000], 8)["random"]
+    assert random.final("regret").value == pytest.approx(1, abs=4 * random.final("regret").error)
+    np.testing.assert_allclose(random.shares.mean(0)[0], [9 / 32, 23 / 32], atol=0.005)
 
 
 def test_a_tie_is_not_wrong():
