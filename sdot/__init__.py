@@ -7,7 +7,10 @@ from sdot.exploration import ExplorationSets, RandomExploration
 from sdot.noise import BernoulliNoise, GaussianNoise, LaplaceNoise, PoissonNoise, StudentNoise
 from sdot.policy import KnownCosts, SemiMyopic
 from sdot.problem import Algorithm, Problem
+from sdot.self_tuning import SelfTuning
 from sdot.simulate import Path, simulate
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Algorithm",
@@ -30,6 +33,7 @@ __all__ = [
     "RecursiveLeastSquares",
     "Ridge",
     "Sampler",
+    "SelfTuning",
     "SemiMyopic",
     "Sphere",
     "SquaredDistance",
