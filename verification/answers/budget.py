@@ -1,0 +1,25 @@
+"""How much to simulate. It follows from a problem's size and never from a clock, so that a seed fixes the result."""
+
+from sdot import Problem
+from verification.engine.runs import stable
+from verification.problems.recorded import visible_dimension
+
+MOST_RUNS = 1000  #: of the whole horizon, for a search and a forecast together
+#: Work, in the unit of `step_work`: for problems up to K = 10 and d = 20 with an intercept, and for larger ones.
+USUAL_WORK, LARGE_WORK = 45e9, 130e9
+
+
+def step_work(problem: Problem) -> float:
+    """About twice the nanoseconds that one step of Algorithm 1 takes on one core, with its draws."""
+    size, d, estimator = len(problem.targets), visible_dimension(problem), stable(problem).algorithm.estimator
+    return 20 + 15 * d + size * d + {"known": 0, "rls": d * d}.get(estimator, 30 * size + d**3 / 3)
+
+
+def is_large(problem: Problem) -> bool:
+    return len(problem.targets) > 10 or visible_dimension(problem) > 21
+
+
+def affordable_runs(problem: Problem, steps: int) -> float:
+    """How many runs of this length an audit may make."""
+    work = LARGE_WORK if is_large(problem) else USUAL_WORK
+    return min(MOST_RUNS, work / (step_work(problem) * steps))
