@@ -2,10 +2,12 @@
 
 import ast
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 KINDS = ["exploration", "lemma", "theorem", "corollary", "proposition"]
+ROOT = Path(__file__).parents[1]
 
 
 class Listed(NamedTuple):
@@ -20,19 +22,46 @@ def _paper_order(listed: Listed) -> tuple[int, int, str]:
     return int(section[0]) if section else 3, KINDS.index(kind) if kind in KINDS else 0, listed.id
 
 
-def _scan(package: str, decorator: str) -> list[Listed]:
+def _uses(tree: ast.Module, decorator: str) -> Iterator[ast.expr]:
+    """The calls of the decorator, under any name that it is imported by, and its other mentions outside functions."""
+    nodes = list(ast.walk(tree))
+    names = {decorator} | {n.asname for n in nodes if isinstance(n, ast.alias) and n.name == decorator and n.asname}
+    calls = {node.func: node for node in nodes if isinstance(node, ast.Call)}
+    # Inside a function, the name may be that of a local variable.
+    local = {n for f in nodes if isinstance(f, ast.FunctionDef) for statement in f.body for n in ast.walk(statement)}
+    for node in nodes:
+        is_name = isinstance(node, ast.Name) and node.id in names
+        if (is_name or getattr(node, "attr", "") == decorator) and isinstance(node, ast.expr):
+            if node in calls:
+                yield calls[node]
+            elif node not in local:
+                yield node
+
+
+def _listed(use: ast.expr, path: Path, decorator: str) -> Listed:
+    given: dict[str | None, ast.expr] = {}
+    if isinstance(use, ast.Call):
+        given = dict(zip(["id", "title"], use.args, strict=False)) | {word.arg: word.value for word in use.keywords}
+    match given.get("id"), given.get("title"):
+        case ast.Constant(value=str(id)), ast.Constant(value=str(title)):
+            return Listed(id, title, ".".join(path.relative_to(ROOT.parent).with_suffix("").parts))
+    raise ValueError(f"{path}, line {use.lineno}: call {decorator} directly, with its id and title as literal strings")
+
+
+def _scan(decorator: str) -> list[Listed]:
+    """A use that cannot be read is an error, since its entry would otherwise never run."""
     return [
-        Listed(*map(ast.literal_eval, call.args[:2]), f"verification.{package}.{path.stem}")  # type: ignore[call-arg]
-        for path in sorted((Path(__file__).parents[1] / package).glob("*.py"))
-        for node in ast.parse(path.read_bytes()).body
-        for call in getattr(node, "decorator_list", [])
-        if isinstance(call, ast.Call) and getattr(call.func, "id", "") == decorator
+        _listed(use, path, decorator)
+        for package in ("claims", "studies")
+        for path in sorted((ROOT / package).rglob("*.py"))
+        if decorator.encode() in (source := path.read_bytes())
+        for use in sorted(_uses(ast.parse(source), decorator), key=lambda use: use.lineno)
     ]
 
 
 def claims() -> list[Listed]:
-    return sorted(_scan("claims", "claim"), key=_paper_order)
+    return sorted(_scan("claim"), key=_paper_order)
 
 
 def studies() -> list[Listed]:
-    return _scan("studies", "study")
+    return _scan("study")
