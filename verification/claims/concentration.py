@@ -14,7 +14,6 @@ from verification.stats import Interval, binomial, mean
 from verification.suite.entries import Items, Run, claim
 
 LEVELS = [0.05, 0.2, 0.5]
-CORRECTED = r"The bound of part 2 is $2\kappa_5((1+\kappa_4^2/\mu)^{d/2} - 1)$. The printed one is its case $\mu = 1$."
 
 
 def _square(family: Family) -> Case:
@@ -99,8 +98,8 @@ def corrected_bound(kappa5: float, kappa4: float, mu: float, d: int) -> float:
     return 2 * kappa5 * ((1 + kappa4**2 / mu) ** (d / 2) - 1)
 
 
-@claim("lemma-8.7", "Self-normalised noise, with a link", "statistical", "", CORRECTED, **WITH_LINK)
-@claim("lemma-5.7", "Self-normalised noise", "statistical", "", CORRECTED)
+@claim("lemma-8.7", "Self-normalised noise, with a link", "statistical", correction=errata.ANY_REGULARISER, **WITH_LINK)
+@claim("lemma-5.7", "Self-normalised noise", "statistical", correction=errata.ANY_REGULARISER)
 def self_normalised(run: Run, family: Family = LINEAR) -> Items:
     r"""Under any adaptive policy, with $v = \sum \varepsilon X$ and $V = \sum XX^\top$ over the periods that chose $k$:
     (1) $v^\top(V+\mu I)^{-1}v$ reaches $2\kappa_5\log(1/\eta) + \kappa_5 d\log(1+m\kappa_4^2/\mu)$ at some step

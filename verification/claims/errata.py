@@ -1,4 +1,4 @@
-"""Counterexamples to statements as printed. See docs/errata.md.
+"""The corrections with their grades, and counterexamples to the statements as printed. See docs/errata.md.
 
 The identity is a link, so each one also stands against the statement's twin in Section 8.
 """
@@ -16,12 +16,27 @@ from verification.findings.measured import in_band
 from verification.oracle import Oracle
 from verification.stats import mean
 from verification.stats.verdict import Verdict, decided
-from verification.suite.entries import Run
+from verification.suite.entries import Correction, Run
 
 AS_PRINTED: dict[str, Any] = {"expected": Verdict.REFUTED, "as_printed": True}
-CENTRED = r"Measure $\delta$ with both $g^n$ and $g^*$ shifted to sum zero, not with $g^*_1 = 0$."
-ONE_ARGMIN = r"Define $p^{b,g}$ by a single-valued argmin, such as the lowest index."
-DEPENDENCE = r"The constant also depends on $\alpha$, $g^0$ and $a$, not on $\kappa_1,\dots,\kappa_6$ alone."
+DISJOINT_SETS = Correction(
+    "slip", r"Deal the distinct periods $\lceil \exp(a m^{1/9}) \rceil$ to the alternatives in turn."
+)
+CENTRED = Correction(
+    "convention", r"Measure $\delta$ with both $g^n$ and $g^*$ shifted to sum zero, not with $g^*_1 = 0$."
+)
+OTHER_INDICES = Correction("slip", r"In part (ii), take the minimum over $\ell \notin \{j,k\}$.")
+ANY_REGULARISER = Correction(
+    "false", r"The bound of part 2 is $2\kappa_5((1+\kappa_4^2/\mu)^{d/2} - 1)$. The printed one is its case $\mu = 1$."
+)
+ONE_ARGMIN = Correction("convention", r"Define $p^{b,g}$ by a single-valued argmin, such as the lowest index.")
+ANY_SHIFT = Correction("convention", r"Allow any common shift of $g^*$.")
+DEPENDENCE = Correction("slip", r"Add $\alpha$, $g^0$ and $a$ to the list of what the constants depend on.")
+UNBOUNDED_STEP = Correction(
+    "gap",
+    r"The statement needs no change, but one step of its proof needs another argument. It takes Lemma 8.7(2) with "
+    r"a regulariser of order $(\log n)^3$, where the corrected bound grows with $n$.",
+)
 
 
 def as_printed(name: str, holds: bool, summary: str, **numbers: Any) -> Check:
@@ -37,8 +52,9 @@ def normalisation(run: Run, radius: float = 0.0) -> Check:
     path = sdot.simulate(problem.with_algorithm(alpha=2 * scale), 500, run.rng("normalisation"))
     floor, least = g_star.sum() ** 2 / 2, ((path.g - g_star) ** 2).sum(1).min()
     stuck = np.abs(path.g.sum(1)).max() < 1e-12 and least > floor * (1 - 1e-9) > radius**2
+    where = "square" if scale == 1 else f"square with costs {scale} times larger"
     summary = (
-        f"On square{' with costs 10 times larger' * (scale > 1)}, g* = (0, {number(g_star[1])}) and g⁰ = 0. "
+        f"On {where}, g* = (0, {number(g_star[1])}) and g⁰ = 0. "
         f"The update keeps Σg = 0, so ‖δⁿ‖² ≥ {number(floor)} for ever; the least on a path was {number(least, 4)}."
     )
     return as_printed("with g*₁ = 0", not stuck, summary, floor=floor, least=least)
@@ -77,3 +93,21 @@ def dependence_on_alpha(run: Run) -> Check:
     )
     name = "As printed: a constant that depends on κ alone"
     return in_band(name, what, huge, -math.inf, math.sqrt(steps) / 2, **AS_PRINTED)
+
+
+def dependence_on_start(run: Run, name: str) -> Check:
+    """For any n, a late first forced period and a low enough start leave an alternative without data."""
+    problem, steps = run.prediction(name).problem.with_algorithm(exploration=sdot.ExplorationSets(20)), 1000
+    size, rng = len(problem.targets), run.rng("dependence on the start")
+    policy = sdot.SemiMyopic(problem.targets, problem.contexts.dimension, problem.algorithm, problem.model)
+    policy.g = start = np.append(np.full(size - 1, 100 / (size - 1)), -100)
+    sampled = 0
+    for x, draw in zip(problem.contexts.sample(rng, steps), problem.noise.sample(rng, steps), strict=True):
+        k = policy.select(x)
+        policy.observe(x, k, problem.noise.observe(np.asarray(problem.costs(x))[k], draw))
+        sampled += k == size - 1
+    summary = (
+        f"On {name} with a = 20 and g⁰ = ({', '.join(map(number, start))}), the last alternative was sampled {sampled} "
+        f"times in {steps:,} steps, so its error is still ‖β‖. A larger a and a lower start keep it so up to any n."
+    )
+    return as_printed("constants that depend on d, K and κ alone", sampled > 0, summary, sampled=sampled)

@@ -113,7 +113,13 @@ def _scaled(case: Case, scale: int) -> sdot.Problem:
 SCALES, SEEDS = st.sampled_from([1, 5, 30, 1000]), st.integers(0, 99)
 
 
-@claim("lemma-5.8", "Tail of the coefficient error", "consequence", "exploration-sets lemma-5.6 lemma-5.7")
+@claim(
+    "lemma-5.8",
+    "Tail of the coefficient error",
+    "consequence",
+    "exploration-sets lemma-5.6 lemma-5.7",
+    errata.DEPENDENCE,
+)
 def coefficient_tail(run: Run) -> Items:
     r"""$P(\max_k\|\Delta_k^n\| > C_3(\log n)^{-5/2}) \le C_4\exp(-C_5(\log n)^4)$. The proof rests on a bound for
     every path: $\|\Delta_k\| \le \rho\|\beta_k\|/(\rho+\lambda) + \|(I+V)^{-1/2}v\|/\sqrt{\rho+\lambda}$, with
@@ -136,9 +142,16 @@ def coefficient_tail(run: Run) -> Items:
     yield from LINEAR.for_all(
         run, "The bound on every path", on_every_path, scale=SCALES, steps=st.integers(1, 99), seed=SEEDS
     )
+    yield errata.dependence_on_start(run, LINEAR.problem)
 
 
-@claim("lemma-8.8", "Tail of the coefficient error, with a link", "consequence", "exploration-sets lemma-8.6 lemma-8.7")
+@claim(
+    "lemma-8.8",
+    "Tail of the coefficient error, with a link",
+    "consequence",
+    "exploration-sets lemma-8.6 lemma-8.7",
+    errata.DEPENDENCE,
+)
 def likelihood_tail(run: Run) -> Items:
     r"""Lemma 5.8 for the penalised likelihood estimator. The proof rests on a bound for every path:
     $\frac{\kappa_8}{2}\|\tilde\Delta\|^2 \le \|H\|\|\tilde\Delta\| + 2\kappa_7\rho\|\Delta\|$, with
@@ -163,3 +176,4 @@ def likelihood_tail(run: Run) -> Items:
 
     steps = st.integers(0, 40).map(lambda i: round(10 ** (i / 10)))
     yield from LOGISTIC.for_all(run, "The bound on any data", on_any_data, scale=SCALES, steps=steps, seed=SEEDS)
+    yield errata.dependence_on_start(run, LOGISTIC.problem)

@@ -48,6 +48,7 @@ def known_costs(run: Run) -> Items:
     "The coefficient error's rate, with a link",
     "statistical",
     "lemma-8.5 lemma-8.7 lemma-8.8 lemma-8.9",
+    errata.UNBOUNDED_STEP,
     **WITH_LINK,
 )
 @claim("proposition-5.1", "The coefficient error's rate", "statistical", "lemma-5.5 lemma-5.7 lemma-5.8 lemma-5.9")
@@ -78,11 +79,7 @@ def dual_rate(run: Run, family: Family = LINEAR) -> Items:
 
 
 @claim(
-    "theorem-3.2",
-    "The 1/n rates with unknown costs",
-    "statistical",
-    "proposition-5.1 proposition-5.2",
-    f"{errata.CENTRED} {errata.DEPENDENCE}",
+    "theorem-3.2", "The 1/n rates with unknown costs", "statistical", "proposition-5.1 proposition-5.2", errata.CENTRED
 )
 def unknown_costs(run: Run) -> Items:
     r"""Under the semi-myopic policy with the printed ridge, and $\alpha$ large enough,

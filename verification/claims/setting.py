@@ -9,8 +9,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 import sdot
+from verification.claims import errata
 from verification.claims.cases import LINEAR, Case, Family, Move, offsets
-from verification.claims.errata import as_printed
 from verification.claims.search import Inequality, for_all
 from verification.oracle import Estimate
 from verification.suite.entries import Items, Run, claim
@@ -71,9 +71,7 @@ def margin_checks(run: Run, family: Family) -> Items:
     yield from family.for_all(run, "(ii) The others are clear with probability κ′₄", clear, pair=pair, width=fraction)
 
 
-@claim(
-    "lemma-3.1", "Pairwise margins", "exact", correction=r"In part (ii), take the minimum over $\ell \notin \{j,k\}$."
-)
+@claim("lemma-3.1", "Pairwise margins", "exact", correction=errata.OTHER_INDICES)
 def pairwise_margins(run: Run) -> Items:
     r"""(i) The difference $Z_{j,k}$ of two scores has a density that is at least $\kappa'_2$ on
     $[-\kappa'_1, \kappa'_1]$ and at most $\kappa'_3$ everywhere. (ii) Given $0 < Z_{j,k} \le \kappa$, every
@@ -87,7 +85,7 @@ def pairwise_margins(run: Run) -> Items:
         f"The minimum over ℓ ≠ j includes Z_kk = 0. On the cube it never exceeds {largest:g}, so it reaches "
         f"κ′₁ = {case.kappa.radius:g} with probability 0, against κ′₄ = {case.kappa.clearance:.4g}."
     )
-    yield as_printed("the minimum over ℓ ≠ j", largest >= case.kappa.radius, summary, largest=largest)
+    yield errata.as_printed("the minimum over ℓ ≠ j", largest >= case.kappa.radius, summary, largest=largest)
 
 
 def printed_periods(a: float, horizon: int) -> list[int]:
@@ -110,12 +108,7 @@ def _forced_by_policy(a: float, horizon: int, size: int) -> dict[int, int]:
     return explored
 
 
-@claim(
-    "exploration-sets",
-    "The forced periods of Section 3.2",
-    "exact",
-    correction=r"Deal the distinct periods $\lceil \exp(a m^{1/9}) \rceil$ to the alternatives in turn.",
-)
+@claim("exploration-sets", "The forced periods of Section 3.2", "exact", correction=errata.DISJOINT_SETS)
 def exploration_sets(run: Run) -> Items:
     r"""The sets $T_k$ are disjoint, they share the forced periods equally, and each has of the order of
     $(\log n)^9$ periods up to $n$.
@@ -151,4 +144,4 @@ def exploration_sets(run: Run) -> Items:
         f"Up to n = 10,000, {len(third & first)} of "
         f"the {len(third)} periods of T₃ are in T₁, so a rule that the lowest index wins never explores alternative 3."
     )
-    yield as_printed("T_k holds the m that k + 1 divides", not (first & second or first & third), summary)
+    yield errata.as_printed("T_k holds the m that k + 1 divides", not (first & second or first & third), summary)

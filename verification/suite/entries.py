@@ -1,6 +1,8 @@
 """Claims and studies: one definition each, which pytest, the command and the report all run."""
 
+import ast
 import inspect
+import textwrap
 import time
 import traceback
 from collections.abc import Callable, Hashable, Iterable
@@ -14,6 +16,7 @@ from sdot import Problem
 from verification.engine import Compute, Runs, checkpoints, replicate
 from verification.engine.draws import seed_sequence
 from verification.findings import Check, Evidence, Finding, Headline, Listing, Partition, Plot, Series
+from verification.findings.records import CorrectionKind
 from verification.inputs import load_problem
 from verification.stats.verdict import Verdict, weakest
 from verification.theory import Prediction
@@ -121,26 +124,54 @@ class Entry:
 REGISTRY: dict[str, Entry] = {}
 
 
+@dataclass(frozen=True)
+class Correction:
+    """A change that a statement or its proof needs, and how serious that is. docs/errata.md explains the kinds."""
+
+    kind: CorrectionKind | None
+    text: str
+
+
+def _docstring(function: Any) -> str:
+    """`python -OO` strips docstrings, but the source still has them."""
+    if text := inspect.getdoc(function):
+        return text
+    try:
+        definition: Any = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
+        return ast.get_docstring(definition) or ""
+    except (OSError, SyntaxError, TypeError):
+        return ""
+
+
 def _register(
     is_claim: bool,
     id: str,
     title: str,
     evidence: Evidence,
     rests_on: str = "",
-    correction: str = "",
+    correction: Correction | str = "",
     preface: str = "",
     in_quick: bool = True,
     **arguments: Any,
 ) -> Callable[[T], T]:
-    """The function is a generator, and its docstring is the statement. `arguments` are passed on to it.
+    """Register a generator of checks, tables and figures. Its docstring is the statement.
 
-    `id` and `title` must be literal strings: `sdot-verify list` reads them without importing anything.
+    Parameters
+    ----------
+    id, title : literal strings, since `sdot-verify list` reads them without importing anything.
+    evidence : "exact", "statistical" or "consequence".
+    rests_on : the ids of the results that the proof uses, with spaces between them.
+    correction : what had to be changed. A plain string has no grade.
+    preface : goes before the statement.
+    in_quick : whether the quick profile runs it.
+    arguments : are passed on to the function.
     """
+    graded = correction if isinstance(correction, Correction) else Correction(None, correction)
 
     def decorate(function: Any) -> Any:
-        statement = " ".join(f"{preface} {inspect.getdoc(function)}".split())
+        statement = " ".join(f"{preface} {_docstring(function)}".split())
         fields = {"id": id, "title": title, "statement": statement, "evidence": evidence}
-        fields_of_claim = {"rests_on": rests_on.split(), "correction": correction}
+        fields_of_claim = {"rests_on": rests_on.split(), "correction": graded.text, "correction_kind": graded.kind}
         REGISTRY[id] = Entry(partial(function, **arguments), fields | fields_of_claim, is_claim, in_quick)
         return function
 
