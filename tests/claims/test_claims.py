@@ -38,7 +38,7 @@ def few_shrinks(monkeypatch):
 def refuted(id, run=None):
     finding = ENTRIES[id](run or Run())
     assert (finding.verdict, finding.error) == ("refuted", "")
-    return [check for check in finding.checks if not check.as_printed]
+    return [check for check in finding.checks if not (check.as_printed or check.proved)]
 
 
 def test_every_numbered_result_has_a_claim():

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from verification.claims import errata
+from verification.claims import errata, proofs
 from verification.claims.cases import LINEAR, NEAR, ROOM, WITH_LINK, Case, Family, Move, errors, offsets
 from verification.claims.search import Inequality
 from verification.oracle import Estimate, Oracle
@@ -41,6 +41,7 @@ def quadratic_growth(run: Run) -> Items:
 
     yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
     yield from LINEAR.for_all(run, SHARP, _sharp_regret, sharp=True, offset=CLOSE)
+    yield from proofs.prove("the regret at one context", proofs.pointwise_regret)
 
 
 @claim("lemma-4.2", "Local strong concavity", "exact", "lemma-4.1")
@@ -75,6 +76,7 @@ def estimated_growth(run: Run, family: Family = LINEAR) -> Items:
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
     yield from family.for_all(run, SHARP, _sharp_regret, sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR))
+    yield from proofs.prove("the regret at one context", proofs.estimated_regret)
     yield errata.ties("regret")
 
 
@@ -140,6 +142,7 @@ def disagreement(run: Run, family: Family = LINEAR) -> Items:
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(1e-7, 0.1), error=errors(1e-8, 0.1))
     yield from family.for_all(run, SHARP + ", at b = β", sharp, sharp=True, offset=CLOSE)
+    yield from proofs.prove("a wrong choice needs a narrow margin", proofs.narrow_margin)
 
 
 @claim("lemma-8.5", "Information in the estimated cells, with a link", "exact", "lemma-8.4", **WITH_LINK)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import sdot
 from sdot.policy import DualAscent
-from verification.claims import errata
+from verification.claims import errata, proofs
 from verification.claims.cases import LINEAR, LOGISTIC, WITH_LINK, Case, Family, Move, errors, offsets
 from verification.claims.search import Inequality, for_all
 from verification.oracle import Estimate
@@ -48,6 +48,8 @@ def logarithmic_growth(run: Run) -> Items:
     )
     strategies: dict[str, Any] = {"weights": weights, "alpha": ALPHAS, "choices": choices, "steps": st.integers(1, 99)}
     yield from for_all(run, "‖gⁿ − g⁰‖ ≤ 3α log(n + 1)", within_reach, run.budget(96, 1000), **strategies)
+    yield from proofs.prove("the length of the gradient", proofs.short_gradient)
+    yield from proofs.prove("the step of the induction", proofs.logarithmic_step)
 
 
 def _drift(case: Case, offset: Move, alpha: float, n: int, error: Move | None = None) -> Inequality:

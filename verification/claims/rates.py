@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdot import ExplorationSets
-from verification.claims import errata
+from verification.claims import errata, proofs
 from verification.claims.cases import LINEAR, LOGISTIC, Family
 from verification.findings import Check
 from verification.findings.measured import curves_of, rate_checks, rate_plot
@@ -40,6 +40,7 @@ def _rate(run: Run, name: str, series: str, slope: float, variant: str = "", **c
 def known_costs(run: Run) -> Items:
     r"""With known costs and a step size $\alpha/(n+1)$ whose $\alpha$ is large enough, $E\|\delta^n\|^2 \le D/n$."""
     yield from _rate(run, "cube", "dual_error", -1, " with known costs", estimator="known")
+    yield from proofs.prove("the recursion that gives D/n", proofs.one_over_n)
     yield errata.normalisation(run)
 
 

@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from hypothesis import strategies as st
 
+from verification.claims import proofs
 from verification.claims.search import Inequality, for_all
 from verification.suite.entries import Items, Run, claim
 
@@ -68,3 +69,4 @@ def bounded_recursion(run: Run) -> Items:
         damping=damping,
         **strategies,
     )
+    yield from proofs.prove("the step of the induction", proofs.bounded_induction)

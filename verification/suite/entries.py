@@ -132,7 +132,7 @@ class Correction:
     text: str
 
 
-def _docstring(function: Any) -> str:
+def docstring(function: Any) -> str:
     """`python -OO` strips docstrings, but the source still has them."""
     if text := inspect.getdoc(function):
         return text
@@ -169,7 +169,7 @@ def _register(
     graded = correction if isinstance(correction, Correction) else Correction(None, correction)
 
     def decorate(function: Any) -> Any:
-        statement = " ".join(f"{preface} {_docstring(function)}".split())
+        statement = " ".join(f"{preface} {docstring(function)}".split())
         fields = {"id": id, "title": title, "statement": statement, "evidence": evidence}
         fields_of_claim = {"rests_on": rests_on.split(), "correction": graded.text, "correction_kind": graded.kind}
         REGISTRY[id] = Entry(partial(function, **arguments), fields | fields_of_claim, is_claim, in_quick)
