@@ -8,6 +8,8 @@ import math
 from typing import Any, Literal
 
 import numpy as np
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dtpqrt
 from scipy.optimize import brentq
 
 from sdot.arguments import Array
@@ -17,6 +19,7 @@ Penalty = float | Literal["printed"]
 
 REFIT_ALWAYS, REFIT_LAST = 16, 1024
 NEWTON_STEPS, NEWTON_TOLERANCE = 50, 1e-9
+EPSILON = float(np.finfo(float).eps)
 
 
 def rho(penalty: Penalty, n: int) -> float:
@@ -29,19 +32,65 @@ def _finite(*values: Any) -> None:
         raise ValueError("the observation is too large: the estimate would overflow")
 
 
-class Ridge:
+def _with_rows(factor: Array, rows: Array) -> Array:
+    """The upper triangular R with RᵀR = factorᵀ·factor + rowsᵀ·rows, for an upper triangular `factor`."""
+    return dtpqrt(0, 1, factor, rows)[0]
+
+
+def _ridge(factor: Array, penalty: float) -> Array:
+    """The minimum of Σ(bᵀx − y)² + penalty·‖b‖², given the factor of the rows (x, y)."""
+    penalised = _with_rows(factor, math.sqrt(penalty) * np.eye(len(factor) - 1, len(factor)))
+    return dtrsv(penalised[:-1, :-1], penalised[:-1, -1])
+
+
+def _check_size(factor: Array) -> None:
+    moment = factor[:-1, -1] @ factor[:-1, :-1]
+    _finite(np.vdot(factor, factor), moment @ moment)
+
+
+class _LeastSquares:
+    """Rows (x, y), kept as the triangular `factor` of their QR decomposition.
+
+    Σxxᵀ itself would square the condition number, and so lose the difference between two large, nearly equal
+    features, such as two timestamps.
+    """
+
+    def __init__(self, width: int) -> None:
+        self.b: Array = np.zeros(width)
+        self.factor: Array = np.zeros((width + 1, width + 1))
+
+    @property
+    def gram(self) -> Array:
+        """Σxxᵀ."""
+        return self.factor[:, :-1].T @ self.factor[:, :-1]
+
+    @property
+    def moment(self) -> Array:
+        """Σyx."""
+        return self.factor[:, -1] @ self.factor[:, :-1]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "gram" in state:  # pickled by version 0.1.0, which kept the two sums
+            gram, moment = state.pop("gram"), state.pop("moment")
+            scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
+            values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
+            lengths = np.sqrt(values.clip(EPSILON))
+            rows = np.column_stack([(vectors * lengths).T * scale, (moment / scale) @ vectors / lengths])
+            state["factor"] = _with_rows(np.zeros((len(gram) + 1, len(gram) + 1)), rows)
+        vars(self).update(state)
+
+
+class Ridge(_LeastSquares):
     """Section 3.2's estimator: b = (ρⁿI + Σxxᵀ)⁻¹ Σyx."""
 
     def __init__(self, width: int, penalty: Penalty = "printed") -> None:
+        super().__init__(width)
         self.penalty = penalty
-        self.b: Array = np.zeros(width)
-        self.gram, self.moment = np.zeros((width, width)), np.zeros(width)
 
     def update(self, x: Array, y: float, n: int) -> None:
-        gram, moment = self.gram + np.outer(x, x), self.moment + y * x
-        _finite(gram.trace(), moment @ moment)
-        self.b = np.linalg.solve(gram + rho(self.penalty, n) * np.eye(len(x)), moment)
-        self.gram, self.moment = gram, moment
+        factor = _with_rows(self.factor, np.append(x, y)[None])
+        _check_size(factor)
+        self.b, self.factor = _ridge(factor, rho(self.penalty, n)), factor
 
 
 class RecursiveLeastSquares:
@@ -63,7 +112,7 @@ class RecursiveLeastSquares:
         self.b, self.root = b, self.root - gain[:, None] * (f / (spread + math.sqrt(spread)))
 
 
-class Likelihood:
+class Likelihood(_LeastSquares):
     """Section 8's estimator: the minimum of Σ L(y, bᵀx) + ρⁿ‖b‖² over ‖b‖ ≤ `radius`.
 
     L is the negative log-likelihood. With `exact`, every update refits on all the data. Otherwise time
@@ -74,51 +123,48 @@ class Likelihood:
     def __init__(
         self, width: int, model: type[Costs], penalty: Penalty = "printed", radius: float = 10.0, exact: bool = False
     ) -> None:
+        super().__init__(width)
         self.model, self.penalty, self.radius, self.exact = model, penalty, radius, exact
-        self.b: Array = np.zeros(width)
-        self.gram: Array = np.zeros((width, width))
-        self.moment: Array = np.zeros(width)
         self.count, self.data = 0, np.empty((0, width + 1))
 
     def update(self, x: Array, y: float, n: int) -> None:
         count, row, penalty = self.count + 1, np.append(x, y)[None], rho(self.penalty, n)
         data = np.vstack([self.data, row]) if self.exact or count <= REFIT_LAST else self.data
         if self.exact or count <= REFIT_ALWAYS or (count <= REFIT_LAST and count.bit_count() == 1):
-            b, gram, moment = self._refit(data, penalty)
+            b, factor = self._refit(data, penalty)
         else:
-            gram, moment = self._expand(row, self.b)
-            gram, moment = self.gram + gram, self.moment + moment
-            b = self._minimise(gram, moment, penalty)
-        self.b, self.gram, self.moment, self.count, self.data = b, gram, moment, count, data
+            factor = _with_rows(self.factor, self._expand(row, self.b))
+            b = self._minimise(factor, penalty)
+        self.b, self.factor, self.count, self.data = b, factor, count, data
 
-    def _refit(self, data: Array, penalty: float) -> tuple[Array, Array, Array]:
+    def _refit(self, data: Array, penalty: float) -> tuple[Array, Array]:
         """Newton's method, damped so that no bᵀx moves by more than 1, within which L″ changes little."""
         b = self.b
         for _ in range(NEWTON_STEPS):
-            gram, moment = self._expand(data, b)
-            step = self._minimise(gram, moment, penalty) - b
+            factor = _with_rows(np.zeros_like(self.factor), self._expand(data, b))
+            step = self._minimise(factor, penalty) - b
             reach = np.abs(data[:, :-1] @ step).max()
             b = b + step / max(1, reach)
             if reach < NEWTON_TOLERANCE:
                 break
-        return b, gram, moment
+        return b, factor
 
-    def _expand(self, data: Array, b: Array) -> tuple[Array, Array]:
-        """The loss of the rows (x, y) near b, as ½cᵀ·gram·c − momentᵀc in the new estimate c."""
+    def _expand(self, data: Array, b: Array) -> Array:
+        """Rows (u, v) such that near b the loss of the rows (x, y) is ½Σ(cᵀu − v)² in the new estimate c."""
         x, y = data[:, :-1], data[:, -1]
         t = x @ b
-        weight = self.model.link_slope(t)
-        return (x.T * weight) @ x, x.T @ (weight * t + y - self.model.link(t))
+        weight = np.sqrt(np.maximum(self.model.link_slope(t), EPSILON))  # the floor leaves the gradient as it is
+        return np.column_stack([weight[:, None] * x, weight * t + (y - self.model.link(t)) / weight])
 
-    def _minimise(self, gram: Array, moment: Array, penalty: float) -> Array:
+    def _minimise(self, factor: Array, penalty: float) -> Array:
         """The penalised quadratic's minimum on the ball, whose constraint acts as more penalty."""
-        _finite(gram.trace(), moment @ moment)
-        values, vectors = np.linalg.eigh(gram)
-        values, pull = values.clip(0) + 2 * penalty, moment @ vectors
+        _check_size(factor)
+        b = _ridge(factor, 2 * penalty)
+        if np.linalg.norm(b) <= self.radius:
+            return b
 
-        def excess(extra: float) -> float:
-            return float(np.linalg.norm(pull / (values + extra))) - self.radius
+        def excess(log_ratio: float) -> float:
+            return float(np.linalg.norm(_ridge(factor, 2 * penalty * math.exp(log_ratio)))) - self.radius
 
-        enough = 2 * np.linalg.norm(pull) / self.radius
-        extra = brentq(excess, 0, enough, xtol=1e-14 * values[0], maxiter=2000) if excess(0) > 0 else 0
-        return vectors @ (pull / (values + extra))
+        enough = np.linalg.norm(factor[:, -1] @ factor[:, :-1]) / self.radius  # as ‖b‖ ≤ ‖Σyx‖/penalty
+        return _ridge(factor, 2 * penalty * math.exp(brentq(excess, 0, math.log(enough / penalty), xtol=1e-14)))

@@ -1,4 +1,5 @@
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -41,6 +42,46 @@ def test_the_printed_ridge_equals_a_batch_solve():
 def test_recursive_least_squares_stays_equal_to_a_batch_solve(size, scale):
     x, y = sample(size, scale=scale)
     np.testing.assert_allclose(fitted(sdot.RecursiveLeastSquares(3), x, y), batch_ridge(x, y, 0.001), rtol=1e-7)
+
+
+def timestamps(origin, size=200):
+    """Rows (1, start, end), of which only the difference matters."""
+    rng = np.random.default_rng(1)
+    start, duration = origin + rng.integers(10**5, size=size), rng.integers(600, size=size)
+    return np.column_stack([np.ones(size), start, start + duration]), duration, rng
+
+
+def rational_ridge(x, y, rho):
+    """Gauss-Jordan elimination without rounding."""
+    rows = np.array([[Fraction(value) for value in row] for row in np.column_stack([x, y])])
+    system = (rows.T @ rows)[:-1] + np.eye(3, 4, dtype=int) * Fraction(rho)
+    for i in range(3):
+        pivot = system[i] / system[i, i]
+        system -= np.outer(system[:, i], pivot)
+        system[i] = pivot
+    return system[:, -1].astype(float)
+
+
+@pytest.mark.parametrize("origin", [1.7e9, 1.7e12], ids=["seconds", "milliseconds"])
+@pytest.mark.parametrize("size", [1, 2, 200])
+@pytest.mark.parametrize(("estimator", "rho"), [("ridge", 0.5), ("rls", 0.5), ("glm", 1)])
+def test_large_collinear_features_keep_their_difference(origin, size, estimator, rho):
+    x, duration, rng = timestamps(origin, size)
+    y = 2 + duration / 100 + rng.normal(0, 0.2, size)
+    b = fitted(sdot.Algorithm(estimator=estimator, penalty=0.5).new_estimator(3, sdot.Linear), x, y)
+    exact = rational_ridge(x, y, rho)
+    np.testing.assert_allclose(x @ b, x @ exact, atol=1e-15 * origin)  # a few roundings of a feature
+    np.testing.assert_allclose(b, exact, atol=1e-15 * origin)
+
+
+@pytest.mark.parametrize("model", FAMILIES)
+def test_the_likelihood_of_large_collinear_features_equals_that_of_their_difference(model):
+    x, duration, rng = timestamps(1.7e9, 64)
+    mean = model.link(duration / 300 - 1)
+    y = rng.binomial(1, mean) if model is sdot.Logistic else rng.poisson(mean)
+    # The start is nearly constant and costs no penalty, so it stands in for the intercept.
+    exact = sm.GLM(y, np.column_stack([x[:, 1] / 1.7e9, duration]), FAMILIES[model]).fit().fittedvalues
+    np.testing.assert_allclose(model.link(x @ fitted(sdot.Likelihood(3, model, 0.5), x, y)), exact, rtol=1e-4)
 
 
 @pytest.mark.parametrize("model", FAMILIES)
