@@ -3,7 +3,8 @@
 import contextlib
 import math
 import tempfile
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
@@ -12,7 +13,7 @@ from typing import Any
 import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis import strategies as st
-from hypothesis.configuration import set_hypothesis_home_dir
+from hypothesis.configuration import set_hypothesis_home_dir, storage_directory
 from hypothesis.errors import Unsatisfiable
 
 from verification.findings import Check, Series, number
@@ -22,6 +23,7 @@ from verification.suite.entries import Items, Run
 
 CALLS_A_CASE = 8  #: tries for each informative case that is wanted
 SHRINKS = 300  #: tries spent on simplifying a counterexample
+_HOME_LOCK = threading.RLock()  # Hypothesis has one home for all threads
 Side = Estimate | float | Fraction
 
 
@@ -66,10 +68,37 @@ def _arguments(draw: st.DrawFn, strategies: dict[str, Any]) -> dict[str, Any]:
 
 @cache
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """Otherwise Hypothesis leaves its caches in the user's working directory."""
-    folder = tempfile.TemporaryDirectory()
-    set_hypothesis_home_dir(folder.name)
-    return folder
+    return tempfile.TemporaryDirectory()
+
+
+@contextlib.contextmanager
+def _own_home() -> Iterator[None]:
+    """Keep Hypothesis's caches out of the caller's folders, and give the caller's home back afterwards."""
+    with _HOME_LOCK:
+        theirs: Any = storage_directory(intent_to_write=False)
+        set_hypothesis_home_dir(_scratch_folder().name)
+        try:
+            yield
+        finally:
+            set_hypothesis_home_dir(getattr(theirs, "path", theirs))  # earlier releases return the path itself
+
+
+def _own_settings(cases: int) -> hypothesis.settings:
+    """Whatever is not set here would come from the caller's profile."""
+    recent: dict[str, Any] = {"observability": None} if hasattr(hypothesis.settings, "observability") else {}
+    return hypothesis.settings(
+        max_examples=cases,
+        backend="hypothesis",
+        database=None,
+        deadline=None,
+        derandomize=False,
+        phases=[Phase.generate, Phase.target, Phase.shrink],
+        print_blob=False,
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+        verbosity=Verbosity.quiet,
+        **recent,
+    )
 
 
 def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: int, **strategies: Any) -> Items:
@@ -77,7 +106,6 @@ def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: i
 
     Each argument comes from a strategy, or from a function that makes one from the arguments before it.
     """
-    _scratch_folder()
     seen: dict[str, tuple[str, float]] = {}
     sides: set[tuple[Any, ...]] = set()
     failures: list[str] = []
@@ -93,16 +121,7 @@ def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: i
         return "repeat" if is_repeat else outcome, slack
 
     @hypothesis.seed(int(run.rng(f"{name} {inequality.__qualname__}").integers(2**62)))
-    @hypothesis.settings(
-        max_examples=cases,
-        database=None,
-        deadline=None,
-        derandomize=False,
-        phases=[Phase.generate, Phase.target, Phase.shrink],
-        report_multiple_bugs=False,
-        suppress_health_check=list(HealthCheck),
-        verbosity=Verbosity.quiet,
-    )
+    @_own_settings(cases)
     @hypothesis.given(_arguments(strategies))
     def search(arguments: dict[str, Any]) -> None:
         nonlocal calls_left
@@ -117,7 +136,7 @@ def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: i
         hypothesis.assume(outcome == "holds")  # so that only informative cases use up the budget
         hypothesis.target(-math.log(slack))
 
-    with contextlib.suppress(_Counterexample, _OutOfBudget, Unsatisfiable):
+    with _own_home(), contextlib.suppress(_Counterexample, _OutOfBudget, Unsatisfiable):
         search()
     slacks = sorted(slack for outcome, slack in seen.values() if outcome == "holds")
     counts = {kind: sum(outcome == kind for outcome, _ in seen.values()) for kind in ("vacuous", "undecided")}
