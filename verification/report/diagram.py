@@ -71,7 +71,7 @@ def diagram(claims: dict[str, Finding], goal: str) -> bytes:
         axes.set_axis_off()
         for id in shown:
             verdict = claims[id].verdict
-            fill = "confirmed once corrected" if verdict == "confirmed" and claims[id].as_printed else verdict
+            fill = "confirmed once corrected" if verdict == "confirmed" and claims[id].correction else verdict
             box = {"boxstyle": "round,pad=0.35", "facecolor": FILLS[fill], "edgecolor": "#555", "linewidth": 0.6}
             axes.text(*places[id], _label(id), ha="center", va="center", fontsize=9, bbox=box, zorder=3)
         for route in routes:

@@ -2,21 +2,28 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from verification.findings import SIGNATURE, Partition, Plot, Series
 from verification.report.markup import printable
 
-COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f"]  # Okabe and Ito's
+#: Okabe and Ito's, then some of Tol's. From the eighth group on, a line also has markers.
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#332288", "#882255", "#999933"]
+PLAIN_GROUPS, MARKERS = 7, "s^DvP*X"
+WIDTH, LINE = 5.6, 0.19  #: of a figure, and the height of a line of its text, in inches
+LETTERS = 62  #: that fit across a figure
 PASTELS = ["#a6cee3", "#fdbf6f", "#b2df8a", "#fb9a99", "#cab2d6", "#ffff99", "#d9d9d9", "#8dd3c7", "#fccde5", "#e5d8bd"]
 STYLE: Any = {
     "font.size": 10,
@@ -33,7 +40,8 @@ SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def render(draw: Callable[[Figure], None], size: tuple[float, float], file_format: str = "svg") -> bytes:
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+    """Draw on Matplotlib's own defaults and our style, whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or nothing positive on a log axis
         figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
         draw(figure)
@@ -50,27 +58,60 @@ def _log_label(value: float, _: Any) -> str:
     return ("" if math.isclose(lead, 1) else f"{lead:g}·") + "10" + str(power).translate(SUPERSCRIPT)
 
 
-def _series(axes: Axes, series: Series) -> Any:
+def _wrapped(text: str, width: int, lines: int = 3) -> str:
+    """A text too long for that many lines loses its middle, since long names often differ only at the end."""
+    text, room = printable(text), (width - 8) * lines
+    if len(text) > width * lines:
+        text = f"{text[: room // 2]}…{text[-room // 2 :]}"
+    return textwrap.fill(text, width)
+
+
+def _series(axes: Axes, series: Series) -> Line2D:
     x, y, low, high = (np.array(part, float) for part in (series.x, series.y, series.low, series.high))
     colour = COLOURS[series.group % len(COLOURS)]
-    if series.style == "points":
-        if len(low):
-            axes.vlines(x, low, high, colour, linewidth=1)
-        return (
-            axes.plot(x, y, "o", color=colour, markersize=3.5)[0] if len(x) <= 60 else axes.plot(x, y, color=colour)[0]
-        )
+    marker = MARKERS[series.group % len(MARKERS)] if series.group >= PLAIN_GROUPS else ""
     if series.style == "reference":
         return axes.plot(x, y, ":", color="#333", linewidth=1.3)[0]
-    if len(low):
+    if series.style == "predicted":
+        return axes.plot(x, y, "--", color=colour, linewidth=1.4)[0]
+    if series.style == "points" and len(low):
+        axes.vlines(x, low, high, colour, linewidth=1)
+    elif len(low):
         axes.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
-    return axes.plot(x, y, "--" if series.style == "predicted" else "-", color=colour, linewidth=1.4)[0]
+    if len(x) == 1 or (series.style == "points" and len(x) <= 60):
+        return axes.plot(x, y, marker or "o", color=colour, markersize=3.5)[0]
+    return axes.plot(x, y, color=colour, linewidth=1.4, marker=marker, markersize=4, markevery=1 + len(x) // 7)[0]
 
 
-def _plot(plot: Plot, figure: Figure) -> None:
-    axes = figure.subplots()
-    handles = [_series(axes, series) for series in plot.series]
-    axes.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
-    axes.set(title=printable(plot.title), xlabel=printable(plot.x_label), ylabel=printable(plot.y_label))
+def _ratios(plot: Plot) -> list[Series]:
+    """On a rate figure, each measured curve over its prediction: that of its group, or the only one."""
+    measured = [series for series in plot.series if series.style == "measured"]
+    predictions = [series for series in plot.series if series.style == "predicted" and "predict" in series.label]
+    ratios = []
+    for series, predicted in product(measured, predictions if plot.log_x and plot.log_y else []):
+        if series.x == predicted.x and (series.group == predicted.group or len(measured) == len(predictions) == 1):
+            divisor = np.array([y or np.nan for y in predicted.y])
+            parts = {key: getattr(series, key) for key in ("y", "low", "high")}
+            over = {key: np.array(part, float) / divisor for key, part in parts.items() if part}
+            ratios.append(Series(label=series.label, x=series.x, group=series.group, **over))
+    return ratios
+
+
+def _ratio_panel(axes: Axes, ratios: list[Series], start: float) -> None:
+    """The scale suits the curves from `start` on, so that a miss of 5% shows whatever the first steps did."""
+    axes.axhspan(0.95, 1.05, color="#000", alpha=0.08, linewidth=0)
+    axes.axhline(1, color="#333", linewidth=0.8)
+    for series in ratios:
+        _series(axes, series)
+    late = [
+        y for series in ratios for x, y in zip(series.x, series.y, strict=True) if y and y > 0 and (x or 0) >= start
+    ]
+    low, high = min([0.88, *late]) / 1.04, max([1.12, *late]) * 1.04
+    axes.set(yscale="log" if high > 4 * low else "linear", ylim=(low, high), ylabel="measured /\npredicted")
+    axes.set_title("grey band: ±5%", loc="right", fontsize=8, color="#555", pad=2)
+
+
+def _label_log_axes(axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
@@ -78,23 +119,47 @@ def _plot(plot: Plot, figure: Figure) -> None:
             axis.set_major_locator(LogLocator(subs=steps, numticks=8))
             axis.set_major_formatter(FuncFormatter(_log_label))
             axis.set_minor_locator(NullLocator())
+
+
+def _legend(plot: Plot, handles: list[Line2D], figure: Figure) -> None:
+    """Below the axes. The figure grows to hold it, so that many or long labels take nothing from the curves."""
+    dashed = [series.label for series in plot.series if series.style == "predicted"]
+    shared = sorted({label for label in dashed if dashed.count(label) > 1})
+    entries = [
+        (handle, series.label)
+        for handle, series in zip(handles, plot.series, strict=True)
+        if series.style != "predicted" or series.label not in shared
+    ]
+    entries += [(Line2D([], [], linestyle="--", color="#333"), label) for label in shared]
+    labels = [_wrapped(label, LETTERS) for _, label in entries]
+    columns = max(1, min(4, (LETTERS + 14) // (max(map(len, labels), default=0) + 7)))
+    lines = sum(1 + label.count("\n") for label in labels)
+    figure.set_figheight(figure.get_figheight() + LINE * math.ceil(lines / columns))
+    keys = [handle for handle, _ in entries]
+    figure.legend(keys, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+
+def _plot(plot: Plot, figure: Figure) -> None:
+    ratios, title = _ratios(plot), _wrapped(plot.title, LETTERS - 10)
+    heights = [2.9, 1.3] if ratios else [3.0]
+    figure.set_figheight(sum(heights) + 0.6 + LINE * title.count("\n"))
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    axes = panels[0]
+    handles = [_series(axes, series) for series in plot.series]
+    axes.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
+    axes.set(title=title, ylabel=_wrapped(plot.y_label, 36))
+    panels[-1].set_xlabel(_wrapped(plot.x_label, LETTERS - 6))
+    if ratios:
+        _ratio_panel(panels[1], ratios, plot.window[0] if plot.window else axes.get_xlim()[1] / 1000)
+    for panel in panels:
+        _label_log_axes(panel)
     if plot.window:
         axes.axvspan(*plot.window, color="#000", alpha=0.05, linewidth=0)
     for label, x in plot.marks.items():
         axes.axvline(x, color="#777", linewidth=0.8)
-        axes.text(
-            x,
-            0.98,
-            f"{printable(label)} ",
-            transform=axes.get_xaxis_transform(),
-            rotation=90,
-            ha="right",
-            va="top",
-            fontsize=9,
-        )
-    labels = [printable(series.label) for series in plot.series]
-    columns = max(1, min(3, 64 // (max(map(len, labels), default=0) + 5)))
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+        place = axes.get_xaxis_transform()
+        axes.text(x, 0.98, f"{_wrapped(label, 36)} ", transform=place, rotation=90, ha="right", va="top", fontsize=9)
+    _legend(plot, handles, figure)
 
 
 def _partition(partition: Partition, figure: Figure) -> None:
@@ -115,17 +180,17 @@ def _partition(partition: Partition, figure: Figure) -> None:
         )
         if partition.points:
             axes.plot(*np.transpose(partition.points), ".", color="#555", markersize=0.7, rasterized=True)
-        axes.plot(*np.transpose(partition.sites), "o", color="white", markeredgecolor="black", markersize=5)
+        axes.plot(*np.reshape(partition.sites, (-1, 2)).T, "o", color="white", markeredgecolor="black", markersize=5)
         axes.set_title(title)
-    figure.suptitle(printable(partition.title), fontsize=11)
+    figure.suptitle(_wrapped(partition.title, LETTERS), fontsize=11)
 
 
 def draw(figure: Plot | Partition, file_format: str = "svg") -> bytes:
     if isinstance(figure, Plot):
-        return render(lambda canvas: _plot(figure, canvas), (5.6, 3.9), file_format)
+        return render(lambda canvas: _plot(figure, canvas), (WIDTH, 3.9), file_format)
     left, right, bottom, top = figure.extent
     return render(
         lambda canvas: _partition(figure, canvas),
-        (5.6, 0.9 + 2.5 * min(2, abs((top - bottom) / ((right - left) or 1)))),
+        (WIDTH, 0.9 + 2.5 * min(2, abs((top - bottom) / ((right - left) or 1)))),
         file_format,
     )
