@@ -5,9 +5,9 @@ Only `statement` and `correction` hold markup: LaTeX between dollar signs. Every
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from verification.stats.verdict import Verdict, decided
 
@@ -34,7 +34,10 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def _drawable(values: Any) -> Any:
-    return [value if value is None else float(f"{float(value):.6g}") for value in plain(values)]
+    try:
+        return [value if value is None else float(f"{value:.6g}") for value in plain(values)]
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("it must be a list of numbers") from None
 
 
 Numbers = Annotated[dict[str, Any], BeforeValidator(plain)]
@@ -71,6 +74,12 @@ class Series(Frozen):
     style: Literal["measured", "points", "predicted", "reference"] = "measured"
     group: int = 0  #: series of one group share a colour
 
+    @model_validator(mode="after")
+    def _lengths_agree(self) -> Self:
+        if len(self.x) != len(self.y) or len(self.low) != len(self.high) or len(self.low) not in (0, len(self.x)):
+            raise ValueError("x, y and the band must have one length")
+        return self
+
 
 class Plot(Frozen):
     kind: Literal["plot"] = "plot"
@@ -96,6 +105,13 @@ class Partition(Frozen):
     learned: list[str]
     sites: list[tuple[float, float]]
     points: list[tuple[float, float]] = []  #: the rows of a table, where the contexts are one
+
+    @model_validator(mode="after")
+    def _rasters_agree(self) -> Self:
+        rows = self.true + self.learned
+        if len(self.true) != len(self.learned) or len(set(map(len, rows))) != 1 or not "".join(rows).isdecimal():
+            raise ValueError("true and learned must be rectangles of digits, of one size")
+        return self
 
 
 class Listing(Frozen):
@@ -140,7 +156,7 @@ class Results(Frozen):
     profile: str
     seed: int
     created: str
-    seconds: float
+    seconds: float = Field(allow_inf_nan=False)
     versions: dict[str, str]
     hardware: dict[str, str]
     claims: list[Finding] = []

@@ -8,7 +8,7 @@ from verification.stats.verdict import Verdict
 
 
 def junit(results: Results) -> bytes:
-    root = ElementTree.Element("testsuites", name="sdot-verify")
+    root = ElementTree.Element("testsuites", name="sdot-verify", time=f"{results.seconds:.2f}")
     root.append(ElementTree.Comment(SIGNATURE))
     for name, findings in (("claims", results.claims), ("studies", results.studies)):
         errors = sum(bool(finding.error) for finding in findings)
@@ -16,6 +16,7 @@ def junit(results: Results) -> bytes:
         suite = ElementTree.SubElement(
             root, "testsuite", name=name, tests=str(len(findings)), failures=str(failures), errors=str(errors)
         )
+        suite.set("time", f"{sum(finding.seconds for finding in findings):.2f}")
         for finding in findings:
             case = ElementTree.SubElement(
                 suite, "testcase", classname=name, name=printable(finding.id), time=str(finding.seconds)

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from verification.engine import Compute
-from verification.findings import Results
+from verification.findings import Finding, Results
 from verification.inputs.text import normal, unknown
+from verification.stats.verdict import Verdict
 from verification.suite import listing
 from verification.suite.entries import REGISTRY, Entry, Run
 
@@ -34,6 +35,7 @@ def _processor() -> str:
 
 
 def record(profile: str, seed: int, started: float, **contents: Any) -> Results:
+    """A run that began at `started` on `time.perf_counter`, with this machine's description and further fields."""
     return Results(
         profile=profile,
         seed=seed,
@@ -49,6 +51,19 @@ def record(profile: str, seed: int, started: float, **contents: Any) -> Results:
     )
 
 
+def _storable(finding: Finding) -> Finding:
+    """What JSON cannot hold is the error of one finding, and not the loss of the whole run at its end."""
+    try:
+        blank = Results(profile="", seed=0, created="", seconds=0, versions={}, hardware={}, studies=[finding])
+        Results(**dict(blank) | finding.exports).to_json()
+    except ValueError as error:
+        checks = [check.model_copy(update={"numbers": {}}) for check in finding.checks]
+        cause = f"Its numbers cannot be stored: {' '.join(str(error).split())}"
+        lost = {"checks": checks, "exports": {}, "verdict": Verdict.INCONCLUSIVE, "error": cause}
+        return finding.model_copy(update=lost)
+    return finding
+
+
 def check(
     ids: Sequence[str] | None = None,
     profile: str = "quick",
@@ -56,7 +71,16 @@ def check(
     compute: Compute | None = None,
     progress: Callable[[str, int, int], None] = lambda id, done, total: None,
 ) -> Results:
-    """Run the claims and studies with these ids, or all that belong to the profile."""
+    """Run claims and studies. One that raises is inconclusive, and has the cause as its `error`.
+
+    Parameters
+    ----------
+    ids : as `sdot-verify list` shows them. By default all that belong to the profile.
+    profile : the budget, "quick" or "full".
+    seed : the same seed gives the same numbers.
+    compute : where simulations run.
+    progress : called before each one with its id, the number done and the total.
+    """
     if profile not in ("quick", "full"):
         raise unknown("profile", profile, ["quick", "full"])
     started, known, run = time.perf_counter(), entries(), Run(profile, seed, compute or Compute())
@@ -68,7 +92,7 @@ def check(
     contents: dict[str, Any] = {"claims": [], "studies": []}
     for done, id in enumerate(ids):
         progress(id, done, len(ids))
-        finding = known[id](run)
+        finding = _storable(known[id](run))
         contents["claims" if known[id].is_claim else "studies"].append(finding)
         for key, value in finding.exports.items():
             contents[key] = contents.get(key, {}) | value if isinstance(value, dict) else value
