@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from verification.findings import Check, Finding, Listing, Plot, Series
-from verification.report.markup import MATH, html_statement
+from verification.report.markup import MATH, html_statement, markdown_statement
 from verification.report.output import read_results, write_report
 from verification.suite import listing
 from verification.suite.runner import entries
@@ -41,7 +41,7 @@ def test_a_stored_file_of_format_1_opens_whole(tmp_path):
     write_report(results, tmp_path)
     page, markdown = ((tmp_path / name).read_text("utf-8") for name in ("index.html", "README.md"))
     assert all(target.startswith(("#", "data:")) for target in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert page.index("<table") < page.index("<math") < page.index("This run")
+    assert page.index("<nav") < page.index("<ol") < page.index("<img") < page.index("<math") < page.index("This run")
     figures = re.findall(r"\]\((figures/[^)]*)\)", markdown)
     assert len(figures) == page.count("<img") > 3
     assert all((tmp_path / name).exists() for name in figures)
@@ -76,19 +76,23 @@ def test_a_failed_write_leaves_the_previous_report_whole(command, small_suite, t
 
     monkeypatch.setattr(os, "fsync", fill_up)
     assert command("report", "--out", tmp_path, "--seed", 1)[0] == 2
-    assert contents(tmp_path) == before
+    after = contents(tmp_path)
+    assert json.loads(after.pop(Path("results.new.json")))["seed"] == 1
+    assert after == before
 
 
 def test_a_claim_that_raises_does_not_lose_the_others(command, small_suite, tmp_path, monkeypatch):
     monkeypatch.setattr("verification.claims.paths._dual_step", lambda policy, k: 1 / 0)
     code, document, _ = command("report", "--out", tmp_path, "--junit", tmp_path / "junit.xml", "--json")
-    assert (code, [claim["verdict"] for claim in document["claims"]]) == (1, ["inconclusive", "confirmed"])
+    assert (code, [claim["verdict"] for claim in document["claims"]]) == (2, ["inconclusive", "confirmed"])
     suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
     assert (suite.get("tests"), suite.get("errors"), suite.get("failures")) == ("2", "1", "0")
+    assert float(suite.get("time")) == pytest.approx(sum(claim["seconds"] for claim in document["claims"]), abs=0.01)
     assert "ZeroDivisionError" in suite.find("testcase/error").get("message")
 
 
-def test_text_stays_text(tmp_path):
+@pytest.mark.parametrize("group", ["claims", "studies"])
+def test_text_stays_text(tmp_path, group):
     plot = Plot(
         title=HOSTILE,
         caption=HOSTILE,
@@ -97,12 +101,17 @@ def test_text_stays_text(tmp_path):
         series=[Series(label=HOSTILE, x=[1, 2], y=[1, None])],
     )
     finding = Finding(
-        id="../" + HOSTILE, title=HOSTILE,
-        statement=r"$\text{&#60;script&#62;} \href{javascript:x}{y}$ " + HOSTILE, evidence="exact",
-        verdict="refuted", checks=[Check(name=HOSTILE, verdict="refuted", summary=HOSTILE)], figures=[plot],
+        id="../" + HOSTILE,
+        title=HOSTILE,
+        headline=HOSTILE,
+        statement=r"$\text{&#60;script&#62;} \href{javascript:x}{y}$ " + HOSTILE,
+        evidence="exact",
+        verdict="refuted",
+        checks=[Check(name=HOSTILE, verdict="refuted", summary=HOSTILE)],
+        figures=[plot],
         tables=[Listing(title=HOSTILE, columns=[HOSTILE], rows=[[HOSTILE]])],
-    )  # fmt: skip
-    results = read_results(STORED).model_copy(update={"claims": [finding], "studies": [], "title": HOSTILE})
+    )
+    results = read_results(STORED).model_copy(update={"claims": [], "studies": [], group: [finding], "title": HOSTILE})
     write_report(results, tmp_path / "out", tmp_path / "out/junit.xml")
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     for path, content in contents(tmp_path / "out").items():
@@ -119,3 +128,15 @@ def test_every_statement_is_typeset(entry):
     typeset = html_statement(text)
     assert typeset.count("<math") >= len(MATH.findall(text)) == text.count("$") // 2
     assert "\\" not in typeset
+
+
+@pytest.mark.parametrize(
+    ("statement", "expected"),
+    [
+        (r"mistakes$/n$, ($x$)", "mistakes $`/n`$, ($`x`$)"),
+        (r"$\operatorname{diag}(p)$ the $n$th", r"$`\mathrm{diag}(p)`$ the $`n`$ th"),
+        ("- 1. $x$", r"\- 1. $`x`$"),
+    ],
+)
+def test_mathematics_is_written_as_github_reads_it(statement, expected):
+    assert markdown_statement(statement) == expected

@@ -1,35 +1,76 @@
 """The commands about the paper: `report`, `check`, `list` and `render`."""
 
+import contextlib
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from verification.cli import terminal
 from verification.cli.options import Jobs, Json, Junit, Profile, Scheduler, Seed, Store, computing, finish
 
 if TYPE_CHECKING:
-    from verification.findings import Results
+    from verification.findings import Finding, Results
 
 
-def _show_results(results: "Results", detailed: bool) -> None:
-    for finding in results.findings:
-        if detailed or finding.verdict != "confirmed":
-            terminal.say(
-                "", f"{finding.id}: {finding.title}", *([f"It could not finish: {finding.error}"] * bool(finding.error))
-            )
-            rows = [
-                (c.name, c.verdict + ", as expected" * (c.verdict == c.expected == "refuted"), c.summary)
-                for c in finding.checks
-            ]
-            terminal.table(["Check", "Verdict", "Evidence"], rows)
-            for listing in finding.tables:
-                terminal.table(listing.columns, listing.rows)
-    terminal.table(
-        ["Result", "Verdict", "Evidence", "As printed"],
-        [(f.id, f.verdict, f.evidence, f.as_printed or "") for f in results.findings],
-    )
+class _Unfinished(Exception):
+    """Leaves `computing` as a failure does, so that the finished blocks are kept for the next attempt."""
+
+
+def _show_evidence(finding: "Finding") -> None:
+    from verification.report.outline import check_words
+
+    terminal.say("", f"{finding.id}: {finding.title}")
+    if finding.checks:
+        rows = [(check.name, check_words(check), check.summary) for check in finding.checks]
+        terminal.table(["Check", "Verdict", "Evidence"], rows)
+    for listing in finding.tables:
+        terminal.table(listing.columns, listing.rows)
+
+
+def _show_claims(results: "Results") -> None:
+    from verification.report.outline import evidence_words, grade, verdict_words
+
+    if results.claims:
+        rows = [(claim.id, verdict_words(claim), evidence_words(claim), grade(claim)) for claim in results.claims]
+        terminal.table(["Statement", "Verdict", "Evidence", "Correction"], rows)
+
+
+def _show_opening(results: "Results") -> None:
+    """The lines with which the report opens. Here the unexpected comes last, where the eye rests."""
+    from verification.report.opening import opening, unexpected
+
+    for point in opening(results):
+        terminal.say(point.text, "")
+    for point in unexpected(results):
+        terminal.say(f"Not as expected: {point.text}", "")
+
+
+def _finish_run(results: "Results", as_json: bool, show: Callable[[], None]) -> None:
+    """A claim that raised is a failure of the machinery and no verdict, so it ends as an error does."""
+    try:
+        finish(json.loads(results.to_json()), as_json, show, results.as_expected)
+    except Exit:
+        if broken := [finding for finding in results.findings if finding.error]:
+            ids = ", ".join(finding.id for finding in broken)
+            raise ValueError(f"{ids} could not finish: {broken[0].error}") from None
+        raise
+
+
+def _check_place(out: Path, junit: Path | None) -> None:
+    """Refuse before the run what would be refused after it."""
+    from verification.report.markup import slug
+    from verification.report.output import check_junit, check_writable
+    from verification.suite import listing
+
+    if junit:
+        check_junit(junit, out)
+    figures = out / "figures"
+    check_writable([figures / "rates.svg"])
+    for item in listing.claims() + listing.studies():
+        check_writable(figures.glob(f"{slug(item.id)}-[0-9].svg"))
 
 
 def report(
@@ -47,15 +88,19 @@ def report(
     from verification.suite import runner
 
     out = out or Path("reports/latest")
-    with computing(jobs, scheduler, store, out, junit) as (compute, progress):
+    _check_place(out, junit)
+    with contextlib.suppress(_Unfinished), computing(jobs, scheduler, store, out) as (compute, progress):
         results = runner.check(None, profile, seed, compute, progress)
         write_report(results, out, junit)
+        if any(finding.error for finding in results.findings):
+            raise _Unfinished
 
     def show() -> None:
-        _show_results(results, detailed=False)
+        _show_claims(results)
+        _show_opening(results)
         terminal.say(f"Report: {out / 'index.html'}")
 
-    finish(json.loads(results.to_json()), as_json, show, results.as_expected)
+    _finish_run(results, as_json, show)
 
 
 def list_everything(as_json: Json = False) -> None:
@@ -93,7 +138,15 @@ def check(
 
     with computing(jobs, scheduler, store) as (compute, progress):
         results = runner.check(ids or [item.id for item in listing.claims()], profile, seed, compute, progress)
-    finish(json.loads(results.to_json()), as_json, lambda: _show_results(results, bool(ids)), results.as_expected)
+
+    def show() -> None:
+        for finding in results.findings:
+            if ids or finding.verdict != "confirmed":
+                _show_evidence(finding)
+        _show_claims(results)
+        _show_opening(results)
+
+    _finish_run(results, as_json, show)
 
 
 def render(

@@ -30,12 +30,15 @@ def slug(text: str) -> str:
 
 
 def result_name(id: str) -> str:
-    """ "lemma-4.2" as "Lemma 4.2"."""
+    """An id such as lemma-4.2, as a name such as Lemma 4.2."""
     return id.replace("-", " ").capitalize()
 
 
 def markdown(text: Any) -> str:
-    return re.sub(r"([\\`*_\[\]|$~#@!]|(?<=\w):(?=/)|(?<=www)\.)", r"\\\1", html.escape(printable(text), quote=False))
+    escaped = re.sub(
+        r"([\\`*_\[\]|$~#@!]|(?<=\w):(?=/)|(?<=www)\.)", r"\\\1", html.escape(printable(text), quote=False)
+    )
+    return re.sub(r"^(\d+(?=[.)] )|(?=[-+][ -]))", r"\1\\", escaped)  # or it would begin a list
 
 
 def markdown_code(text: str) -> str:
@@ -44,8 +47,19 @@ def markdown_code(text: str) -> str:
 
 
 def markdown_statement(text: str) -> str:
-    """With the $`...`$ form, in which code hosts leave underscores and backslashes alone."""
-    return "".join(f"$`{part}`$" if i % 2 else markdown(part) for i, part in enumerate(MATH.split(printable(text))))
+    r"""With the $`...`$ form, in which code hosts leave underscores and backslashes alone.
+
+    GitHub rejects \operatorname, and sees no mathematics that touches a word.
+    """
+    page = ""
+    for i, part in enumerate(MATH.split(printable(text))):
+        if i % 2:
+            space = " " if re.search(r"[^ (]$", page) else ""
+            page += space + "$`" + re.sub(r"\\operatorname\*?", r"\\mathrm", part) + "`$"
+        else:
+            space = " " if page and part[:1].isalnum() else ""
+            page += space + markdown(part)
+    return page
 
 
 def _mathml(element: Element) -> str:
@@ -76,5 +90,5 @@ def html_statement(text: str) -> Markup:
         except Exception:  # the converter's errors share no base class
             return escape(latex)
 
-    page = "".join(typeset(part) if i % 2 else escape(part) for i, part in enumerate(MATH.split(text)))
+    page = "".join(typeset(part) if i % 2 else escape(part) for i, part in enumerate(MATH.split(printable(text))))
     return Markup(re.sub(r"</span>([.,;:])", r"\1</span>", page))  # or a line could start with a full stop

@@ -1,12 +1,15 @@
 """The Markdown page with its figures, and the self-contained HTML page."""
 
 import base64
-from collections import Counter
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from verification.findings import SIGNATURE, Results
-from verification.report import markup
+from verification.findings import SIGNATURE, Partition, Plot, Results
+from verification.report import markup, opening, outline
 from verification.report.diagram import diagram
 from verification.report.figures import draw
 
@@ -17,56 +20,86 @@ DIAGRAMS = {
 }
 
 
-def _headline(results: Results) -> str:
-    parts = []
-    for name, findings in (("claims", results.claims), ("studies", results.studies)):
-        if counts := Counter(finding.verdict for finding in findings):
-            parts.append(
-                f"{name.capitalize()}: {', '.join(f'{count} {verdict}' for verdict, count in counts.most_common())}."
-            )
-    if corrected := sum(finding.as_printed == "refuted" for finding in results.claims):
-        parts.insert(1, f"{corrected} of them need a small correction, stated beside each, and are judged with it.")
-    return " ".join(parts)
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str
+    path: str  #: empty if it could not be drawn, and then the caption says why
 
 
-def pages(results: Results) -> dict[str, bytes]:
-    """The files of a report but for results.json, by their paths in its folder."""
-    files, drawn = {}, {}
+@dataclass
+class Gallery:
+    """Draws each figure once. One that cannot be drawn costs the report that figure alone."""
 
-    def add(name: str, svg: bytes) -> str:
-        files[path := f"figures/{name}.svg"] = svg
-        return path
+    files: dict[str, bytes] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+    _seen: dict[str, Picture] = field(default_factory=dict)
 
-    figures = {}
-    for finding in results.findings:
-        for i, figure in enumerate(finding.figures, 1):  # claims that share a run share its figure
-            if (key := figure.model_dump_json()) not in drawn:
-                drawn[key] = add(f"{markup.slug(finding.id)}-{i}", draw(figure))
-            figures[finding.id, i] = drawn[key]
-    claims = {finding.id: finding for finding in results.claims}
-    diagrams = {
-        title: add(markup.slug(f"rests on {title}"), diagram(claims, goal))
-        for title, goal in DIAGRAMS.items()
-        if goal in claims
+    def add(self, name: str, title: str, caption: str, svg: Callable[[], bytes]) -> Picture:
+        while (path := f"figures/{name}.svg") in self.files:
+            name += "-again"
+        try:
+            self.files[path] = svg()
+        except Exception as error:  # Matplotlib's errors share no base class
+            self.failures.append(f"the figure {name} could not be drawn: {error}")
+            return Picture(title, f"The figure “{title}” could not be drawn: {error}", "")
+        return Picture(title, caption, path)
+
+    def figure(self, name: str, figure: Plot | Partition) -> Picture:
+        if (key := figure.model_dump_json()) not in self._seen:  # claims that share a run share its figure
+            self._seen[key] = self.add(name, figure.title, figure.caption, partial(draw, figure))
+        return self._seen[key]
+
+
+def _environment(is_html: bool, files: dict[str, bytes]) -> Environment:
+    environment = Environment(
+        loader=PackageLoader("verification.report"),
+        autoescape=is_html,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "cell": markup.cell,
+        "slug": markup.slug,
+        "name": markup.result_name,
+        "text": markup.markdown,
+        "code": markup.markdown_code,
+        "statement": markup.html_statement if is_html else markup.markdown_statement,
+        "inline": lambda path: "data:image/svg+xml;base64," + base64.b64encode(files[path]).decode(),
+        "verdict_words": outline.verdict_words,
+        "check_words": outline.check_words,
+        "evidence_words": outline.evidence_words,
+        "grade": outline.grade,
     }
-    for name, template in (("README.md", "report.md.jinja"), ("index.html", "report.html.jinja")):
-        is_html = name.endswith(".html")
-        environment = Environment(
-            loader=PackageLoader("verification.report"),
-            autoescape=is_html,
-            undefined=StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        environment.filters |= {
-            "cell": markup.cell,
-            "slug": markup.slug,
-            "name": markup.result_name,
-            "text": markup.markdown,
-            "code": markup.markdown_code,
-            "statement": markup.html_statement if is_html else markup.markdown_statement,
-            "inline": lambda path: "data:image/svg+xml;base64," + base64.b64encode(files[path]).decode(),
-        }
-        context = {"headline": _headline(results), "figures": figures, "diagrams": diagrams, "signature": SIGNATURE}
-        files[name] = environment.get_template(template).render(results=results, **context).encode()
-    return files
+    return environment
+
+
+def pages(results: Results) -> tuple[dict[str, bytes], list[str]]:
+    """The files of a report but for results.json, by their paths in its folder, and why any figure is missing."""
+    gallery, claims = Gallery(), {finding.id: finding for finding in results.claims}
+    rates = opening.rates_figure(results)
+    context = {
+        "results": results,
+        "signature": SIGNATURE,
+        "single": results.studies[0] if opening.is_single(results) else None,
+        "unexpected": opening.unexpected(results),
+        "opening": opening.opening(results),
+        "rates": [gallery.figure("rates", rates)] if rates else [],
+        "chapters": outline.chapters(results),
+        "pictures": {
+            finding.id: [
+                gallery.figure(f"{markup.slug(finding.id)}-{i}", figure) for i, figure in enumerate(finding.figures, 1)
+            ]
+            for finding in results.findings
+        },
+        "diagrams": [
+            gallery.add(markup.slug(f"rests on {title}"), title, f"{title}.", partial(diagram, claims, goal))
+            for title, goal in DIAGRAMS.items()
+            if goal in claims
+        ],
+    }
+    markdown = _environment(False, gallery.files).get_template("report.md.jinja").render(context)
+    html = _environment(True, gallery.files).get_template("report.html.jinja").render(context)
+    texts = {"README.md": re.sub(r" *\n(\s*\n)+", "\n\n", markdown).encode(), "index.html": html.encode()}
+    return gallery.files | texts, gallery.failures

@@ -1,0 +1,111 @@
+"""What a reader meets, and in what order."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from verification.findings import Check, Finding, Listing, Plot, Results, Series
+from verification.report import figures
+from verification.report.opening import opening, unexpected
+from verification.report.outline import chapters
+from verification.report.pages import pages
+
+PASSED = Check(name="a check", verdict="confirmed", summary="It holds.")
+FAILED = Check(name="the bound", verdict="refuted", summary="It fails at 3.")
+
+
+def finding(id, **fields):
+    usual = {"title": "Title", "statement": "", "evidence": "exact", "verdict": "confirmed", "checks": [PASSED]}
+    return Finding(id=id, **usual | fields)
+
+
+def run(claims=(), studies=(), profile="quick"):
+    about = {"seed": 0, "created": "", "seconds": 1, "versions": {}, "hardware": {}}
+    return Results(profile=profile, claims=claims, studies=studies, **about)
+
+
+def texts(results):
+    files, _ = pages(results)
+    return [files[name].decode() for name in ("README.md", "index.html")]
+
+
+def test_the_opening_counts_what_confirmed_covers_and_features_the_weightiest_studies():
+    claims = [
+        finding("lemma-4.2", checks=[PASSED.model_copy(update={"proved": True})]),
+        finding("lemma-4.4", evidence="consequence", correction="c", correction_kind="gap"),
+        finding("lemma-5.1", correction="c", correction_kind="convention"),
+    ]
+    ids = ["slack", "faults", "mutants", "violations", "self-tuning", "everyday"]
+    first, *rest = opening(run(claims, [finding(id, headline=id) for id in ids]))
+    assert first.text == (
+        "All 3 statements checked are confirmed on the problems tried, 2 by a search for counterexamples and 1 only "
+        "through a step of the proof. In 1, a solver also proved an algebraic step. 2 needed a correction first: "
+        "a convention in 1 and a gap in a proof in 1."
+    )
+    assert [point.text for point in rest] == ["everyday", "self-tuning", "violations", "mutants", "slack"]
+
+
+def test_the_unexpected_comes_first_and_no_summary_hides_it():
+    claims = [finding("lemma-4.2"), finding("lemma-9.2", verdict="refuted", checks=[PASSED, FAILED])]
+    results = run(claims, [finding("slack", verdict="inconclusive", error="OSError")])
+    assert [point.id for point in unexpected(results)] == ["lemma-9.2", "slack"]
+    for page in texts(results):
+        assert page.index("It fails at 3.") < page.index("2 checked, and 1 confirmed") < page.index("Lemma 4.2")
+
+
+def test_every_finding_has_one_place():
+    claims = [finding(id) for id in ("lemma-4.1", "lemma-4.2", "theorem-3.1", "lemma-7.1")]
+    studies = [finding(id) for id in ("new", "partition", "violations")]
+    placed = {chapter.name: [f.id for f in chapter.findings] for chapter in chapters(run(claims, studies))}
+    assert list(placed.items()) == [
+        ("Main results", ["theorem-3.1", "lemma-4.2"]),
+        ("Atlas", ["violations"]),
+        ("Practice", ["lemma-7.1", "new"]),
+        ("§4", ["lemma-4.1"]),
+        ("§6", ["partition"]),
+    ]
+
+
+def test_a_correction_shows_its_grade_and_a_study_its_finding():
+    claim = finding("lemma-4.4", evidence="consequence", as_printed="refuted", correction="c", correction_kind="slip")
+    for page in texts(run([claim], [finding("slack", headline="They are loose.")])):
+        body = page[page.index("Lemma 4.4") : page.index("Index of")]
+        assert "Correction (a slip)" in body
+        assert "a step of the proof" in body
+        assert "refuted" not in body
+        study = body[body.index("Beyond the paper") :].split("<details")[0]
+        assert "They are loose." in study
+        assert "confirmed" not in study
+
+
+def test_a_page_about_one_problem_says_nothing_of_the_papers_claims():
+    table = Listing(title="Forecast", columns=["a"], rows=[[1]])
+    study = finding("audit", headline="It works.", verdict="inconclusive", checks=[], tables=[table])
+    for page in texts(run(studies=[study], profile="audit")):
+        body = page.split("</style>")[-1]
+        assert body.index("It works.") < body.index("Forecast")
+        assert [word for word in ("<details", "<nav", "Key", "inconclusive", "Checks", "Repeat") if word in body] == []
+
+
+def plot(series):
+    return Plot(title="t", caption="", x_label="n", y_label="y", series=series)
+
+
+def test_a_rate_figure_shows_a_miss_of_five_per_cent():
+    n, canvas = np.geomspace(10, 1e6, 6), Figure()
+    measured, predicted = Series(label="m", x=n, y=1.05 / n), Series(label="predicted", x=n, y=1 / n, style="predicted")
+    figures._plot(plot([measured, predicted]), canvas)
+    ratio = canvas.axes[1]
+    assert ratio.lines[-1].get_ydata() == pytest.approx(1.05)
+    assert np.ptp(ratio.get_ylim()) < 0.4
+
+
+def test_many_long_labels_stay_apart_and_leave_the_curves_their_room():
+    lines = [Series(label=f"{'a long name ' * 30}{k}", x=[1, 2], y=[1, k + 1], group=k) for k in range(14)]
+    canvas = Figure((figures.WIDTH, 3.9), layout="constrained")
+    figures._plot(plot(lines), canvas)
+    canvas.draw_without_rendering()
+    assert len({(line.get_color(), line.get_marker()) for line in canvas.axes[0].lines}) == 14
+    assert len({text.get_text() for text in canvas.legends[0].texts}) == 14
+    assert canvas.legends[0].get_window_extent().width < canvas.bbox.width
+    assert canvas.axes[0].bbox.height > 2.3 * canvas.dpi
