@@ -28,6 +28,7 @@ def write(tmp_path, monkeypatch):
         ("claims.new", "from verification.registry import claim as lemma\n@lemma('x', 'X', 'exact')\ndef f(run): ..."),
         ("claims.new", "@claim(title='X', id='x', evidence='exact')\ndef f(run): claim = 1; return claim"),
         ("claims.new", "if True:\n    claim('x', 'X', 'exact')(f)"),
+        ("claims.new", "class A:\n    claim: str\nkey = lambda a: a.claim\n@claim('x', 'X', 'exact')\ndef f(run): ..."),
         ("claims.more.new", "@claim('x', 'X', 'exact')\ndef f(run): ..."),
         ("studies.new", "@claim('x', 'X', 'exact')\ndef f(run): ..."),
     ],

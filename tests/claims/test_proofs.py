@@ -33,4 +33,5 @@ def test_without_z3_a_claim_keeps_its_verdict_and_says_so(monkeypatch):
     finding = entries()["lemma-4.3"](Run(seed=1))
     assert finding.verdict == "confirmed"
     assert not any(check.proved for check in finding.checks)
-    assert all("not run" in table.note for table in finding.tables) and len(finding.tables) == 2
+    assert all("not run" in table.note for table in finding.tables)
+    assert len(finding.tables) == 2

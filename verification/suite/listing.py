@@ -28,10 +28,13 @@ def _uses(tree: ast.Module, decorator: str) -> Iterator[ast.expr]:
     names = {decorator} | {n.asname for n in nodes if isinstance(n, ast.alias) and n.name == decorator and n.asname}
     calls = {node.func: node for node in nodes if isinstance(node, ast.Call)}
     # Inside a function, the name may be that of a local variable.
-    local = {n for f in nodes if isinstance(f, ast.FunctionDef) for statement in f.body for n in ast.walk(statement)}
+    bodies = [statement for node in nodes if isinstance(node, ast.FunctionDef) for statement in node.body]
+    bodies_and_lambdas = [*bodies, *(node for node in nodes if isinstance(node, ast.Lambda))]
+    local = {node for body in bodies_and_lambdas for node in ast.walk(body)}
     for node in nodes:
-        is_name = isinstance(node, ast.Name) and node.id in names
-        if (is_name or getattr(node, "attr", "") == decorator) and isinstance(node, ast.expr):
+        if not isinstance(node, ast.Name | ast.Attribute) or not isinstance(node.ctx, ast.Load):
+            continue
+        if (node.id if isinstance(node, ast.Name) else node.attr) in names:
             if node in calls:
                 yield calls[node]
             elif node not in local:
