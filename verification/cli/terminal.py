@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
@@ -27,15 +28,34 @@ def say(*lines: str) -> None:
         Console().print(Text(printable(line)))
 
 
+def _widths(columns: list[list[str]], room: int) -> list[int] | None:
+    """Each column gets its longest word, and what is left goes first to those that need least to stay on one line."""
+    widths = [max(cell_len(word) for text in column for word in text.split() or [""]) for column in columns]
+    if sum(widths) > room:
+        return None
+    wanted = [max(map(cell_len, column)) - width for column, width in zip(columns, widths, strict=True)]
+    for place, i in enumerate(sorted(range(len(columns)), key=wanted.__getitem__)):
+        widths[i] += min(wanted[i], (room - sum(widths)) // (len(columns) - place))
+    return widths
+
+
 def table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """No word is broken: a table too wide for that becomes a paragraph for each row."""
     from verification.report.markup import cell
 
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for column in columns:
-        grid.add_column(column, overflow="fold")
-    for row in rows:
-        grid.add_row(*(Text(cell(value), STYLES.get(cell(value), "")) for value in row))
-    Console().print(grid)
+    console, cells = Console(), [[cell(value) for value in row] for row in (columns, *rows)]
+    widths = _widths([list(column) for column in zip(*cells, strict=True)], console.width - 2 * (len(columns) - 1))
+    if widths is None:
+        for row in cells[1:]:
+            say("", *(f"{column}: {text}" for column, text in zip(cells[0], row, strict=True)))
+        say("")
+        return
+    grid = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False)
+    for column, width in zip(cells[0], widths, strict=True):
+        grid.add_column(Text(column), width=width)
+    for row in cells[1:]:
+        grid.add_row(*(Text(text, STYLES.get(text, "")) for text in row))
+    console.print("", grid, "")
 
 
 @contextlib.contextmanager
