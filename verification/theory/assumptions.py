@@ -8,6 +8,7 @@ import numpy as np
 from sdot import Box, Gaussian, Sampler, Sphere, Table
 from verification.oracle import Oracle
 from verification.oracle.rules import link
+from verification.problems.centring import mean_and_spread
 from verification.theory.constants import INVERSE_LINK, Constants, proof_constants, tie_point
 from verification.theory.limits import Prediction, pseudo_inverse
 
@@ -48,7 +49,9 @@ def _sampled_margin(oracle: Oracle) -> Status:
 
 def margin(oracle: Oracle) -> Status:
     """Assumption 3.1, allowing any common shift of g*."""
-    contexts, size, d = oracle.problem.contexts, oracle.count, oracle.problem.contexts.dimension
+    contexts, size = oracle.problem.contexts, oracle.count
+    varies = mean_and_spread(contexts)[1] > 0  # a constant coordinate adds no dimension to Z
+    d = int(varies.sum())
     if isinstance(contexts, Table):
         return Status("fails", "A table is a discrete distribution, so Z has no density.")
     if isinstance(contexts, Gaussian):
@@ -59,10 +62,10 @@ def margin(oracle: Oracle) -> Status:
         if sampled.status == "fails" or size <= d:
             return sampled
     if size > d:
-        return Status("fails", f"With K = {size} > d = {d}, Z has no density in K dimensions.{regular}")
+        return Status("fails", f"With {size} alternatives and {d} varying features, Z has no density.{regular}")
     if oracle.kind not in INVERSE_LINK:
         return Status("undecided", f"No test is known here for the density of distances.{regular}")
-    if np.linalg.matrix_rank(oracle.beta) < size:
+    if np.linalg.matrix_rank(oracle.beta[:, varies]) < size:
         return Status("fails", f"The rows of coefficients are linearly dependent, so Z has no density.{regular}")
     if isinstance(contexts, Box):
         depth = tie_point(oracle, contexts)[1]
@@ -165,7 +168,7 @@ def conditions(prediction: Prediction) -> dict[str, Status]:
     found = {
         "step-size": _status(
             alpha > threshold * (1 + 1e-9),
-            f"α = {alpha:.4g} is above the threshold {threshold:.4g}.",
+            f"The 1/n rate needs α above {threshold:.4g}, and it is {alpha:.4g}.",
             f"α = {alpha:.4g} is not above the threshold {threshold:.4g}, so the error falls more slowly than 1/n.",
         ),
         "independence": _independence(prediction.oracle),

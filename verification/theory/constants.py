@@ -120,6 +120,7 @@ def proof_constants(oracle: Oracle, box: Box, tie: Array) -> Constants:
     """
     beta, size, width = oracle.beta, oracle.count, box.high - box.low
     main, rest = np.split(qr(beta * width, pivoting=True)[2], [size])
+    rest = rest[width[rest] > 0]  # a constant coordinate has nothing to condition on
     inverse, room = np.linalg.inv(beta[:, main]), np.minimum(tie - box.low, box.high - tie)
     spill = np.abs(inverse @ beta[:, rest]) @ room[rest]
     used = 1 / max(1.0, 2 * (spill / room[main]).max())
