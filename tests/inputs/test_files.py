@@ -103,7 +103,7 @@ def test_separators_of_thousands(folder, content, first):
         ("größe;y;w\n1,5;2.5;1", "row 2, column 'y'.*another decimal mark"),
         ("grösze,y,w\n1,2,1", "did you mean 'grösze'"),
         ("größe,y,Y,w\n1,2,3,1", "more than one column"),
-        ("PK\3\4\0\0binary", "not a text file|not valid UTF"),
+        ("PK\3\4\0\0binary", "not a readable xlsx file"),
     ],
 )
 def test_a_bad_table_names_its_cause(folder, content, cause):

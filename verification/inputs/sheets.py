@@ -1,150 +1,150 @@
-"""Delimited text, whatever program saved it."""
+"""The one reader of tables, histories and logs. See docs/files.md."""
 
-import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from verification.inputs.text import LARGEST, normal, read_text, unknown, within_limit
+from verification.inputs import formats
+from verification.inputs.cells import Batch, Cells, batches, gather
+from verification.inputs.decimals import MISSING as MISSING
+from verification.inputs.decimals import STYLES as STYLES
+from verification.inputs.decimals import BadCellError, parse
+from verification.inputs.delimited import delimited_rows, find_delimiter, is_cut_short
+from verification.inputs.layout import Layout
+from verification.inputs.text import LARGEST, Source, blocks, normal, opened, unknown, within_limit
 
-MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "missing"}
-_NUMBER = r"[+-]?(?=.?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
-STYLES = {mark: re.compile(_NUMBER.format(mark=mark, group=group)) for mark, group in (".,", ",.")}
-_TIDY = str.maketrans("−\u00a0\u202f", "-  ")
-
-
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold anything, with their line numbers, and without empty cells at their end."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            while row and not row[-1].strip():
-                row.pop()
-            if row:
-                yield reader.line_num, row
-    except csv.Error as error:
-        raise ValueError(f"row {reader.line_num}: {error}; is a quotation mark left open?") from None
+SIZE = "bytes in a table"
+TAIL = 20  #: lines that an unfinished last line is compared with
 
 
-def _layout(text: str, names: Sequence[str]) -> tuple[str, int]:
-    """The delimiter, and the line of the header: the first that has `names`, or as many cells as most rows."""
-    head, wanted = text[:1_000_000], {normal(name) for name in names}
-    unquoted = re.sub(r'"[^"]*"', "text", head)
-    for delimiter in "\t;|,":  # the comma last, because it may be a decimal mark
-        counts = Counter(len(row) for _, row in islice(_rows(unquoted, delimiter), 60))
-        if (width := max(counts, key=lambda count: (counts[count], count), default=0)) > 1:
-            break
-    sample = list(islice(_rows(head, delimiter), 60))
-    if not sample:
-        raise ValueError("the file is empty")
-    named = [(line, row) for line, row in sample if wanted and wanted <= set(map(normal, row))]
-    full = [(line, row) for line, row in sample if len(row) >= width and not row[0].startswith("#")]
-    line, header = (named or full or sample)[0]
-    return ";" if len(header) == 1 else delimiter, line
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
-    text: str
-    delimiter: str
-    header_line: int
+    """A table's header, and its cells as text."""
+
     header: list[str]
+    header_line: int
+    lines: list[int]  #: the line number of each row of data
+    columns: list[Cells]
+    usual_mark: str = "."  #: the decimal mark, where the numbers leave it open
+    repeats: list[int] = field(default_factory=list)  #: the lines at which the header comes again
+    cut_line: int | None = None  #: an unfinished last line, which was left out
 
     @classmethod
-    def read(cls, path: Path, names: Sequence[str] = ()) -> "Sheet":
-        """`names` are columns that help to find the header under a title."""
-        text = read_text(path, "bytes in a table")
-        within_limit("rows", text.count("\n") - 1)
-        delimiter, line = _layout(text, names)
-        header = next(row for number, row in _rows(text[:1_000_000], delimiter) if number == line)
-        return cls(text, delimiter, line, [name.strip() for name in header])
+    def read(cls, path: Source, names: Sequence[str] = (), growing: bool = False) -> "Sheet":
+        """Read a file, whose content shows its format.
+
+        `names` are columns that help to find the header under a title. With `growing`, the file may be one that is
+        still being written, or whose writer died.
+        """
+        with opened(path, SIZE) as file:
+            start = file.read(4)
+            if start not in (b"PAR1", b"PK\3\4", b"\xd0\xcf\x11\xe0"):
+                return _from_text(path, names, growing)
+            if not isinstance(file, io.BufferedReader | io.BytesIO):
+                raise ValueError("Parquet and xlsx are compressed already: decompress this file once")
+            if start == b"PAR1":
+                return _from_records(formats.parquet_batches(file))
+            if start == b"PK\3\4":
+                return _from_layout(Layout(formats.excel_rows(file, names), names))
+        raise ValueError("not a text file, but an old or encrypted Office file: save it as xlsx or CSV")
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The header, without the differences that people do not mean."""
+        return [normal(name) for name in self.header]
 
     def find(self, name: str) -> int:
-        matches = [i for i, column in enumerate(self.header) if normal(column) == normal(name)]
-        if len(matches) > 1:
+        wanted = normal(name)
+        if self.names.count(wanted) > 1:
             raise ValueError(f"row {self.header_line}: more than one column is named {name!r}")
-        if not matches:
+        if wanted not in self.names:
             raise unknown("column", name, self.header)
-        return matches[0]
+        return self.names.index(wanted)
 
-    def cells(self, columns: Sequence[int]) -> tuple[list[int], list[list[str]]]:
+    def cells(self, columns: Sequence[int]) -> tuple[list[int], list[Cells]]:
         """The line numbers of the data, and the text of each of `columns`."""
-        within_limit("numbers in a table", len(columns) * self.text.count("\n"))
-        lines, width = [], len(self.header)
-        cells: list[list[str]] = [[] for _ in columns]
-        for line, row in _rows(self.text, self.delimiter):
-            if line <= self.header_line:
-                continue
-            if len(row) > width:
-                raise ValueError(
-                    f"row {line} has {len(row)} cells, but the header in row {self.header_line} has {width}"
-                )
-            row += [""] * (width - len(row))
-            lines.append(line)
-            for column, i in zip(cells, columns, strict=True):
-                column.append(row[i])
-        if not lines:
+        within_limit("numbers in a table", len(columns) * len(self.lines))
+        if not self.lines:
             raise ValueError("the table has a header and no rows")
-        return lines, cells
+        return self.lines, [self.columns[i] for i in columns]
 
     def numbers(
-        self, lines: Sequence[int], cells: list[list[str]], names: Sequence[str], missing: bool = False
+        self,
+        lines: Sequence[int],
+        cells: Sequence[Sequence[str]],
+        names: Sequence[str],
+        missing: bool = False,
+        infinite: bool = False,
     ) -> NDArray[np.float64]:
-        """Shape (rows, columns). With `missing`, an empty cell or NA becomes NaN instead of an error."""
+        """Shape (rows, columns).
 
-        def problem(column: int, row: int, cause: str) -> ValueError:
-            cell = cells[column][row].strip()[:40]
-            return ValueError(f"row {lines[row]}, column {names[column]!r}: {cell!r} {cause}")
-
+        With `missing`, an empty cell or NA becomes NaN instead of an error. With `infinite`, no number is too large.
+        """
+        if not cells:
+            return np.empty((len(lines), 0))
         try:
-            values = np.array([np.fromiter(map(float, column), float, len(column)) for column in cells])
-            is_plain = self.delimiter != ";"  # where 1.000 may be a thousand
-        except ValueError:
-            is_plain = False
-        if not is_plain:
-            tidy = [[cell.translate(_TIDY).strip() for cell in column] for column in cells]
-            mark = self._decimal_mark(tidy, problem)
-            plain = str.maketrans({**dict.fromkeys(".,'’ "), mark: "."})
-            values = np.array(
-                [[np.nan if c.lower() in MISSING else float(c.translate(plain)) for c in column] for column in tidy]
-            )
-        for bad, cause in (
-            (np.isnan(values) & (not missing), "is not a number: fill it in or remove the row"),
-            (np.abs(values) > LARGEST, f"is not finite, or is past the limit of {LARGEST:g}"),
-        ):
-            if bad.any():
-                row, column = np.argwhere(bad.T)[0]
-                raise problem(column, row, cause)
-        return values.T
+            values = parse([Cells.of(column) for column in cells], self.usual_mark)
+            if not missing:
+                _refuse(np.isnan(values), "is not a number: fill it in or remove the row")
+            if not infinite:
+                too_large = (values > LARGEST) | (values < -LARGEST)
+                _refuse(too_large, f"is not finite, or is past the limit of {LARGEST:g}")
+        except BadCellError as error:
+            cell = cells[error.column][error.row].strip()[:40]
+            raise ValueError(f"row {lines[error.row]}, column {names[error.column]!r}: {cell!r} {error}") from None
+        return values
 
-    def _decimal_mark(self, cells: list[list[str]], problem: Callable[[int, int, str], ValueError]) -> str:
-        """The one mark under which every cell is a number."""
-        marks, doubtful = set(STYLES), None
-        for c, column in enumerate(cells):
-            for r, cell in enumerate(column):
-                if cell.lower() in MISSING:
-                    continue
-                if not (fitting := {mark for mark in marks if STYLES[mark].fullmatch(cell)}):
-                    mixed = any(style.fullmatch(cell) for style in STYLES.values())
-                    raise problem(
-                        c, r, "has another decimal mark than the other cells" if mixed else "is not a finite number"
-                    )
-                marks = fitting
-                doubtful = doubtful or ((c, r) if "," in cell or "." in cell else None)
-        if len(marks) == 1 or doubtful is None:
-            return max(marks)
-        usual = "," if self.delimiter == ";" else "."
-        if usual in cells[doubtful[0]][doubtful[1]]:
-            return usual
-        raise problem(
-            *doubtful,
-            "may have a decimal mark or a thousands separator: save it without "
-            "separators, or with another number of decimals",
-        )
+
+def _refuse(bad: NDArray[np.bool_], cause: str) -> None:
+    if bad.any():
+        row = int(bad.any(axis=1).argmax())
+        raise BadCellError(int(bad[row].argmax()), row, cause)
+
+
+def _from_records(source: Iterable[Batch]) -> Sheet:
+    lines, columns = gather(source)
+    if not columns:
+        raise ValueError("the file is empty")
+    return Sheet([str(key).strip() for key in columns], 1, lines, list(columns.values()))
+
+
+def _from_layout(layout: Layout, usual_mark: str = ".") -> Sheet:
+    lines, columns = gather(batches(iter(layout), len(layout.header)))
+    cells = list(columns.values()) or [Cells.of([]) for _ in layout.header]
+    return Sheet(layout.header, layout.line, lines, cells, usual_mark, layout.repeats)
+
+
+def _from_text(source: Source, names: Sequence[str], growing: bool) -> Sheet:
+    head, end, count = "", "", 1
+    for block in blocks(source, SIZE):  # a first, quick pass, so that a file past a limit is refused at once
+        head, end, count = head or block, end[-10_000:] + block, count + block.count("\n")
+        within_limit("rows", count - 2)
+    tail = [line for line in end.rsplit("\n", TAIL)[1:] if line.strip()]
+    is_open = growing and bool(tail) and bool(end.rpartition("\n")[2].strip())
+
+    def lines(cut: bool) -> Iterator[str]:
+        every = chain.from_iterable(block.removesuffix("\n").split("\n") for block in blocks(source, SIZE))
+        return islice(every, count - 1) if cut else every
+
+    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', head):
+        first, _, rest = head.strip().partition("\n")
+        if not rest or formats.json_record(first) is None:
+            return _from_records(formats.json_batches(formats.json_document("".join(blocks(source, SIZE)))))
+        cut = is_open and formats.json_record(tail[-1]) is None
+        sheet = _from_records(formats.json_batches(formats.json_lines(lines(cut))))
+    else:
+        delimiter = find_delimiter(head, names)
+        cut = is_open and is_cut_short(tail, delimiter)
+        layout = Layout(delimited_rows(lines(cut), delimiter), names, delimiter == " ")
+        if len(layout.header) == 1:  # so that a comma is a decimal mark
+            delimiter = ";"
+            layout = Layout(delimited_rows(lines(cut), delimiter), names)
+        within_limit("numbers in a table", min(len(names) or len(layout.header), len(layout.header)) * (count - 2))
+        sheet = _from_layout(layout, "," if delimiter == ";" else ".")
+    return replace(sheet, cut_line=count) if cut else sheet
