@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import sdot
 from sdot.arguments import Array
-from verification.race.players import Setting
+from verification.race.driver import Setting
 
 
 def self_tuning(setting: Setting) -> Any:

@@ -1,7 +1,8 @@
 """Deal a race into heats that can run side by side, and gather what they measured."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,8 +14,11 @@ from verification.engine import Compute
 from verification.engine.compute import Arrays
 from verification.engine.draws import CHUNK, chunks
 from verification.engine.state import block_size
+from verification.race.driver import Factory
 from verification.race.measures import CHOSEN, Outcome, add_up, find_excess, outcome
-from verification.race.players import Compiled, Factory, Interpreted, true_costs
+from verification.race.naming import Named, loaded
+from verification.race.players import Compiled, Interpreted, true_costs
+from verification.race.workers import Workers
 
 #: Settings of Algorithm 1, which know the costs if the problem's own do; or a factory of any policy.
 Contestant = sdot.Algorithm | Factory
@@ -103,7 +107,41 @@ def race(
     for (names, _), arrays in zip(plan, (compute or Compute()).run(heats), strict=True):
         for j, name in enumerate(names):
             parts[name].append({key: values[j] for key, values in arrays.items()})
-    return {
-        name: outcome(n, problem.targets, **{key: np.concatenate([p[key] for p in part]) for key in part[0]})
-        for name, part in parts.items()
-    }
+    return {name: _gathered(n, problem.targets, part) for name, part in parts.items()}
+
+
+def _gathered(n: NDArray[np.int64], targets: Array, parts: list[Arrays]) -> Outcome:
+    return outcome(n, targets, **{key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
+
+
+def _run_alone(heat: Heat, factory: Factory | Named, item: tuple[NDArray[np.int64], int]) -> Arrays:
+    n, replicate = item
+    arrays = replace(heat, contestants=[loaded(factory)], n=n, replicates=range(replicate, replicate + 1))()
+    return {key: values[0] for key, values in arrays.items()}
+
+
+class Guest:
+    """A user's policy. It meets the arrivals of `race`, but in processes of its own and under a time limit."""
+
+    def __init__(
+        self,
+        problem: sdot.Problem,
+        g_star: Array,
+        factory: Factory | Named,
+        seed: int,
+        study: str,
+        jobs: int | None,
+        time_limit: float | None,
+    ) -> None:
+        heat = Heat(problem, np.array(g_star), _tie(problem, g_star), [], np.empty(0, np.int64), seed, study, range(0))
+        self.targets = problem.targets
+        self.workers = Workers(partial(_run_alone, heat, factory), jobs, time_limit, isinstance(factory, Named))
+
+    def close(self) -> None:
+        self.workers.close()
+
+    def race(
+        self, n: ArrayLike, replicates: int, progress: Callable[[int, int], None] = lambda done, total: None
+    ) -> Outcome:
+        n = np.asarray(n, np.int64)
+        return _gathered(n, self.targets, self.workers.map([(n, i) for i in range(replicates)], progress))

@@ -1,12 +1,10 @@
 """The two kinds of player: Algorithm 1 in the engine, and any policy written in Python."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+import contextlib
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
 
 import sdot
 from sdot.arguments import Array
@@ -16,25 +14,9 @@ from verification.engine.kernel import kernel
 from verification.engine.runs import stable
 from verification.engine.state import new_state
 from verification.problems.recorded import visible_dimension
+from verification.race.driver import Driver, Factory, PolicyError, Setting
 
-LAG = 20  #: a batch holds a twentieth of the arrivals so far, so feedback is at most that late
 Chunk = tuple[Array, Array, Array]  #: contexts, noise and exploration coins, as the engine draws them
-
-
-@dataclass(frozen=True)
-class Setting:
-    """All that a factory is told."""
-
-    targets: tuple[float, ...]
-    dimension: int
-    alpha: float  #: the step size is alpha / (n + 1)
-    exploration: float  #: the a of the exploration sets
-    seed: int  #: for any randomness of the policy's own
-    model: type[Costs] = sdot.Linear  #: the class of the costs. Its `kind` is the name in a problem file
-    costs: Callable[[Array], Any] | None = None  #: the true costs, if the problem says that they are known
-
-
-Factory = Callable[[Setting], Any]
 
 
 def true_costs(problem: sdot.Problem) -> Costs:
@@ -75,31 +57,17 @@ class Interpreted:
             model=problem.model,
             costs=truth if algorithm.estimator == "known" else None,
         )
-        self.policy, self.noise, self.n = factory(self.setting), problem.noise, 0
+        self.driver = Driver(factory, self.setting, problem.noise, batches=True)
 
     def play(self, chunk: Chunk, costs: Array, first: int, last: int) -> NDArray[np.int32]:
-        x, draws = chunk[0][:, : self.setting.dimension, 0], chunk[1][:, 0, 0]
-        in_batches = hasattr(self.policy, "select_many") and hasattr(self.policy, "observe_many")
-        choices, t = np.empty((last, 1), np.int32), first
-        while t < last:
-            if in_batches:
-                rows = np.arange(t, min(last, t + 1 + self.n // LAG))
-                choices[rows, 0] = k = self.policy.select_many(x[rows])
-                self.policy.observe_many(x[rows], k, self._observed(costs[rows, 0, k], draws[rows]))
-            else:
-                choices[t] = k = self.policy.select(x[t].copy())
-                self.policy.observe(x[t].copy(), k, float(self.noise.observe(costs[t, 0, k], draws[t])))
-            taken = len(rows) if in_batches else 1
-            t, self.n = t + taken, self.n + taken
-        return choices[first:]
-
-    def _observed(self, costs: Array, draws: Array) -> Array:
-        if self.noise.kind == "poisson":
-            return stats.poisson.ppf(draws, costs).clip(0)
-        return (draws < costs).astype(float) if self.noise.kind == "bernoulli" else costs + draws
+        x, draws = chunk[0][first:last, : self.setting.dimension, 0], chunk[1][first:last, 0, 0]
+        return self.driver.play(x, costs[first:last, 0], draws).reshape(-1, 1)
 
     def weights(self) -> Array:
-        return np.array(getattr(self.policy, "g", np.full(len(self.setting.targets), np.nan)), float)[:, None]
+        with contextlib.suppress(PolicyError):  # a race needs no weights, and its `g` may be something else
+            if (g := self.driver.weights()) is not None:
+                return g[:, None]
+        return np.full((len(self.setting.targets), 1), np.nan)
 
     def mistakes(self) -> Array:
         return np.full(1, np.nan)
