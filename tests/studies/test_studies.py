@@ -41,7 +41,7 @@ def test_a_violation_must_be_flagged_and_behave_as_predicted(change, as_predicte
 
 def test_a_fault_that_survives_fails_the_study(monkeypatch):
     monkeypatch.setattr(faults, "FAULTS", {"none": Reference})
-    assert [check.verdict for check in ENTRIES["faults"](Run()).checks] == ["confirmed", "refuted"]
+    assert [check.verdict for check in ENTRIES["faults"](Run()).checks][:2] == ["confirmed", "refuted"]
 
 
 def test_a_partition_learnt_with_too_short_a_step_misses_the_target(monkeypatch):

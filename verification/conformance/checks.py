@@ -2,75 +2,22 @@
 
 import math
 from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor, Executor
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 import sdot
-from sdot.arguments import Array, integer
-from verification.conformance.play import Factory, Played, PolicyError, play
+from sdot.arguments import Array
+from verification.conformance.play import Game, play
 from verification.conformance.policies import Reference
-from verification.engine import checkpoints
-from verification.findings import FORMAT, Check, plain
+from verification.conformance.trial import HEAVY, LONG, RARE, SHORT, USUAL, Trial, cube, prediction
+from verification.findings import Check
 from verification.findings.measured import fitted, in_band
-from verification.inputs import load_problem
-from verification.stats import fit_slope, mean
+from verification.race import Hang, PolicyError
+from verification.stats import binomial, fit_slope, mean
 from verification.stats.verdict import Verdict, decided, weakest
-from verification.theory import Prediction
 from verification.theory.forced import forced_count
-
-RARE, USUAL, HEAVY = 8, 4.5, 3.6  #: values of a that force almost none, 5% and 37% of the first periods
-SHORT, SHORT_RUNS, LONG, REPLICATES = 1200, 6, 10_000, 96
-
-
-@cache
-def _prediction() -> Prediction:
-    return Prediction(replace(load_problem("cube"), noise=sdot.GaussianNoise(0.3)))
-
-
-def _cube(a: float) -> sdot.Problem:
-    return _prediction().problem.with_algorithm(exploration=sdot.ExplorationSets(a))
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One policy under test, and the runs that its checks share."""
-
-    factory: Factory
-    seed: int = 0
-    replicates: int = REPLICATES
-    executor: Executor | None = None
-
-    def play(self, problem: sdot.Problem, steps: int, index: int = 0) -> Played:
-        return play(self.factory, problem, steps, self.seed, index)
-
-    def shares(self, a: float) -> Array:
-        return np.array(
-            [np.bincount(self.play(_cube(a), SHORT, i).choices, minlength=3) / SHORT for i in range(SHORT_RUNS)]
-        )
-
-    def probe(self, a: float, favourite: int) -> np.ndarray:
-        """The choices when one alternative is so cheap that any other choice must be a forced one."""
-        costs = np.zeros((3, 3))
-        costs[:, 0] = 1e6, 1e6, 1e9  # if one observation of the last is credited to the favourite, it loses its place
-        costs[favourite, 0] = -1e6
-        return self.play(
-            replace(_cube(a), contexts=sdot.Box([1, -0.5, -0.5], [2, 0.5, 0.5]), costs=sdot.Linear(costs)), SHORT
-        ).choices
-
-    @cached_property
-    def curves(self) -> tuple[Array, Array, Array | None]:
-        """n, the mistakes so far, and ‖δ‖² if the policy shows its weights."""
-        n, g_star = checkpoints(LONG), _prediction().oracle.g_star
-        one = partial(play, self.factory, _cube(RARE), LONG, self.seed, watch=frozenset(n.tolist()))
-        runs = list((self.executor.map if self.executor else map)(one, range(self.replicates)))
-        mistakes = np.array([((run.costs - g_star).argmin(1) != run.choices).cumsum()[n - 1] for run in runs], float)
-        g = np.array([run.g for run in runs if run.g is not None])
-        errors = ((g - g.mean(2, keepdims=True) - g_star) ** 2).sum(2) if len(g) == len(runs) else None
-        return n.astype(float), mistakes, errors
 
 
 def _all(checks: Iterable[Check]) -> tuple[Verdict, str]:
@@ -96,15 +43,15 @@ def interface(trial: Trial) -> tuple[Verdict, str]:
 
 def repeatability(trial: Trial) -> tuple[Verdict, str]:
     """It probably draws from a global generator instead of setting.seed, or shares state between instances."""
-    differ = np.flatnonzero(trial.play(_cube(USUAL), 500).choices != trial.play(_cube(USUAL), 500).choices)
-    return decided(
-        not len(differ)
-    ), f"Two runs on one seed {f'differ at step {differ[0] + 1}' if len(differ) else 'agree'}."
+    differ = np.flatnonzero(trial.play(cube(USUAL), 500).choices != trial.play(cube(USUAL), 500).choices)
+    if len(differ):
+        return Verdict.REFUTED, f"Two runs on one seed differ at step {differ[0] + 1}."
+    return Verdict.CONFIRMED, "Two runs on one seed agree."
 
 
 def target_shares(trial: Trial) -> tuple[Verdict, str]:
     """Check the sign of the dual step, the order of the targets, and that the step sizes sum to infinity."""
-    return _near(trial.shares(RARE), _cube(RARE).targets, 0.05)
+    return _near(trial.shares(RARE), cube(RARE).targets, 0.05)
 
 
 def exploration_counts(trial: Trial) -> tuple[Verdict, str]:
@@ -121,7 +68,7 @@ def exploration_counts(trial: Trial) -> tuple[Verdict, str]:
 
 def forced_shares(trial: Trial) -> tuple[Verdict, str]:
     """If the shares stay on target all the same, the dual step follows the forced choice, not the plug-in one."""
-    forced, targets = 1.5 * (trial.probe(HEAVY, 0) != 0).mean(), _cube(HEAVY).targets
+    forced, targets = 1.5 * (trial.probe(HEAVY, 0) != 0).mean(), cube(HEAVY).targets
     verdict, summary = _near(trial.shares(HEAVY), targets + forced * (1 / 3 - targets), 0.04)
     return verdict, f"With {forced:.0%} of the periods forced: {summary}"
 
@@ -134,12 +81,23 @@ def mistake_rate(trial: Trial) -> tuple[Verdict, str]:
     return _all([in_band("", "The slope of the chance of a wrong choice", slope, -math.inf, -0.4)])
 
 
-def mistake_level(trial: Trial) -> tuple[Verdict, str]:
-    """It makes more mistakes than Algorithm 1 with this α: the step may be too large, or the estimates too noisy."""
+def mistakes_over_predicted(trial: Trial) -> Array:
+    """For each long run: the wrong choices of its last decade, over the number predicted for Algorithm 1."""
     n, mistakes, _ = trial.curves
     last = n >= LONG / 10
-    level = np.ptp(mistakes[:, last], axis=1) / np.ptp(np.sqrt(n[last])) / _prediction().limits["mistakes"]
-    return _all([in_band("", "The ratio of its mistakes to the predicted number", mean(level), -math.inf, 1.25)])
+    return np.ptp(mistakes[:, last], axis=1) / np.ptp(np.sqrt(n[last])) / prediction().limits["mistakes"]
+
+
+def mistake_level(trial: Trial) -> tuple[Verdict, str]:
+    """It makes more mistakes than Algorithm 1 with this α: the step may be too large, or the estimates too noisy."""
+    level = mean(mistakes_over_predicted(trial))
+    return _all([in_band("", "The ratio of its mistakes to the predicted number", level, -math.inf, 1.25)])
+
+
+def mistake_count(trial: Trial) -> tuple[Verdict, str]:
+    """It learns slowly, or explores far more than it needs to."""
+    level = mean(mistakes_over_predicted(trial))
+    return _all([in_band("", "The ratio of its wrong choices to Algorithm 1's", level, -math.inf, 3)])
 
 
 def dual_error(trial: Trial) -> tuple[Verdict, str] | None:
@@ -147,8 +105,8 @@ def dual_error(trial: Trial) -> tuple[Verdict, str] | None:
     n, _, errors = trial.curves
     if errors is None:
         return None
-    slope, last = fit_slope(n[fitted(n)], errors[:, fitted(n)]), n >= LONG / 10
-    level = mean((errors * n)[:, last].mean(1) / _prediction().limits["dual_error"])
+    level = mean((errors * n)[:, n >= LONG / 10].mean(1) / prediction().limits["dual_error"])
+    slope = fit_slope(n[fitted(n)], errors[:, fitted(n)])
     return _all(
         [
             in_band("", "The slope of E‖δ‖²", slope, -math.inf, -0.8),
@@ -157,12 +115,25 @@ def dual_error(trial: Trial) -> tuple[Verdict, str] | None:
     )
 
 
+def greedy_trap(trial: Trial) -> tuple[Verdict, str]:
+    """It stops trying an alternative where that looks dear, so it never learns better. It must go on exploring."""
+    stuck = binomial(int((trial.neglect > 0.5).sum()), trial.trap_runs)
+    check = in_band("", "The share of runs that stay trapped", stuck, -math.inf, 0.2)
+    if check.verdict is Verdict.INCONCLUSIVE:  # the usual advice would count these runs, which are not the replicates
+        return check.verdict, f"The share of runs that stay trapped is {stuck}, against 0.2. Raise --replicates."
+    return check.verdict, check.summary
+
+
+@cache
+def _reference_choices(estimator: str, seed: int) -> NDArray[np.int32]:
+    return play(partial(Reference, estimator=estimator), Game(cube(USUAL), SHORT, seed)).choices
+
+
 def step_for_step(trial: Trial) -> tuple[Verdict, str]:
     """sdot has g⁰ = 0, steps α/(n+1), ties to the lowest index, and gives the j-th forced period to j mod K."""
-    theirs, agreed = trial.play(_cube(USUAL), SHORT).choices, {}
+    theirs, agreed = trial.play(cube(USUAL), SHORT).choices, {}
     for estimator in ("rls", "ridge"):
-        ours = play(partial(Reference, estimator=estimator), _cube(USUAL), SHORT, trial.seed, 0).choices
-        agreed[estimator] = int(np.append(ours != theirs, True).argmax())
+        agreed[estimator] = int(np.append(_reference_choices(estimator, trial.seed) != theirs, True).argmax())
         if agreed[estimator] == SHORT:
             return Verdict.CONFIRMED, f"All {SHORT:,} choices equal sdot's with {estimator}."
     return (
@@ -174,6 +145,8 @@ def step_for_step(trial: Trial) -> tuple[Verdict, str]:
 Test = Callable[[Trial], tuple[Verdict, str] | None]
 QUICK: list[Test] = [interface, repeatability, target_shares, exploration_counts, forced_shares]
 RATES: list[Test] = [mistake_rate, mistake_level, dual_error]
+#: These ask nothing of how a policy explores or steps.
+OUTCOMES: list[Test] = [interface, repeatability, target_shares, greedy_trap, mistake_rate, mistake_count]
 
 
 def name_of(test: Test) -> str:
@@ -192,47 +165,7 @@ def judge(test: Test, trial: Trial) -> Check | None:
             return None
         verdict, summary = result
         hint = f" {advice(test)}" if verdict is Verdict.REFUTED else ""
-    except (PolicyError, BrokenExecutor) as error:
-        verdict, summary, hint = (Verdict.REFUTED, str(error), f" {advice(test)}" if test is interface else "")
+    except PolicyError as error:
+        verdict, summary = Verdict.REFUTED, str(error)
+        hint = f" {advice(test)}" if test is interface and not isinstance(error, Hang) else ""
     return Check(name=name_of(test), verdict=verdict, summary=summary + hint)
-
-
-def _tests(compare_steps: bool) -> list[Test]:
-    return QUICK + RATES + [step_for_step] * compare_steps
-
-
-def conform(
-    factory: Factory,
-    step_for_step: bool = False,
-    replicates: int = REPLICATES,
-    seed: int = 0,
-    executor: Executor | None = None,
-) -> dict[str, Any]:
-    """Run every check on the policies that `factory(setting)` makes, as `sdot-verify conform --json` prints it."""
-    trial = Trial(factory, integer("seed", seed, 0), integer("replicates", replicates, 8, 10_000), executor)
-    checks = {name_of(test): judge(test, trial) for test in _tests(step_for_step)}
-    made = [{"id": name, "verdict": check.verdict, "summary": check.summary} for name, check in checks.items() if check]
-    verdict = weakest(check.verdict for check in checks.values() if check)
-    return plain(
-        {"format": FORMAT, "verdict": verdict, "checks": made, "skipped": [name for name in checks if not checks[name]]}
-    )
-
-
-def parametrize_with_checks(
-    factories: Iterable[Factory], step_for_step: bool = False, replicates: int = REPLICATES, seed: int = 0
-) -> Any:
-    """A pytest decorator for `def test_policy(check): check()`, with one case for each factory and check."""
-    import pytest
-
-    def run(test: Test, trial: Trial) -> None:
-        if (check := judge(test, trial)) is None:
-            pytest.skip("the policy has no attribute g")
-        elif check.verdict is not Verdict.CONFIRMED:
-            pytest.fail(f"{check.name} is {check.verdict}. {check.summary}", pytrace=False)
-
-    cases = [
-        pytest.param(partial(run, test, trial), id=f"{getattr(trial.factory, '__name__', 'policy')}-{name_of(test)}")
-        for trial in (Trial(factory, seed, replicates) for factory in factories)
-        for test in _tests(step_for_step)
-    ]
-    return pytest.mark.parametrize("check", cases)

@@ -7,8 +7,8 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 import sdot
-from verification.conformance.play import Setting
 from verification.conformance.policies import Reference
+from verification.race import Setting
 
 
 class FlippedSign(Reference):
@@ -140,3 +140,15 @@ FAULTS: dict[str, type[Reference]] = {
     "overlapping-sets": OverlappingSets,
     "no-exploration": NoExploration,
 }
+#: The faults that harm outcomes: wrong choices stop falling as 1/√n, or the policy stays in the greedy trap.
+SLOWED = [
+    "flipped-sign",
+    "permuted-targets",
+    "constant-step",
+    "root-step",
+    "square-step",
+    "off-by-one",
+    "forced-only",
+    "forgetting",
+]
+TRAPPED = ["wrong-alternative", "overlapping-sets", "no-exploration"]

@@ -6,7 +6,7 @@ import numpy as np
 
 import sdot
 from sdot.arguments import Array
-from verification.conformance.play import Setting
+from verification.race import Setting
 
 
 class Reference(sdot.SemiMyopic):
