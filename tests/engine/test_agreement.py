@@ -15,6 +15,7 @@ from sdot.simulate import new_policy
 from verification.engine import replicate, streams
 from verification.engine.draws import CHUNK, chunks
 from verification.inputs import load_problem
+from verification.problems.recorded import recorded_problem, visible_dimension
 
 ADDITIVE = [sdot.GaussianNoise(0.2), sdot.LaplaceNoise(0.2), sdot.StudentNoise(3)]
 VARIANTS = [
@@ -38,6 +39,7 @@ SCHEDULES = [
 ]
 CONTEXTS = [
     sdot.Box([-1, 0], [1, 2]),
+    sdot.Box([1, -1], [1, 2]),
     sdot.Sphere(2),
     sdot.Gaussian([0, 0], [[0.5, 0.1], [0.1, 0.3]]),
     sdot.Table(np.random.default_rng(0).normal(size=(500, 2)) / 2),
@@ -53,23 +55,29 @@ def draws_of(problem, steps, seed, replicate):
 
 
 def assert_same_run(problem, steps, seed):
-    g_star = np.array([0.1, -0.3, 0.2])
+    size, seen = len(problem.targets), visible_dimension(problem)
+    g_star = np.linspace(0.2, -0.2, size)
     runs = replicate(problem, g_star, np.arange(1, steps + 1), 5, seed)
     contexts, noise, coins = draws_of(problem, steps, seed, 3)
     policy, made = new_policy(problem), []
+    is_hidden = problem.algorithm.estimator != "known" and seen < problem.contexts.dimension
+    if is_hidden:
+        policy, contexts_seen = sdot.SemiMyopic(problem.targets, seen, problem.algorithm), contexts[:, :seen]
+    else:
+        contexts_seen = contexts
     policy.rng = SimpleNamespace(random=iter(coins).__next__)
-    for x, draw in zip(contexts, noise, strict=True):
-        k, costs = policy.select(x), np.asarray(problem.costs(x))
+    for row, x, draw in zip(contexts, contexts_seen, noise, strict=True):
+        k, costs = policy.select(x), np.asarray(problem.costs(row))
         policy.observe(x, k, problem.noise.observe(costs[k], draw))
         made.append((k, policy.plug_in, (costs - g_star).argmin(), ((policy.g - g_star) ** 2).sum()))
     chosen, plug_in, best, error = np.array(made).T
     np.testing.assert_allclose(runs.dual_error[3], error, rtol=1e-12)  # so every plug-in choice is the same
     np.testing.assert_array_equal(runs.mistakes[3], (plug_in != best).cumsum())
     np.testing.assert_array_equal(runs.mistakes_with_forced[3], (chosen != best).cumsum())
-    np.testing.assert_array_equal(runs.selections[3], np.bincount(chosen.astype(int), minlength=3))
+    np.testing.assert_array_equal(runs.selections[3], np.bincount(chosen.astype(int), minlength=size))
     if problem.algorithm.estimator != "known":
         np.testing.assert_allclose(runs.coefficients[3], policy.coefficients, rtol=1e-6, atol=1e-7)
-        largest = ((policy.coefficients - problem.coefficients) ** 2).sum(1).max()
+        largest = ((policy.coefficients - problem.coefficients[:, : runs.coefficients.shape[2]]) ** 2).sum(1).max()
         assert runs.coefficient_error[3, -1] == pytest.approx(largest, rel=1e-5)
 
 
@@ -101,6 +109,22 @@ def test_they_agree_past_the_last_refit_and_across_chunks():
 def test_they_agree_on_rows_of_several_vectors(dimension):
     costs = sdot.Linear(np.random.default_rng(0).normal(size=(3, dimension)))
     assert_same_run(sdot.Problem([0.5, 0.3, 0.2], sdot.Box([-1] * dimension, [1] * dimension), costs), 300, seed=0)
+
+
+@pytest.mark.parametrize("size", [2, 4, 5, 9])
+@pytest.mark.parametrize(("costs", "dimension"), [(sdot.Linear, 2), (sdot.Distance, 18)])
+def test_they_agree_on_any_number_of_alternatives(size, costs, dimension):
+    truth = costs(np.random.default_rng(size).normal(size=(size, dimension)) / 4)
+    contexts = sdot.Box([-1] * dimension, [1] * dimension)
+    assert_same_run(sdot.Problem(np.full(size, 1 / size), contexts, truth), 150, seed=0)
+
+
+@pytest.mark.parametrize("estimator", ["known", "rls", "ridge", "glm"])
+def test_they_agree_on_recorded_costs_which_a_policy_does_not_see(estimator):
+    rng = np.random.default_rng(0)
+    table = sdot.Table(rng.normal(size=(80, 2)), rng.random(80))
+    costs = np.sin(table.rows @ rng.normal(size=(2, 3))) + rng.random((80, 3))
+    assert_same_run(recorded_problem([0.5, 0.3, 0.2], table, costs, sdot.Algorithm(estimator=estimator), None), 200, 0)
 
 
 def test_they_agree_on_large_counts():

@@ -1,6 +1,9 @@
-"""How the engine's functions are compiled and cached."""
+"""How the engine's functions are compiled."""
 
+import contextlib
+import ctypes
 import hashlib
+import inspect
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -10,24 +13,29 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending
-from numba.core import cgutils
+from numba.core import ccallback, cgutils
 from numba.cpython.unsafe import numbers
 
-import sdot
-
-_SOURCES = sorted([*Path(__file__).parent.glob("*.py"), *Path(sdot.__file__).parent.glob("*.py")])
-CODE_VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+from verification.engine.cache import disk_cache
 
 MAX_WIDTH = 500  #: the most coefficients for one alternative
 VECTOR = 4  #: the floats in one vector instruction
+LANES = 32  #: the most replicates in a block
+CHUNK = 2048  #: the steps whose random numbers are drawn at once
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+_FAST: dict[str, Any] = {"fastmath": {"contract", "reassoc"}}
+#: Counting the references to each slice would take half of a step. Code that does not count cannot allocate.
+UNCOUNTED: dict[str, Any] = {"_nrt": False}
 
 #: Rounds exactly as NumPy does, so that the ties of the first steps break the same way as in `sdot`.
-inlined: Any = numba.njit(**_INLINED)
+inlined: Any = numba.njit(**_INLINED, **UNCOUNTED)
 #: May fuse and reorder sums.
-inlined_fast: Any = numba.njit(**_INLINED, fastmath={"contract", "reassoc"})
+inlined_fast: Any = numba.njit(**_INLINED, **_FAST)
+#: Pasted into its caller before either is compiled, which is quicker for a function that has one caller.
+pasted: Any = numba.njit(inline="always", **_OPTIONS)
+Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 intrinsic: Any = extending.intrinsic
 trailing_zeros: Any = numbers.trailing_zeros
 
@@ -40,28 +48,27 @@ def _stack_space(typing_context: Any) -> Any:
     return numba.types.CPointer(numba.float64)(), generate
 
 
-@numba.njit(inline="always", **_OPTIONS)
+@pasted
 def scratch(like: Any) -> Any:
     """A vector as long as `like` on the caller's stack. Nothing aliases it, so it can live in registers."""
     return numba.carray(_stack_space(), len(like))
 
 
 @intrinsic
-def add_scaled(typing_context: Any, s: Any, y: Any, a: Any, x: Any) -> Any:
-    """y += a·x on rows as long as those of `s.matrix`. The compiler would unroll so short a loop, not vectorise it."""
-    row = ir.VectorType(ir.DoubleType(), s.typeof("matrix").shape[-1])
+def add_scaled(typing_context: Any, fit: Any, out: Any, y: Any, a: Any, x: Any) -> Any:
+    """out = y + a·x on rows like those of `fit.matrix`. The compiler would unroll so short a loop, not vectorise it."""
+    vector = ir.VectorType(ir.DoubleType(), VECTOR)  # a longer one is cut into scalars wherever it crosses a branch
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target, source = (
-            builder.bitcast(context.make_array(kind)(context, builder, value).data, row.as_pointer())
-            for kind, value in ((y, arguments[1]), (x, arguments[3]))
-        )
-        first = builder.insert_element(row(None), arguments[2], ir.IntType(32)(0))
-        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), row.count)(None))
-        term = builder.fmul(factor, builder.load(source, align=8), flags=["contract"])
-        builder.store(builder.fadd(builder.load(target, align=8), term, flags=["contract"]), target, align=8)
+        rows = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (1, 2, 4)]
+        first = builder.insert_element(vector(None), arguments[3], ir.IntType(32)(0))
+        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), VECTOR)(None))
+        for i in range(0, fit.typeof("matrix").shape[-1], VECTOR):
+            target, start, source = (builder.bitcast(cgutils.gep(builder, row, i), vector.as_pointer()) for row in rows)
+            term = builder.fmul(factor, builder.load(source, align=8), flags=["contract"])
+            builder.store(builder.fadd(builder.load(start, align=8), term, flags=["contract"]), target, align=8)
 
-    return numba.void(s, y, a, x), generate
+    return numba.void(fit, out, y, a, x), generate
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
@@ -71,14 +78,33 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
     return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
-def entry_point(function: Callable[..., Any], variant: str = "") -> Any:
-    """Compile `function` for calls from Python, with a cache on disk wherever one can be written.
+def _name_after_code(function: Callable[..., Any], variant: str) -> None:
+    """The name keys the cache. Compiled code may use only its own file, this one, and `state.py`."""
+    digest = hashlib.sha256()
+    for path in (Path(__file__), Path(__file__).with_name("state.py"), Path(inspect.getfile(function))):
+        with contextlib.suppress(OSError):  # a function without a file is not cached
+            digest.update(path.read_bytes())
+    function.__qualname__ = f"{function.__name__}_{variant}_{digest.hexdigest()[:12]}"
 
-    The cache file is named after the variant and the code. Numba alone would miss a change to an inlined
-    function in another file, and two processes could write different variants to one file.
+
+def entry_point(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile `function` for calls from Python, with a cache on disk wherever one can be written."""
+    _name_after_code(function, "")
+    dispatcher = numba.njit(function, **_OPTIONS, **options)
+    dispatcher._cache = disk_cache(function)
+    return dispatcher
+
+
+def callback(function: Callable[..., None], variant: str, exact: bool) -> Any:
+    """Compile a function of three addresses, for compiled code to call without being compiled again itself.
+
+    `variant` must tell apart the constants that the function closes over. Unless `exact`, sums may be reordered.
     """
-    function.__qualname__ = f"{function.__name__}_{variant}_{CODE_VERSION}".replace("-", "_")
-    try:
-        return numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(function, **_OPTIONS)
+    _name_after_code(function, variant)
+    options = _OPTIONS if exact else _OPTIONS | _FAST
+    compiled = ccallback.CFunc(function, ((numba.types.voidptr,) * 3, numba.void), {}, options)
+    compiled._cache = disk_cache(function)
+    compiled.compile()
+    pointer = Callback(compiled.address)
+    pointer.compiled = compiled  # type: ignore[attr-defined]  # keeps the machine code alive
+    return pointer

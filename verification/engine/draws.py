@@ -10,10 +10,8 @@ import numpy as np
 from sdot import Box, GaussianNoise, Problem, RandomExploration, Sphere
 from sdot.costs import Costs
 from verification.engine import streams
-from verification.engine.compiled import aligned_zeros
+from verification.engine.compiled import CHUNK, aligned_zeros
 from verification.engine.streams import Array
-
-CHUNK = 2048
 
 
 def seed_sequence(seed: int, study: str, *index: int) -> np.random.SeedSequence:

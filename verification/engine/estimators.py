@@ -1,190 +1,189 @@
-"""The estimators of `sdot.estimators`, compiled.
+"""The estimators of `sdot.estimators`, compiled once for each width.
 
-Each takes a block of replicates whose `features`, `choice` and response `y` are set, and moves `b`.
-Loop bounds are read from the block's own shapes, which the compiler knows, so that small loops unroll.
+Each takes a block whose `features`, `choice` and response `y` are set, and moves the estimates b.
+The width is the length of a fit's matrix, which the compiler knows, so that small loops unroll.
 """
 
 import math
+from functools import cache
 from typing import Any
 
+import numba
+
+from sdot.arguments import Array
 from sdot.estimators import NEWTON_STEPS, NEWTON_TOLERANCE, REFIT_ALWAYS, REFIT_LAST
-from verification.engine.compiled import add_scaled, inlined, inlined_fast, scratch
+from verification.engine.compiled import LANES, Callback, add_scaled, callback, inlined_fast, scratch
+from verification.engine.state import BLOCK, EXPONENTIAL, LOGISTIC, Block, GramFit, fit_layout, linked, passes_and_terms
 
-IDENTITY, LOGISTIC, EXPONENTIAL = range(3)
-
-
-@inlined
-def linked(link: int, t: float) -> float:
-    """χ(t)."""
-    return 1 / (1 + math.exp(-t)) if link == LOGISTIC else math.exp(t) if link == EXPONENTIAL else t
-
-
-@inlined
-def chosen(s: Any, lane: int) -> int:
-    return s.choice[lane] & 0xFFFFFF  # the mask tells the compiler that the index is not negative
+FIRST_CACHE_BYTES = 2**14  #: half of the smallest first-level cache in common use
+_NOTHING_TO_LEARN = Callback(lambda block, fits, b: None)
 
 
 @inlined_fast
-def _dot(s: Any, u: Any, v: Any) -> float:
+def _recursive_least_squares(s: Block, fits: Any, b: Array, together: int) -> None:
+    """Sherman and Morrison's update P −= uuᵀ, with u = Px/√(1 + xᵀPx).
+
+    This form keeps P exactly symmetric: an early rounding error would stay while P shrinks as 1/n.
+    Each stage has its own loop, so that the processor overlaps the lanes, but only over as many lanes
+    `together` as leave their matrices in the cache until the last stage. `row` is only ever read and written
+    whole, which keeps it in vector registers.
+    """
+    link, width, row = s.link, len(fits[0, 0].matrix), scratch(fits[0, 0].gain)
+    for group in range((s.lanes + together - 1) // together):
+        lanes = range(numba.uint64(group * together), numba.uint64(min(s.lanes, (group + 1) * together)))
+        for lane in lanes:
+            fit = fits[lane, numba.uint64(s.choice[lane])]
+            add_scaled(fit, row, s.zeros, s.features[0, lane], fit.matrix[0])
+            for i in range(1, width):
+                add_scaled(fit, row, row, s.features[i, lane], fit.matrix[i])
+            add_scaled(fit, fit.gain, s.zeros, 1.0, row)
+        for lane in lanes:
+            k = numba.uint64(s.choice[lane])
+            spread, fitted, fit = 1.0, 0.0, fits[lane, k]
+            for i in range(width):
+                spread += s.features[i, lane] * fit.gain[i]
+                fitted += s.features[i, lane] * b[k, i, lane]
+            s.spread[lane], s.residual[lane] = spread, s.y[lane] - linked(link, fitted)
+        for lane in lanes:
+            s.spread[lane] = 1 / math.sqrt(s.spread[lane])
+        for lane in lanes:
+            k = numba.uint64(s.choice[lane])
+            fit, move = fits[lane, k], s.residual[lane] * s.spread[lane]
+            add_scaled(fit, row, s.zeros, s.spread[lane], fit.gain)
+            add_scaled(fit, fit.gain, s.zeros, 1.0, row)
+            for i in range(width):
+                u = fit.gain[i]
+                b[k, i, lane] += move * u
+                add_scaled(fit, fit.matrix[i], fit.matrix[i], -u, row)
+
+
+@inlined_fast
+def _dot(fit: GramFit, u: Array, v: Array) -> float:
     total = u[0] * v[0]
-    for i in range(1, len(s.features)):
+    for i in range(1, len(fit.matrix)):
         total += u[i] * v[i]
     return total
 
 
 @inlined_fast
-def _load(s: Any, lane: int, x: Any, b: Any) -> int:
-    """Copy out a replicate's features, and the estimate of the alternative that it chose."""
-    k = chosen(s, lane)
-    for i in range(len(s.features)):
-        x[i], b[i] = s.features[i, lane], s.b[k, i, lane]
-    return k
+def _accumulate(fit: GramFit, x: Array, weight: float, target: float) -> None:
+    """gram += weight·xxᵀ and moment += target·x."""
+    for j in range(len(fit.matrix)):
+        fit.moment[j] += target * x[j]
+    for i in range(len(fit.matrix)):
+        scaled = weight * x[i]
+        for j in range(i, len(fit.matrix)):
+            fit.matrix[i, j] += scaled * x[j]
 
 
 @inlined_fast
-def _save(s: Any, lane: int, k: int, b: Any) -> None:
-    for i in range(len(s.features)):
-        s.b[k, i, lane] = b[i]
-
-
-@inlined
-def _clear(row: Any) -> None:
-    for i in range(len(row)):
-        row[i] = 0.0
-
-
-@inlined_fast
-def recursive_least_squares(s: Any, lanes: int, link: int) -> None:
-    """Sherman and Morrison's update P −= uuᵀ of the inverse in `matrix`, with u = Px/√(1 + xᵀPx).
-
-    This form keeps P exactly symmetric: an early rounding error would stay while P shrinks as 1/n.
-    Each stage has its own loop, so that the processor overlaps the lanes.
-    """
-    width, row = len(s.features), scratch(s.gain[0])
-    for lane in range(lanes):
-        _clear(row)
-        for i in range(width):
-            add_scaled(s, row, s.features[i, lane], s.matrix[lane, chosen(s, lane), i])
-        for i in range(len(row)):
-            s.gain[lane, i] = row[i]
-    for lane in range(lanes):
-        spread, fitted = 1.0, 0.0
-        for i in range(width):
-            spread += s.features[i, lane] * s.gain[lane, i]
-            fitted += s.features[i, lane] * s.b[chosen(s, lane), i, lane]
-        s.spread[lane], s.residual[lane] = spread, s.y[lane] - linked(link, fitted)
-    for lane in range(lanes):
-        s.shrink[lane] = 1 / math.sqrt(s.spread[lane])
-    for lane in range(lanes):
-        k, move = chosen(s, lane), s.residual[lane] * s.shrink[lane]
-        _clear(row)
-        add_scaled(s, row, s.shrink[lane], s.gain[lane])
-        for i in range(width):
-            s.b[k, i, lane] += move * row[i]
-            add_scaled(s, s.matrix[lane, k, i], -row[i], row)
-
-
-@inlined_fast
-def _accumulate(s: Any, lane: int, k: int, x: Any, weight: float, target: float) -> None:
-    """matrix += weight·xxᵀ and moment += target·x."""
-    for i in range(len(s.features)):
-        s.moment[lane, k, i] += target * x[i]
-        for j in range(len(s.features)):
-            s.matrix[lane, k, i, j] += weight * x[i] * x[j]
-
-
-@inlined_fast
-def _solve(s: Any, lane: int, k: int, penalty: float, b: Any) -> None:
-    """b = (matrix + penalty·I)⁻¹ moment. Leaves L·D·Lᵀ in `factor`, with D⁻¹ on the diagonal."""
-    width, row = len(s.features), scratch(s.features)
+def _solve(fit: GramFit, penalty: float, b: Array) -> None:
+    """b = (gram + penalty·I)⁻¹ moment, by a factorisation that stays in the fit."""
+    width, row = len(fit.matrix), scratch(fit.matrix)
     for i in range(width):
-        pivot, solved = s.matrix[lane, k, i, i] + penalty, s.moment[lane, k, i]
+        pivot, solved = fit.matrix[i, i] + penalty, fit.moment[i]
         for j in range(i):
-            entry = s.matrix[lane, k, i, j]
+            entry = fit.matrix[j, i]
             for m in range(j):
-                entry -= row[m] * s.factor[j, m]
-            row[j], s.factor[i, j] = entry, entry * s.factor[j, j]
-            pivot -= entry * s.factor[i, j]
-            solved -= s.factor[i, j] * b[j]
-        s.factor[i, i], b[i] = 1 / max(pivot, penalty), solved  # only rounding could make a pivot smaller
+                entry -= row[m] * fit.matrix[j, m]
+            row[j], fit.matrix[i, j] = entry, entry * fit.pivots[j]
+            pivot -= entry * fit.matrix[i, j]
+            solved -= fit.matrix[i, j] * b[j]
+        fit.pivots[i], b[i] = 1 / max(pivot, penalty), solved  # only rounding could make a pivot smaller
     for back in range(width):
         i = width - 1 - back
-        solved = b[i] * s.factor[i, i]
+        solved = b[i] * fit.pivots[i]
         for j in range(i + 1, width):
-            solved -= s.factor[j, i] * b[j]
+            solved -= fit.matrix[j, i] * b[j]
         b[i] = solved
 
 
 @inlined_fast
-def ridge(s: Any, lanes: int, rho: float) -> None:
-    x, b = scratch(s.features), scratch(s.features)
-    for lane in range(lanes):
-        k = _load(s, lane, x, b)
-        _accumulate(s, lane, k, x, 1.0, s.y[lane])
-        _solve(s, lane, k, rho, b)
-        _save(s, lane, k, b)
-
-
-@inlined_fast
-def _expand(s: Any, lane: int, k: int, x: Any, y: float, link: int, b: Any) -> None:
-    t = _dot(s, b, x)
-    fitted = linked(link, t)
-    weight = fitted * (1 - fitted) if link == LOGISTIC else fitted if link == EXPONENTIAL else 1.0
-    _accumulate(s, lane, k, x, weight, weight * t + y - fitted)
-
-
-@inlined_fast
-def _minimise(s: Any, lane: int, k: int, rho: float, b: Any) -> None:
+def _minimise(fit: GramFit, rho: float, radius: float, b: Array) -> None:
     """Raise the penalty until b is in the ball (Moré and Sorensen's iteration)."""
-    penalty, q = 2 * rho, scratch(s.features)
+    penalty, q = 2 * rho, scratch(fit.matrix)
     for _ in range(NEWTON_STEPS):
-        _solve(s, lane, k, penalty, b)
-        squared, slope = _dot(s, b, b), 0.0
-        if squared <= s.radius * s.radius * (1 + 1e-13):
+        _solve(fit, penalty, b)
+        squared, slope = _dot(fit, b, b), 0.0
+        if squared <= radius * radius * (1 + 1e-13):
             return
-        for i in range(len(s.features)):
+        for i in range(len(fit.matrix)):
             q[i] = b[i]
             for j in range(i):
-                q[i] -= s.factor[i, j] * q[j]
-            slope += q[i] * q[i] * s.factor[i, i]
-        penalty += squared / slope * (math.sqrt(squared) / s.radius - 1)
+                q[i] -= fit.matrix[i, j] * q[j]
+            slope += q[i] * q[i] * fit.pivots[i]
+        penalty += squared / slope * (math.sqrt(squared) / radius - 1)
 
 
 @inlined_fast
-def _refit(s: Any, lane: int, k: int, count: int, link: int, rho: float, b: Any) -> None:
-    width, step = len(s.features), scratch(s.features)
+def _expand(fit: GramFit, x: Array, y: float, link: int, b: Array) -> None:
+    """Add the quadratic expansion at b of one observation's loss."""
+    t = _dot(fit, b, x)
+    fitted = linked(link, t)
+    weight = fitted * (1 - fitted) if link == LOGISTIC else fitted if link == EXPONENTIAL else 1.0
+    _accumulate(fit, x, weight, weight * t + y - fitted)
+
+
+@inlined_fast
+def _likelihood(s: Block, fit: GramFit, x: Array, y: float, b: Array) -> None:
+    """One step on the expansions so far or, when a refit is due, damped Newton steps on all the data."""
+    fit.count += 1
+    width, count, step = len(fit.matrix), fit.count, scratch(fit.matrix)
+    if count <= REFIT_LAST:
+        fit.data[count - 1, width] = y
+        for i in range(width):
+            fit.data[count - 1, i] = x[i]
+    if count > REFIT_ALWAYS and (count > REFIT_LAST or count & (count - 1)):
+        _expand(fit, x, y, s.link, b)
+        _minimise(fit, s.rho, s.radius, b)
+        return
     for _ in range(NEWTON_STEPS):
         for i in range(width):
-            s.moment[lane, k, i] = 0.0
+            fit.moment[i] = 0.0
             for j in range(width):
-                s.matrix[lane, k, i, j] = 0.0
+                fit.matrix[i, j] = 0.0
         for m in range(count):
-            _expand(s, lane, k, s.data[lane, k, m], s.data[lane, k, m, width], link, b)
-        _minimise(s, lane, k, rho, step)
+            _expand(fit, fit.data[m], fit.data[m, width], s.link, b)
+        _minimise(fit, s.rho, s.radius, step)
         for i in range(width):
             step[i] -= b[i]
         reach = 0.0
         for m in range(count):
-            reach = max(reach, abs(_dot(s, step, s.data[lane, k, m])))
+            reach = max(reach, abs(_dot(fit, step, fit.data[m])))
         for i in range(width):
             b[i] += step[i] / max(1.0, reach)
         if reach < NEWTON_TOLERANCE:
             return
 
 
-@inlined_fast
-def likelihood(s: Any, lanes: int, link: int, rho: float) -> None:
-    width, x, b = len(s.features), scratch(s.features), scratch(s.features)
-    for lane in range(lanes):
-        k = _load(s, lane, x, b)
-        count = s.selections[k, lane]
-        if count <= REFIT_LAST:
-            s.data[lane, k, count - 1, width] = s.y[lane]
+@cache
+def compiled_estimator(estimator: str, width: int) -> Any:
+    """A C function of the addresses of a state's block, fits and b."""
+    if estimator == "known":
+        return _NOTHING_TO_LEARN
+    layout, rows = fit_layout(estimator, width), math.prod(passes_and_terms(width))
+    is_rls, is_ridge = estimator == "rls", estimator == "ridge"
+    together = max(1, min(LANES, FIRST_CACHE_BYTES // layout.itemsize))
+
+    def learn(block_address: int, fits_address: int, b_address: int) -> None:
+        s = numba.carray(block_address, 1, BLOCK)[0]
+        fits = numba.carray(fits_address, (s.lanes, s.size), layout)
+        b = numba.carray(b_address, (s.size, rows, LANES), numba.float64)
+        if is_rls:  # the compiler prunes these branches
+            _recursive_least_squares(s, fits, b, together)
+            return
+        x, estimate = scratch(fits[0, 0].matrix), scratch(fits[0, 0].matrix)
+        for lane in range(s.lanes):
+            k = numba.uint64(s.choice[lane])
             for i in range(width):
-                s.data[lane, k, count - 1, i] = x[i]
-        if count <= REFIT_ALWAYS or (count <= REFIT_LAST and count & (count - 1) == 0):
-            _refit(s, lane, k, count, link, rho, b)
-        else:
-            _expand(s, lane, k, x, s.y[lane], link, b)
-            _minimise(s, lane, k, rho, b)
-        _save(s, lane, k, b)
+                x[i], estimate[i] = s.features[i, lane], b[k, i, lane]
+            if is_ridge:
+                _accumulate(fits[lane, k], x, 1.0, s.y[lane])
+                _solve(fits[lane, k], s.rho, estimate)
+            else:
+                _likelihood(s, fits[lane, k], x, s.y[lane], estimate)
+            for i in range(width):
+                b[k, i, lane] = estimate[i]
+
+    constants = f"{REFIT_ALWAYS}_{REFIT_LAST}_{NEWTON_STEPS}_{NEWTON_TOLERANCE}"
+    return callback(learn, f"{estimator}_{width}_{constants}", exact=False)

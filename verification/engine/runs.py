@@ -5,17 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdot import Logistic, Problem
-from verification.engine.compiled import CODE_VERSION
+from sdot.arguments import Array
 from verification.engine.compute import Arrays, Compute
 from verification.engine.draws import CHUNK, chunks
 from verification.engine.kernel import kernel
 from verification.engine.state import block_size, new_state
-from verification.engine.streams import Array
+from verification.engine.version import CODE_VERSION
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,9 @@ def _squared_norms(values: Array, axis: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Simulation:
+    """One block of replicates, from the first step to the last."""
+
     problem: Problem
     g_star: Array
     n: NDArray[np.int64]
@@ -77,16 +78,16 @@ class Block:
         if self.n[-1] * len(self.replicates) < 2**18:  # quicker to repeat than to store
             return None
         parts = [_fingerprint(part) for part in (self.problem, self.g_star, self.n)]
-        versions = CODE_VERSION, np.__version__, numba.__version__
-        return None if None in parts else repr((parts, self.seed, self.study, self.replicates, versions)).encode()
+        return None if None in parts else repr((parts, self.seed, self.study, self.replicates, CODE_VERSION)).encode()
 
     def __call__(self) -> Arrays:
         problem, lanes = stable(self.problem), len(self.replicates)
         state, advance = new_state(problem, self.g_star), kernel(problem)
-        s = {name: state[name][0][..., :lanes] for name in ("g", "b", "mistakes", "mistakes_with_forced")}
-        beta = 0 if problem.algorithm.estimator == "known" else problem.coefficients[..., None]
+        block = state.block[0]
+        b = state.b[:, : block["width"], :lanes]
+        beta = 0 if problem.algorithm.estimator == "known" else problem.coefficients[:, : block["width"], None]
         source, taken = chunks(problem, self.seed, self.study, self.replicates), 0
-        g, curves = np.empty((len(self.n), *s["g"].shape)), np.empty((3, len(self.n), lanes))
+        g, curves = np.empty((len(self.n), len(self.g_star), lanes)), np.empty((3, len(self.n), lanes))
         for i, checkpoint in enumerate(self.n.tolist()):
             while taken < checkpoint:
                 first = taken % CHUNK
@@ -95,8 +96,8 @@ class Block:
                 last = min(CHUNK, first + checkpoint - taken)
                 advance(state, *chunk, first, last)
                 taken += last - first
-            g[i] = s["g"]
-            curves[:, i] = (_squared_norms(s["b"] - beta, 1).max(0), s["mistakes"], s["mistakes_with_forced"])
+            g[i], curves[0, i] = state.g[:, :lanes], _squared_norms(b - beta, 1).max(0)
+            curves[1:, i] = block["mistakes"][:lanes], block["mistakes_with_forced"][:lanes]
         delta = g - (self.g_star - self.g_star.mean())[:, None]
         return {
             "dual_error": _squared_norms(delta, 1).T,
@@ -104,8 +105,8 @@ class Block:
             "mistakes": curves[1].T,
             "mistakes_with_forced": curves[2].T,
             "g": g[-1].T,
-            "coefficients": s["b"].transpose(2, 0, 1).copy(),
-            "selections": state["selections"][0, :, :lanes].T.copy(),
+            "coefficients": b.transpose(2, 0, 1).copy(),
+            "selections": state.alternatives["selections"][: len(b), :lanes].T.copy(),
         }
 
 
@@ -123,7 +124,7 @@ def replicate_many(
     groups = []
     for problem, g_star, study in cases:
         size, optimum, indices = block_size(problem), np.asarray(g_star, np.float64), range(replicates)
-        groups.append([Block(problem, optimum, n, seed, study, indices[i : i + size]) for i in indices[::size]])
+        groups.append([Simulation(problem, optimum, n, seed, study, indices[i : i + size]) for i in indices[::size]])
     results = iter((compute or Compute()).run([block for group in groups for block in group]))
     parts = [[next(results) for _ in group] for group in groups]
     return [Runs(n, **{name: np.concatenate([p[name] for p in part]) for name in part[0]}) for part in parts]

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdot.arguments import Array
-from verification.engine.compiled import aligned_zeros, entry_point, inlined, trailing_zeros
+from verification.engine.compiled import LANES, aligned_zeros, entry_point, inlined, trailing_zeros
 
-LANES = 32  #: the most replicates in a block
 GENERATORS = np.dtype(
     [(name, np.uint64, LANES) for name in ("a", "b", "c", "counter", "bits")]
     + [(name, np.float64, LANES) for name in ("normal", "edge", "scale")]

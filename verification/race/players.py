@@ -34,13 +34,13 @@ class Compiled:
     def play(self, chunk: Chunk, costs: Array, first: int, last: int) -> NDArray[np.int32]:
         """The choices at the steps first..last−1 of the chunk, shape (steps, lanes)."""
         self.advance(self.state, *chunk, first, last)
-        return self.state["choices"][0, first:last]
+        return self.state.choices[first:last]
 
     def weights(self) -> Array:
-        return self.state["g"][0, :, : self.lanes]
+        return self.state.g[:, : self.lanes]
 
     def mistakes(self) -> Array:
-        return self.state["mistakes"][0, : self.lanes]
+        return self.state.block["mistakes"][0, : self.lanes]
 
 
 class Interpreted:
