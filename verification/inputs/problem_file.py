@@ -1,10 +1,8 @@
 """Problem files. See docs/problem-files.md. A problem file is data, and never runs code."""
 
-import difflib
-import inspect
 import math
 import tomllib
-from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,108 +11,52 @@ from typing import Any
 import numpy as np
 
 import sdot
-from sdot.arguments import array, finite
+from sdot.arguments import Array, array, finite
+from sdot.costs import Costs
 from sdot.noise import Noise
 from sdot.problem import DEFAULT_PENALTY, NATURAL_NOISE
-from verification.inputs.sheets import STYLES, Sheet
-from verification.inputs.text import LARGEST, normal, read_text, unknown, within_limit
+from verification.inputs.alternatives import Shares, read_request
+from verification.inputs.arrivals import read_arrivals, with_intercept
+from verification.inputs.history import History
+from verification.inputs.schema import about, call, numbers, one_of, section, texts
+from verification.inputs.text import normal, read_text, unknown, within_limit
 from verification.problems import BUILT_IN
+from verification.problems.centring import centred, mean_and_spread
+from verification.problems.recorded import recorded_problem
 
-TEXT_KEYS = {"kind", "path", "columns", "weights", "names", "estimator", "schedule", "penalty"}
 SCHEDULES = {"sets": sdot.ExplorationSets, "random": sdot.RandomExploration, "none": None}
 
 
-def load_problem(source: str | PathLike[str]) -> sdot.Problem:
+@dataclass(frozen=True)
+class Stated:
+    """A problem, and what else its file told."""
+
+    problem: sdot.Problem
+    history: History | None = None
+    notes: list[str] = field(default_factory=list)  #: how the file was read, in sentences for the user
+    maximise: bool = False  #: whether the file speaks of rewards, which the problem has as costs
+
+
+def load(source: str | PathLike[str]) -> Stated:
     """The built-in problem of this name, or the one in this TOML file."""
     path = BUILT_IN.get(normal(source), Path(source)) if isinstance(source, str) else Path(source)
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise unknown("problem", str(source), BUILT_IN)
-    try:
-        document = tomllib.loads(read_text(path, "bytes in a problem file").replace("\u00a0", " "))
-        return _call(partial(_problem, path.parent), document)
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{source}: not valid TOML: {error}") from None
-    except RecursionError:
-        raise ValueError(f"{source}: arrays are nested too deeply") from None
-    except (ValueError, OSError) as error:
-        raise ValueError(f"{source}: {error}") from None
+    with about(f"{source}:"):
+        try:
+            document = tomllib.loads(read_text(path, "bytes in a problem file").replace("\u00a0", " "))
+            return call(partial(_stated, path.parent), document)
+        except tomllib.TOMLDecodeError as error:
+            if path.suffix.lower() in (".csv", ".tsv"):
+                raise ValueError("this is a table: `sdot-verify init` writes a problem file for it") from None
+            raise ValueError(f"not valid TOML: {error}") from None
+        except RecursionError:
+            raise ValueError("arrays are nested too deeply") from None
 
 
-def _leaves(value: Any) -> Iterable[Any]:
-    return (leaf for item in value for leaf in _leaves(item)) if isinstance(value, list) else [value]
-
-
-def _call(build: Callable[..., Any], table: dict[str, Any]) -> Any:
-    """Call `build` with a table's entries. Its signature is the schema."""
-    parameters, arguments = inspect.signature(build).parameters, {}
-    for written, value in table.items():
-        if (key := normal(written)) not in parameters:
-            raise unknown("key", written, parameters)
-        if key in arguments:
-            raise ValueError(f"the key {key!r} is given twice")
-        for leaf in [] if key in TEXT_KEYS or isinstance(value, dict) else _leaves(value):
-            if isinstance(leaf, bool) or not isinstance(leaf, int | float):
-                raise ValueError(f"{key} must hold numbers, not {str(leaf)[:40]!r}")
-            if not abs(leaf) <= LARGEST:
-                raise ValueError(f"{key} must be finite and at most {LARGEST:g} in size: found {str(leaf)[:40]}")
-        arguments[key] = value
-    for key, parameter in parameters.items():
-        if key not in arguments and parameter.default is parameter.empty:
-            raise ValueError(f"{key!r} is missing")
-    return build(**arguments)
-
-
-def _choice(key: str, value: Any, options: Iterable[str]) -> str:
-    if (choice := normal(str(value))) not in options:
-        raise unknown(key, str(value), options)
-    return choice
-
-
-def _section(name: str, table: Any, kinds: dict[str, Callable[..., Any]], default: str | None = None) -> Any:
-    try:
-        if not isinstance(table, dict):
-            raise ValueError("must be a section")
-        written = [key for key in table if normal(key) == "kind"]
-        if not written and default is None:
-            strays = difflib.get_close_matches("kind", table, 1)
-            missing = ValueError(f"'kind' is missing: one of {', '.join(kinds)}")
-            raise unknown("key", strays[0], ["kind"]) if strays else missing
-        kind = _choice("kind", table[written[0]] if written else default, kinds)
-        return _call(kinds[kind], {key: value for key, value in table.items() if key not in written[:1]})
-    except ValueError as error:
-        raise ValueError(f"[{name}] {error}") from None
-
-
-def _texts(key: str, value: Any) -> list[str]:
-    if not isinstance(value, list) or not value or not all(isinstance(item, str) for item in value):
-        raise ValueError(f"{key} must be a list of names in quotes")
-    return [item.strip() for item in value]
-
-
-def _table(folder: Path, path: Any, columns: Any = None, weights: Any = None) -> sdot.Table:
-    if not isinstance(path, str) or not isinstance(weights, str | None):
-        raise ValueError("path must be a file's name, and weights a column's name, both in quotes")
-    names, extra = [] if columns is None else _texts("columns", columns), [] if weights is None else [weights]
-    try:
-        sheet = Sheet.read(folder / path.strip().replace("\\", "/"), names + extra)
-        if not names and all(any(s.fullmatch(cell) for s in STYLES.values()) for cell in sheet.header):
-            raise ValueError(f"row {sheet.header_line} holds numbers: the table needs a header of column names")
-        names = names or [name for name in sheet.header if name and normal(name) not in map(normal, extra)]
-        within_limit("dimensions", len(names))
-        lines, cells = sheet.cells([sheet.find(name) for name in names + extra])
-        values = sheet.numbers(lines, cells, names + extra)
-        if len(values) > 5 and values[-1].any() and np.allclose(values[:-1].sum(0), values[-1], rtol=1e-4, atol=0):
-            raise ValueError(f"row {lines[-1]} is the total of the rows above it: remove it")
-        if extra and values[:, -1].min() < 0:
-            raise ValueError(f"row {lines[values[:, -1].argmin()]}, column {weights!r}: a weight is negative")
-        return sdot.Table(values[:, : len(names)], values[:, -1] if extra else None)
-    except (ValueError, OSError) as error:
-        raise ValueError(f"{path}: {error}") from None
-
-
-def _gaussian(mean: Any, covariance: Any) -> sdot.Gaussian:
-    within_limit("dimensions", np.size(array("mean", mean, None)))
-    return sdot.Gaussian(mean, covariance)
+def load_problem(source: str | PathLike[str]) -> sdot.Problem:
+    """The built-in problem of this name, or the one in this TOML file. For a history, the model fitted to it."""
+    return load(source).problem
 
 
 def _student(df: Any, scale: Any = None, sd: Any = None) -> Noise:
@@ -125,52 +67,105 @@ def _student(df: Any, scale: Any = None, sd: Any = None) -> Noise:
     return sdot.StudentNoise(df, finite("sd", sd) * math.sqrt(1 - 2 / df))
 
 
+NOISES: dict[str, Any] = {
+    "gaussian": sdot.GaussianNoise,
+    "laplace": sdot.LaplaceNoise,
+    "student": _student,
+    "bernoulli": sdot.BernoulliNoise,
+    "poisson": sdot.PoissonNoise,
+}
+
+
 def _algorithm(
     usual: str,
     alpha: Any = 5,
     exploration: Any = 4.5,
-    schedule: Any = "sets",
-    estimator: Any = None,
-    penalty: Any = None,
+    schedule: str = "sets",
+    estimator: str | None = None,
+    penalty: object = None,
     radius: Any = 10,
 ) -> sdot.Algorithm:
-    rule = SCHEDULES[_choice("schedule", schedule, SCHEDULES)]
-    estimator = _choice("estimator", usual if estimator is None else estimator, DEFAULT_PENALTY)
-    penalty = _choice("penalty", penalty, ["printed"]) if isinstance(penalty, str) else penalty
-    return sdot.Algorithm(alpha, rule(exploration) if rule else None, estimator, penalty, radius)
+    rule = SCHEDULES[one_of("schedule", schedule, SCHEDULES)]
+    estimator = one_of("estimator", usual if estimator is None else estimator, DEFAULT_PENALTY)
+    rho: Any = one_of("penalty", penalty, ["printed"]) if isinstance(penalty, str) else penalty
+    return sdot.Algorithm(alpha, rule(exploration) if rule else None, estimator, rho, radius)
 
 
-def _problem(
-    folder: Path, targets: Any, contexts: Any, costs: Any, noise: Any = None, algorithm: Any = None, names: Any = None
-) -> sdot.Problem:
-    targets = array("targets", targets, None)
-    within_limit("alternatives", len(targets))
-    if abs(targets.sum() - 1) <= max(1.001e-3, 5e-5 * len(targets)):  # rounding, such as 0.333 three times
-        targets = targets / math.fsum(targets)
-    models = (sdot.Linear, sdot.Logistic, sdot.Poisson, sdot.Distance, sdot.SquaredDistance)
-    costs = _section("costs", costs, {model.kind: model for model in models})
-    within_limit("dimensions", costs.dimension)
-    for j, k in zip(*np.triu_indices(min(len(costs.coefficients), len(targets)), 1), strict=True):
-        if (costs.coefficients[j] == costs.coefficients[k]).all():
-            what = "duplicate sites" if hasattr(costs, "sites") else "identical coefficients"
-            raise ValueError(f"[costs] rows {j + 1} and {k + 1} are {what}: merge the two alternatives")
-    laws: dict[str, Any] = {
-        "box": sdot.Box,
-        "sphere": sdot.Sphere,
-        "gaussian": _gaussian,
-        "table": partial(_table, folder),
-    }
-    contexts = _section("contexts", contexts, laws)
-    noises: dict[str, Any] = {
-        "gaussian": sdot.GaussianNoise,
-        "laplace": sdot.LaplaceNoise,
-        "student": _student,
-        "bernoulli": sdot.BernoulliNoise,
-        "poisson": sdot.PoissonNoise,
-    }
-    noise = _section("noise", noise, noises, "gaussian") if noise not in (None, {}) else None
-    settings = partial(_algorithm, "glm" if type(costs) in NATURAL_NOISE else "rls")
-    algorithm = _section("algorithm", {} if algorithm is None else algorithm, {"semi-myopic": settings}, "semi-myopic")
-    return sdot.Problem(
-        targets, contexts, costs, noise, algorithm, names=names if names is None else _texts("names", names)
-    )
+def _shares(key: str, sizes: Any, names: Any) -> Shares:
+    """`sizes` are the targets or the capacities: a list, a number for each name, or a column of the sites."""
+    if isinstance(sizes, dict):
+        if names is not None:
+            raise ValueError(f"{key} names the alternatives already: leave out `names`")
+        names, sizes = list(sizes), list(sizes.values())
+    if not isinstance(sizes, str | None):
+        sizes = array(key, numbers(key, sizes), None)
+        within_limit("alternatives", len(sizes))
+    return Shares(names if isinstance(names, str | None) else texts("names", names), sizes)
+
+
+def _targets(key: str, shares: Shares) -> Array:
+    for name, value in ((key, shares.sizes), ("names", shares.names)):
+        if isinstance(value, str):
+            raise ValueError(f"{name} must be a list. It can name a column only if `sites` is a table")
+    if not isinstance(sizes := shares.sizes, np.ndarray):
+        raise ValueError("'targets' is missing: give the shares as `targets`, or their sizes as `capacities`")
+    if key == "capacities" and sizes.min() <= 0:
+        raise ValueError(f"capacities must be positive: found {sizes.min():g}")
+    is_rounded = abs(sizes.sum() - 1) <= max(1.001e-3, 5e-5 * len(sizes))  # such as 0.333 three times
+    return sizes / math.fsum(sizes) if key == "capacities" or is_rounded else sizes
+
+
+def _centred(problem: sdot.Problem) -> tuple[sdot.Problem, list[str]]:
+    costs, (mean, spread) = problem.costs, mean_and_spread(problem.contexts)
+    if not mean[spread > 0].any():
+        return problem, []
+    note = "The features were centred, which changes no arrival's costs."
+    if not isinstance(costs, sdot.SquaredDistance) and not mean[spread == 0].any():
+        assert isinstance(costs, Costs)
+        padded = type(costs)(np.pad(costs.coefficients, ((0, 0), (1, 0))))
+        problem = replace(problem, contexts=with_intercept(problem.contexts), costs=padded)
+        note = "The features were centred, and an intercept was added so that no arrival's costs change."
+    return centred(problem), [note]
+
+
+def _centred_table(table: sdot.Table) -> sdot.Table:
+    mean, spread = mean_and_spread(table)
+    moved = sdot.Table(table.rows - np.where(spread > 0, mean, 0), table.weights)
+    return moved if mean[spread == 0].any() else with_intercept(moved)  # type: ignore[return-value]
+
+
+def _stated(
+    folder: Path,
+    contexts: object,
+    costs: object,
+    targets: object = None,
+    capacities: object = None,
+    noise: object = None,
+    algorithm: object = None,
+    names: object = None,
+) -> Stated:
+    if targets is not None and capacities is not None:
+        raise ValueError("give targets or capacities, but not both")
+    key = "targets" if capacities is None else "capacities"
+    shares, request = _shares(key, targets if capacities is None else capacities, names), read_request(folder, costs)
+    wanted = shares.names if isinstance(shares.names, list) else None
+    arrivals = read_arrivals(folder, contexts, replace(request.outcomes, only=wanted))
+    with about("[costs]"):
+        found = request.meet(arrivals, shares)
+    p, labels = _targets(key, found.shares), found.shares.names
+    assert not isinstance(labels, str)
+    given_noise = section("noise", noise, NOISES, "gaussian") if noise not in (None, {}) else None
+    kinds = {"semi-myopic": partial(_algorithm, "glm" if type(found.costs) in NATURAL_NOISE else "rls")}
+    settings = section("algorithm", {} if algorithm is None else algorithm, kinds, "semi-myopic")
+    law, notes = arrivals.law, [*found.notes, *arrivals.notes]
+    if isinstance(found.costs, Costs):
+        problem = sdot.Problem(p, law, found.costs, given_noise or found.noise, settings, names=labels)
+        problem, remarks = _centred(problem) if arrivals.centre else (problem, [])
+        return Stated(problem, found.history, notes + remarks, request.maximise)
+    assert isinstance(law, sdot.Table)
+    if given_noise:
+        raise ValueError("[noise] does not go with a table of real costs, which are observed as they are")
+    if len(p) != found.costs.shape[1]:
+        raise ValueError(f"there are {len(p)} {key}, but {found.costs.shape[1]} columns of costs")
+    problem = recorded_problem(p, _centred_table(law) if arrivals.centre else law, found.costs, settings, labels)
+    return Stated(problem, None, notes, request.maximise)

@@ -1,0 +1,57 @@
+"""Each alternative's cost, fitted to the rows in which it was chosen."""
+
+import warnings
+
+import numpy as np
+
+import sdot
+from sdot.arguments import Array
+from sdot.costs import Costs
+
+POOLED_ROWS = 50_000
+
+
+def triangle(x: Array) -> Array:
+    """R of x = QR, scaled so that RᵀR is the mean of xxᵀ. A block at a time, so that x is not copied."""
+    blocks = [np.linalg.qr(x[start : start + 2**14], mode="r") for start in range(0, len(x), 2**14)]
+    return np.linalg.qr(np.vstack([*blocks, np.zeros((x.shape[1],) * 2)]), mode="r") / np.sqrt(len(x))
+
+
+def independent(x: Array) -> list[int]:
+    """The columns that are not combinations of those before them."""
+    r, kept = triangle(x), list[int]()
+    for j in range(x.shape[1]):
+        if abs(np.linalg.qr(r[:, [*kept, j]], mode="r")[-1, -1]) > 1e-10 * np.linalg.norm(r[:, j]):
+            kept.append(j)
+    return kept
+
+
+def whitening(x: Array) -> Array:
+    """T, such that the columns of x @ T are orthogonal and of mean square 1. Units then play no part in a fit."""
+    return np.linalg.inv(triangle(x))
+
+
+def _regress(model: type[Costs], z: Array, costs: Array, prior: Array) -> Array:
+    """A fraction of a row holds each coefficient at `prior`, which settles those that the rows say nothing about."""
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+    from statsmodels.regression.linear_model import OLS
+
+    width, offset = len(prior), np.append(z @ prior, np.zeros(len(prior)))
+    if model is sdot.Linear:
+        design, response = np.vstack([z, 1e-4 * np.eye(width)]), np.append(costs, np.zeros(width)) - offset
+        return prior + OLS(response, design, hasconst=False).fit(method="qr").params
+    family = families.Binomial() if model is sdot.Logistic else families.Poisson()
+    design, response = np.vstack([z, np.eye(width)]), np.append(costs, np.full(width, model.link(0.0)))
+    weights = np.append(np.ones(len(z)), np.full(width, 0.01))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of separation, which the extra rows take care of
+        regression = GLM(response, design, family, offset=offset, var_weights=weights, hasconst=False)
+        return prior + regression.fit(tol=1e-6 * len(design)).params
+
+
+def fit_costs(model: type[Costs], z: Array, choices: np.ndarray, costs: Array, size: int) -> Array:
+    """The coefficients (K, d) on whitened features. Where one was never seen, it costs what the others do."""
+    some = np.random.default_rng(0).permutation(len(z))[:POOLED_ROWS]
+    pooled = _regress(model, z[some], costs[some], np.zeros(z.shape[1]))
+    return np.array([_regress(model, z[choices == k], costs[choices == k], pooled) for k in range(size)])
