@@ -3,10 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
-from verification.oracle.points import two_lowest
 from verification.oracle.rules import Array, Cells, Estimate, Method, Rule
 
 MAX_ITERATIONS = 200
@@ -54,33 +51,3 @@ def newton(method: Method, cells: Cells, targets: Array, scale: float, stiffness
         stalled = 0 if np.abs(pull).max() < 0.9 * best or moved > 1e-3 * scale else stalled + 1
         best = min(best, np.abs(pull).max())
     return g - g.mean()
-
-
-def table_optimum(rule: Rule, cells: Cells, targets: Array) -> Array:
-    """The exact dual of a table's linear program, from a good guess.
-
-    Only rows near a boundary are left free. If the answer leaves the others where they were, it is optimal.
-    """
-    scores, size = cells.scores(rule.points), len(targets)
-    scores -= scores.min(1, keepdims=True)
-    pair, gap = two_lowest(scores)
-    order, count = gap.argsort(), 20 * size
-    while True:
-        free, fixed = order[:count], order[count:]
-        left = targets - np.bincount(pair[fixed, 0], rule.weights[fixed], size)
-        each_row = sparse.kron(sparse.eye(len(free)), np.ones((1, size)))
-        each_cell = sparse.kron(np.ones((1, len(free))), sparse.eye(size - 1, size))  # the last is implied
-        unit = max(gap[free].max(), 1e-6 * scores[free].max()) or 1.0
-        program = linprog(
-            (scores[free] / unit).ravel(),
-            A_eq=sparse.vstack([each_row, each_cell]),
-            b_eq=np.concatenate([rule.weights[free], left[:-1]]) * len(scores),
-            options={"dual_feasibility_tolerance": 1e-10},
-        )
-        if program.success:
-            move = np.append(unit * program.eqlin.marginals[1 - size :], 0)
-            if ((scores[fixed] - move).argmin(1) == pair[fixed, 0]).all():
-                return cells.g + move - move.mean()
-        if not len(fixed):
-            raise ValueError(f"the table's linear program could not be solved: {program.message}")
-        count *= 4

@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import qmc
 
 from sdot import Box, Gaussian, Sphere, Table
 from sdot.contexts import Contexts
 from verification.oracle.rules import BATCHES, Array, Cells, Rule
+from verification.oracle.tables import merge_rows
 
 STRIP = 0.05  #: the share of the contexts that stands in for the boundaries
 
@@ -19,10 +19,10 @@ STRIP = 0.05  #: the share of the contexts that stands in for the boundaries
 def scatter(contexts: Contexts, size: int) -> Rule:
     """Scrambled Sobol points where the law is known, and independent draws where it can only be sampled."""
     if isinstance(contexts, Table):
-        merged = pd.DataFrame(contexts.rows).assign(weight=contexts.weights)
-        merged = merged[merged.weight > 0].groupby(list(range(contexts.dimension)), as_index=False, sort=False).sum()
-        rows = merged.to_numpy()
-        return Rule(rows[:, :-1].copy(), rows[:, -1].copy(), np.empty((len(rows), 0), np.intp))
+        first, weights = merge_rows(contexts.rows, contexts.weights)
+        first, weights = first[weights > 0], weights[weights > 0]
+        rows = contexts.rows if len(first) == len(contexts.rows) else contexts.rows[first]
+        return Rule(rows, weights, np.empty((len(rows), 0), np.intp))
     rng = np.random.default_rng(0)
     if isinstance(contexts, Box | Sphere | Gaussian):
         u = np.vstack([qmc.Sobol(contexts.dimension, rng=rng).random(size // BATCHES) for _ in range(BATCHES)])

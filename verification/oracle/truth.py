@@ -13,6 +13,8 @@ from verification.oracle import optimum, polytopes, sweep
 from verification.oracle.planar import Planar
 from verification.oracle.points import Points, scatter
 from verification.oracle.rules import SITED, Array, Cells, Estimate, Method, Rule
+from verification.oracle.tables import table_optimum
+from verification.problems.recorded import Recorded
 
 
 @dataclass(frozen=True)
@@ -119,9 +121,12 @@ class Oracle:
     def g_star(self) -> Array:
         """With sum zero."""
         mean = self._coarse_costs[0]
-        g = self.solve(self.cells(np.zeros(self.count) if self.kind in SITED else mean - mean.mean()))
         if isinstance(self.problem.contexts, Table):
-            return optimum.table_optimum(self.scatter, self.cells(g), self.problem.targets)
+            costs = np.ascontiguousarray(self.cells(mean).costs(self.scatter.points).T)
+            # Real costs such as 0 and 1 leave the weights much room, at whose edge a wrong choice would pass for a tie.
+            is_real = isinstance(self.problem.costs, Recorded)
+            return table_optimum(costs, self.scatter.weights, self.problem.targets, in_the_middle=is_real)
+        g = self.solve(self.cells(np.zeros(self.count) if self.kind in SITED else mean - mean.mean()))
         missed = np.abs(self.shares(g).value - self.problem.targets).max()
         # Only a gross miss is refused: a smaller one enters `g_error`.
         if missed > 100 * self.method.tolerance + 1e-5 and not isinstance(self.problem.contexts, Sampler):
