@@ -13,7 +13,8 @@ from numpy.random import Generator
 import sdot
 from sdot.arguments import Array, array
 from sdot.contexts import Contexts
-from verification.inputs.columns import Column, encode, is_number, listed, read_columns
+from verification.inputs.columns import Column, encode, listed, read_columns
+from verification.inputs.decimals import is_number
 from verification.inputs.places import SAMPLE, Projected, Projection, Region
 from verification.inputs.regression import independent
 from verification.inputs.schema import about, section

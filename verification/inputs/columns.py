@@ -3,14 +3,16 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdot.arguments import Array
-from verification.inputs.sheets import MISSING, STYLES, Sheet
-from verification.inputs.text import normal, unknown, within_limit
+from verification.inputs.decimals import MISSING, NOT_FINITE, is_number
+from verification.inputs.sheets import Sheet
+from verification.inputs.text import LIMITS, normal, unknown, within_limit
 
 TRUTHS = {"false": 0, "no": 0, "n": 0, "f": 0, "0": 0, "true": 1, "yes": 1, "y": 1, "t": 1, "1": 1}
 FLAG = ("false", "true")
@@ -44,15 +46,10 @@ def listed(names: Sequence[str], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def is_number(cell: str) -> bool:
-    tidy = " ".join(cell.replace("−", "-").split())
-    return tidy.lower().lstrip("+-") in ("inf", "infinity") or any(style.fullmatch(tidy) for style in STYLES.values())
-
-
 def filled(cells: Sequence[str]) -> list[str]:
     """About 500 of the cells that hold something, from all over the column."""
     for step in (len(cells) // 500 + 1, 1):
-        if sample := [cell.strip() for cell in cells[::step] if cell.strip().lower() not in MISSING]:
+        if sample := [cell.strip() for cell in islice(cells, 0, None, step) if cell.strip().lower() not in MISSING]:
             return sample[:: len(sample) // 500 + 1]
     return []
 
@@ -60,7 +57,7 @@ def filled(cells: Sequence[str]) -> list[str]:
 def holds_numbers(cells: Sequence[str]) -> bool:
     """Whether most cells do. The others are then slips, and not categories."""
     sample = filled(cells)
-    return 2 * sum(map(is_number, sample)) >= len(sample)
+    return 2 * sum(is_number(cell) or bool(NOT_FINITE.fullmatch(cell)) for cell in sample) >= len(sample)
 
 
 def level_key(label: str) -> tuple[float, str]:
@@ -73,7 +70,11 @@ def level_key(label: str) -> tuple[float, str]:
 
 def text_column(name: str, cells: Sequence[str], as_flag: bool = True) -> Column:
     """Spellings that differ only in case or spacing are one level, under the commonest of them."""
-    codes, found = pd.factorize(np.asarray(cells, dtype=object))
+    found: dict[str, int] = {}
+    codes = np.fromiter((found.setdefault(cell, len(found)) for cell in cells), int, len(cells))
+    if len(found) > 2 * LIMITS["dimensions"]:
+        example = next(iter(found))[:40]
+        raise ValueError(f"the column {name!r} holds {len(found):,} different texts, such as {example!r}: too many")
     spellings = [" ".join(cell.split()) for cell in found]
     gaps = GAPS_IN_TEXT
     if any(re.fullmatch("[A-Z]{2}", label) and label != "NA" for label in spellings):
@@ -129,11 +130,6 @@ def encode(columns: Sequence[Column], intercept: bool) -> tuple[Array, list[str]
                 notes.append(f"The column {name!r} became 1 for true and 0 for false.")
             continue
         first = 1 if has_constant else 0
-        try:
-            within_limit("dimensions", len(levels))
-        except ValueError:
-            cause = f"holds {len(levels):,} different texts, such as {levels[0][:40]!r}"
-            raise ValueError(f"the column {name!r} {cause}: leave it out of `columns`") from None
         features += [(f"{name} = {level}", column.values, i) for i, level in enumerate(levels) if i >= first]
         if len(levels) == first:
             notes.append(f"The column {name!r} is always {levels[0]!r}, and was left out.")
