@@ -1,0 +1,89 @@
+"""What assigning by context saves over random assignment in the same shares.
+
+The rows are cut into parts, and each part judges the rule fitted to those before it. Were the parts to judge one
+another, as in cross-validation, their errors would be correlated where there is nothing to gain.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy.optimize import minimize
+from scipy.special import log_softmax, softmax
+
+from sdot.arguments import Array
+from verification.history.fit import Fit, information
+from verification.inputs.regression import fit_costs
+from verification.oracle.tables import smooth_optimum, soft_choices
+from verification.stats import Interval
+
+PARTS = 4
+MOST_TRAINING_ROWS = 200_000
+MOST_ROWS_OF_CHOICES = 20_000
+
+
+def _parts(fit: Fit, rng: Generator) -> np.ndarray:
+    """Each row's part. Every part has its share of each alternative, and neighbouring rows mostly stay together."""
+    parts, of_piece = np.empty(fit.rows, int), rng.permutation(fit.blocks) % PARTS
+    for rows in fit.members:
+        pieces = of_piece if len(rows) >= fit.blocks else rng.permutation(len(rows)) % PARTS
+        parts[rows] = pieces[np.arange(len(rows)) * len(pieces) // len(rows)]
+    return parts
+
+
+def _propensities(fit: Fit, rng: Generator) -> Array:
+    """The chance that each row had of its choice, by a multinomial logit that is shrunk toward the shares."""
+    some = rng.permutation(fit.rows)[:MOST_ROWS_OF_CHOICES]
+    z, chosen, base = fit.z[some], np.eye(fit.size)[:, fit.choices[some]], np.log(fit.shares)[:, None]
+
+    def loss(flat: Array) -> tuple[float, Array]:
+        logs = log_softmax(base + flat.reshape(fit.size, -1) @ z.T, axis=0)
+        gradient = ((np.exp(logs) - chosen) @ z).ravel() + flat
+        return (flat @ flat / 2 - (logs * chosen).sum()) / len(z), gradient / len(z)
+
+    best = minimize(loss, np.zeros(fit.size * z.shape[1]), jac=True, method="L-BFGS-B", options={"gtol": 1e-3}).x
+    chances = softmax(base + best.reshape(fit.size, -1) @ fit.z.T, axis=0)[fit.choices, np.arange(fit.rows)]
+    return chances.clip(min=0.1 * fit.shares[fit.choices])
+
+
+def _row_weights(z: Array, choices: np.ndarray, contrast: Array, slopes: Array, propensities: Array) -> Array:
+    """w, such that Σ w·residual corrects the sum of contrast·cost over all alternatives, chosen or not.
+
+    Inverse propensities are right if they are modelled rightly. They are then adjusted to balance the features
+    exactly, which is right if the costs are.
+    """
+    weights = contrast[choices, np.arange(len(z))] / propensities
+    for k in range(len(contrast)):
+        own = choices == k
+        imbalance = (contrast[k] * slopes[k]) @ z - (weights[own] * slopes[k, own]) @ z[own]
+        weights[own] += z[own] @ np.linalg.solve(information(z[own], slopes[k, own]), imbalance)
+    return weights
+
+
+def gain(fit: Fit, g_star: Array, rng: Generator) -> Interval:
+    """The saving for each arrival. The upper end also allows for what a rule fitted to more rows would add."""
+    parts, propensities = _parts(fit, rng), _propensities(fit, rng)
+    predicted, weights = np.zeros(fit.rows), np.zeros(fit.rows)
+    correction, shortfall, inverse_sizes = 0.0, 0.0, []
+    for part in range(1, PARTS):
+        train, test = rng.permutation(np.flatnonzero(parts < part))[:MOST_TRAINING_ROWS], np.flatnonzero(parts == part)
+        z, choices = fit.z[test], fit.choices[test]
+        index = fit_costs(fit.model, fit.z[train], fit.choices[train], fit.costs[train], fit.size) @ z.T
+        index = index if fit.model.kind == "linear" else index.clip(max=np.log1p(fit.costs.max()) + 10)
+        means, equal = fit.model.link(index), np.full(len(test), 1 / len(test))
+        g, temperature = smooth_optimum(means, equal, fit.targets, max(16, np.sqrt(len(test)) / 2))
+        rule = soft_choices(means, g, temperature)[0]
+        contrast = fit.targets[:, None] - rule
+        predicted[test] = (contrast * (means - g[:, None])).sum(0)
+        weights[test] = _row_weights(z, choices, contrast, fit.model.link_slope(index), propensities[test])
+        correction += weights[test] @ (fit.costs[test] - means[choices, np.arange(len(test))])
+        scores = fit.means[:, test] - g_star[:, None]
+        shortfall += ((rule * scores).sum(0) - scores.min(0)).sum()
+        inverse_sizes.append(1 / len(train))
+    judged = int((parts > 0).sum())
+    variance = fit.variance_of_sum(weights * fit.residuals) + judged * predicted[parts > 0].var()
+    blocks = fit.blocks * (PARTS - 1) // PARTS
+    found = Interval.student((predicted.sum() + correction) / judged, np.sqrt(variance) / judged, blocks)
+    # A rule from m rows falls short of the best by c/m, and of the rule from all n rows by c/m − c/n.
+    allowance = shortfall / judged / (1 - 1 / (fit.rows * np.mean(inverse_sizes)))
+    return replace(found, high=found.high + float(allowance))
