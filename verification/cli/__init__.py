@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from verification.cli import conform, fit, problem, report
+from verification.cli import conform, fit, init, problem, report
 
 app = typer.Typer(
     help="Check 'Semidiscrete optimal transport with unknown costs' (Zhu and Ryzhov), and your own use of it.",
@@ -16,6 +16,7 @@ app = typer.Typer(
 app.command()(report.report)
 app.command("list")(report.list_everything)
 app.command()(report.check)
+app.command()(init.init)
 app.command()(problem.audit)
 app.command()(problem.rates)
 app.command()(fit.fit)

@@ -1,0 +1,32 @@
+"""The command that starts from a user's history."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from verification.cli.options import Json, finish
+
+
+def _show(document: dict[str, Any]) -> None:
+    if hasattr(sys.stdout, "reconfigure"):  # TOML is UTF-8, whatever the console is
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(document["problem_file"], end="")
+    if not sys.stdout.isatty():  # the file's comments are then out of sight
+        for entry in document["left_out"]:
+            print(f"Left out {entry['column']!r}: {entry['reason']}.", file=sys.stderr)
+
+
+def init(
+    table: Annotated[Path, Argument(metavar="TABLE", help="Past arrivals: a row for each, with a header.")],
+    choice: Annotated[str, Option(metavar="COLUMN", help="The alternative that each arrival got.")],
+    cost: Annotated[str, Option(metavar="COLUMN", help="What that turned out to cost.")],
+    maximise: Annotated[bool, Option("--maximise", "--maximize", help="That column is a reward.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Print a problem file for a history, to save in the current folder."""
+    from verification.inputs.starter import starter
+
+    document = starter(table, choice, cost, maximise)
+    finish(document, as_json, lambda: _show(document))
