@@ -1,7 +1,7 @@
 """A policy with nothing to tune. It is not from the paper, and the paper's theorems do not cover it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 
 import numpy as np
 from numpy.random import Generator
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sdot.arguments import Array, array, finite, integer, proportions
 from sdot.costs import Costs, Linear, SquaredDistance
 from sdot.self_tuning_costs import Belief, Regression
-from sdot.self_tuning_weights import softmin, solve, spread
+from sdot.self_tuning_weights import SmoothDual, solve, spread
 
 KEPT = 16_384  #: contexts on which the weights are solved
 GROWTH = 0.1  #: of the number of arrivals in one epoch
@@ -82,24 +82,54 @@ class SelfTuning:
 
     def select(self, x: ArrayLike) -> int:
         """The alternative for one context x, shape (d,)."""
-        return int(self._select(array("x", x, self.dimension)[None])[0])
+        context = np.array(self._context(x))
+        if self.n >= self._epoch_end or not self._temperature:
+            return int(self._select(context[None])[0])
+        # Within an epoch: what `_select` does, in the fewest calls to NumPy.
+        if self._belief:
+            inputs = context
+            costs = self._belief.draw_one(context, self._thompson.normal(0, self._exploration, len(self.g)))
+        else:
+            inputs = costs = self._inputs(context[None])[0]
+        k = int((costs - self.g - self._ties.gumbel(0, self._temperature, len(self.g))).argmin())
+        self._sample.offer(inputs[None])
+        self._chosen[k] += 1
+        self.n += 1
+        return k
 
     def select_many(self, X: ArrayLike) -> NDArray[np.intp]:
         """The alternatives for the rows of X, shape (N, d): those that `select` would give, one after another."""
+        if _is_empty(X):
+            return np.empty(0, np.intp)
         return self._select(array("X", X, None, self.dimension))
 
     def observe(self, x: ArrayLike, k: int, w: float) -> None:
         """Learn from the noisy cost w of alternative k at the context x."""
-        x, k, w = array("x", x, self.dimension), integer("k", k, 0, len(self.g) - 1), finite("w", w)
-        self._observe(np.array([[k, *x.tolist(), w]]), w, w)
+        context, k, w = self._context(x), integer("k", k, 0, len(self.g) - 1), finite("w", w)
+        self._observe(np.array([[k, *context, w]]), w, w)
 
     def observe_many(self, X: ArrayLike, k: ArrayLike, w: ArrayLike) -> None:
         """Learn from the rows of X, shape (N, d), with their alternatives k and noisy costs w, each of shape (N,)."""
+        if all(map(_is_empty, (X, k, w))):
+            return
         X = array("X", X, None, self.dimension)
         choices, w = array("k", k, len(X)), array("w", w, len(X))
         if np.asarray(k).dtype.kind not in "iu" or choices.min() < 0 or choices.max() >= len(self.g):
             raise ValueError(f"k must be an integer from 0 to {len(self.g) - 1} in every row")
-        self._observe(np.column_stack([choices, X, w]), w.min(), w.max())
+        self._observe(np.column_stack([choices, self._not_too_large(X), w]), w.min(), w.max())
+
+    def _context(self, x: ArrayLike) -> list[float]:
+        """The checked context. The usual kind, an array of moderate floats, passes without the slower checks."""
+        if type(x) is np.ndarray and x.dtype == np.float64 and x.shape == (self.dimension,):
+            values = x.tolist()
+            if math.hypot(*values) <= self._largest:
+                return values
+        return self._not_too_large(array("x", x, self.dimension)).tolist()
+
+    def _not_too_large(self, values: Array) -> Array:
+        if max(values.max(), -values.min()) > self._largest:
+            raise ValueError("the observation is too large: the estimate would overflow")
+        return values
 
     def _observe(self, rows: Array, least: float, greatest: float) -> None:
         """Take rows (k, x, w), whose w run from `least` to `greatest`."""
@@ -107,7 +137,7 @@ class SelfTuning:
         if least < low or greatest > high:
             w = least if least < low else greatest
             raise ValueError(f"w must lie in [{low}, {high}] for {self.model.kind} costs, not {w:g}")
-        if np.abs(rows).max() > self._largest:
+        if max(greatest, -least) > self._largest:
             raise ValueError("the observation is too large: the estimate would overflow")
         if self.n == 0:
             self._sample.offer(self._inputs(rows[:, 1:-1]))
@@ -124,9 +154,7 @@ class SelfTuning:
                 x = array("the costs of x", self.costs(x), len(x), len(self.g))
         elif self.costs is not None:
             x = np.array([array("the costs of x", self.costs(row), len(self.g)) for row in x])
-        if np.abs(x).max() > self._largest:
-            raise ValueError("x is too large: the estimated costs of x would overflow")
-        return x
+        return self._not_too_large(x)
 
     def _select(self, x: Array) -> NDArray[np.intp]:
         inputs, parts = self._inputs(x), []
@@ -143,12 +171,11 @@ class SelfTuning:
     def _choose(self, inputs: Array) -> NDArray[np.intp]:
         if self.n < self._turns:
             return self._order[(self.n + np.arange(len(inputs))) % len(self.g)]
-        # Gumbel noise, which makes the least score a draw from the softmin.
-        ties = np.log(self._ties.standard_exponential((len(inputs), len(self.g))))
+        shape = (len(inputs), len(self.g))  # Gumbel noise makes the least score a draw from the softmin
         if not self._temperature:
-            return (ties - np.log(self.targets)).argmin(1)
+            return (np.log(self.targets) + self._ties.gumbel(size=shape)).argmax(1)
         costs = self._belief.draw(inputs, self._normals(len(inputs))).T if self._belief else inputs
-        return (costs - self.g + self._temperature * ties).argmin(1)
+        return (costs - self.g - self._ties.gumbel(0, self._temperature, shape)).argmin(1)
 
     def _normals(self, count: int) -> Array:
         return self._thompson.normal(0, self._exploration, (count, len(self.g))).T
@@ -184,11 +211,16 @@ class SelfTuning:
         Also the least temperature at which they are still dense enough to show how the shares move with g.
         """
         self._kept_costs[:, replaced] = self._costs_of_kept(replaced)
-        chances, _ = softmin((self._kept_costs - self.g[:, None]) / self._solved_at)
-        aim = chances.mean(1) + (self._chosen.sum() * self.targets - self._chosen) / self._sample.seen
+        _, shares, curvature = SmoothDual(self._kept_costs, self.g, self._solved_at).at(np.zeros(len(self.g)))
+        aim = shares + (self._chosen.sum() * self.targets - self._chosen) / self._sample.seen
         aim = np.maximum(aim, self.targets / 100)
-        undecided, enough = KEPT - np.einsum("kn,kn->", chances, chances), UNDECIDED * len(aim)
+        undecided, enough = KEPT * curvature.trace(), UNDECIDED * len(aim)
         return aim / aim.sum(), self._solved_at * enough / max(undecided, enough)
+
+
+def _is_empty(batch: object) -> bool:
+    """A period without arrivals or without feedback is no error."""
+    return isinstance(batch, Sized) and getattr(batch, "ndim", 1) > 0 and len(batch) == 0
 
 
 class Reservoir:

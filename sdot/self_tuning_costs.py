@@ -1,6 +1,7 @@
 """What `SelfTuning` believes about the costs: a Bayesian regression for each alternative, free of units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,30 +10,56 @@ from sdot.costs import Costs, Distance, FittedSquare, SquaredDistance
 
 MOST_WAITING = 16_384  #: observations that wait to be summarised
 EXACT_ROWS = 2_048  #: with a link, an alternative's rows are refitted until there are this many
-NEWTON_STEPS, NEWTON_TOLERANCE = 60, 0.05
+NEWTON_STEPS, NEWTON_TOLERANCE = 60, 0.1  # the latter is a squared step, in standard errors
 LARGEST_PREDICTOR = 200.0  #: keeps a link finite far from the data
+LARGEST_FEATURE = 1e10  #: in standard deviations, which keeps a standard error finite
 
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """A normal law for each alternative's coefficients of (1, x − origin)."""
+    """A normal law for each alternative's coefficients of the features (1, (x − centre)·scaling)."""
 
     model: type[Costs]
-    origin: Array
+    origin: Array  #: from which distances were measured before they were squared
+    centre: Array
+    scaling: Array
     mean: Array  #: shape (K, d + 1)
-    root: Array  #: the covariance is rootᵀ·root, shape (K, d + 1, d + 1)
+    root: Array  #: the covariance is (noise·root)ᵀ(noise·root). In float32, which doubles the speed of a draw
+    noise: float
 
     def draw(self, x: Array, normals: Array) -> Array:
         """Costs (K, N) at the rows of x, each `normals` standard errors from its estimate, up to a common term."""
-        rows = max(64, 2**16 // self.mean.size)  # so that the products stay in the processor's cache
+        rows = max(128, 2**17 // self.mean.size)  # so that the products stay in the processor's cache
         if len(x) > rows:
             return np.hstack([self.draw(x[i : i + rows], normals[:, i : i + rows]) for i in range(0, len(x), rows)])
+        if issubclass(self.model, Distance):
+            sites, errors = self._sites
+            return _lengths((x - self.origin).T.copy() - sites[:, :, None]) + errors[:, None] * normals
         features = np.empty((self.mean.shape[1], len(x)))
-        features[0], features[1:] = 1, (x - self.origin).T
-        if issubclass(self.model, Distance):  # the slopes of a squared distance are −2 times its site
-            site_error = np.sqrt((self.root[:, :, 1:] ** 2).sum(1).mean(1, keepdims=True)) / 2
-            return _lengths(features[1:] + self.mean[:, 1:, None] / 2) + site_error * normals
-        predictor = self.mean @ features + _lengths(self.root @ features) * normals
+        features[0], features[1:] = 1, x.T
+        features[1:] -= self.centre[:, None]
+        features[1:] *= self.scaling[:, None]
+        features.clip(-LARGEST_FEATURE, LARGEST_FEATURE, out=features)
+        widths = _lengths(self.root @ features.astype(np.float32))
+        return self._link(self.mean @ features + self.noise * normals * widths)
+
+    def draw_one(self, x: Array, normals: Array) -> Array:
+        """`draw` for one context (d,), in the fewest calls to NumPy."""
+        if issubclass(self.model, Distance):
+            sites, errors = self._sites
+            return np.hypot.reduce(x - self.origin - sites, axis=1, initial=0) + errors * normals
+        features = np.empty(len(x) + 1)
+        features[0], features[1:] = 1, (x - self.centre) * self.scaling
+        errors = self.root @ features
+        return self._link(self.mean.dot(features) + self.noise * normals * np.sqrt(np.vecdot(errors, errors)))
+
+    @cached_property
+    def _sites(self) -> tuple[Array, Array]:
+        """From the origin, and the standard error of a coordinate. A squared distance's slopes are −2 times its site."""
+        variances = ((self.root[:, :, 1:] * self.scaling) ** 2).sum(1)
+        return -self.mean[:, 1:] * self.scaling / 2, self.noise * np.sqrt(variances.mean(1)) / 2
+
+    def _link(self, predictor: Array) -> Array:
         if self.model.link is Costs.link:
             return predictor
         return self.model.link(np.minimum(predictor, LARGEST_PREDICTOR))
@@ -56,7 +83,8 @@ class Regression:
         self.sums, self.squares = np.zeros((2, dimension + 2))  # of the rows (1, x − origin, response)
         self.rows = [np.empty((0, dimension + 2))] * size  # those not yet in the quadratic loss
         self.gram = np.zeros((size, dimension + 1, dimension + 1))
-        self.moment, self.mean = np.zeros((2, size, dimension + 1))
+        self.moment = np.zeros((size, dimension + 1))
+        self.coefficients = np.zeros((size, dimension + 1))  # of (1, x − origin): where a link's next fit starts
         self.prior_weight = 1.0
 
     def add(self, rows: Array) -> None:
@@ -74,10 +102,13 @@ class Regression:
         variance = (self.squares / self.count - centre**2).clip(0)
         # In this basis the features are centred, and together have length 1. A constant one drops out.
         scale = np.sqrt(variance[1:-1] * np.count_nonzero(variance[1:-1]))
-        basis = np.diag(np.append(1, 1 / np.where(scale > 0, scale, np.inf)))
-        basis[1:, 0] = -basis.diagonal()[1:] * centre[1:-1]
-        root = self._fit_link(basis) if self.has_link else self._fit_line(basis, centre[-1], variance[-1])
-        return Belief(self.model, self.origin, self.mean, root @ basis)
+        scaling = 1 / np.where(scale > 0, scale, np.inf)
+        basis = np.diag(np.append(1, scaling))
+        basis[1:, 0] = -scaling * centre[1:-1]
+        mean, root, noise = self._fit_link(basis) if self.has_link else self._fit_line(basis, centre[-1], variance[-1])
+        return Belief(
+            self.model, self.origin, self.origin + centre[1:-1], scaling, mean, root.astype("f4", order="C"), noise
+        )
 
     def _sort_waiting(self) -> None:
         rows = np.concatenate(self.waiting)
@@ -98,7 +129,7 @@ class Regression:
         self.rows = [np.concatenate([old, rows.compress(choices == k, 0)]) for k, old in enumerate(self.rows)]
         self.waiting, self.summarised = [], self.count
 
-    def _fit_line(self, basis: Array, level: float, variance: float) -> Array:
+    def _fit_line(self, basis: Array, level: float, variance: float) -> tuple[Array, Array, float]:
         """A priori the alternatives differ by as much as the responses vary. The noise is read off the residuals."""
         for k, rows in enumerate(self.rows):
             products = rows.T @ rows
@@ -106,30 +137,46 @@ class Regression:
             self.moment[k] += products[-1, :-1]
             self.rows[k] = rows[:0].copy()
         gram, moment = basis @ self.gram @ basis.T, (self.moment - level * self.gram[:, 0]) @ basis.T
-        mean, root = _posterior(gram, moment, self.prior_weight)
+        pooled = _posterior_mean(gram.sum(0)[None], moment.sum(0)[None], np.zeros(len(basis)), self.prior_weight)[0]
+        mean, root = _posterior_mean(gram, moment, pooled, self.prior_weight), _posterior_root(gram, self.prior_weight)
         explained = np.vdot(mean, 2 * moment - np.einsum("kij,kj->ki", gram, mean))
         freedom = max(self.count - np.vdot(root @ gram, root), 0)
         noise = (max(self.count * variance - explained, 0) + variance) / (freedom + 1)
-        self.mean = mean @ basis
-        root *= np.sqrt(noise)
         self.prior_weight = min(noise / variance, 1.0) if variance else 1.0
-        return root
+        return mean, root, float(np.sqrt(noise))
 
-    def _fit_link(self, basis: Array) -> Array:
-        """Newton's method, damped so that no predictor moves by more than 1. Full sets of rows are then summarised."""
+    def _fit_link(self, basis: Array) -> tuple[Array, Array, float]:
+        """Damped Newton from the last estimates, shrunk toward their mean. Full sets of rows are then summarised."""
+        scaling = basis.diagonal()
+        mean = self.coefficients / np.where(scaling > 0, scaling, np.inf)
+        mean[:, 0] -= mean[:, 1:] @ basis[1:, 0]
+        pooled = mean.mean(0)
         for _ in range(NEWTON_STEPS):
-            grams, moments = zip(*map(self._expand, self.rows, self.mean), strict=True)
+            grams, moments = zip(*map(self._expand, self.rows, mean @ basis), strict=True)
             gram, moment = self.gram + grams, self.moment + moments
-            mean, root = _posterior(basis @ gram @ basis.T, moment @ basis.T, self.prior_weight)
-            steps = mean @ basis - self.mean
-            reach = np.array([np.abs(r[:, :-1] @ s).max(initial=0) for r, s in zip(self.rows, steps, strict=True)])
-            self.mean = self.mean + steps / reach.clip(1)[:, None]
-            if reach.max() < NEWTON_TOLERANCE:
+            scaled = basis @ gram @ basis.T
+            steps = _posterior_mean(scaled, moment @ basis.T, pooled, self.prior_weight) - mean
+            sizes = np.einsum("ki,kij,kj->k", steps, scaled, steps) + self.prior_weight * (steps**2).sum(1)
+            lengths = list(map(self._step_length, self.rows, mean @ basis, steps @ basis, sizes))
+            mean = mean + np.array(lengths)[:, None] * steps
+            if sizes.max() < NEWTON_TOLERANCE:
                 break
         for k, rows in enumerate(self.rows):
             if len(rows) >= EXACT_ROWS:
                 self.gram[k], self.moment[k], self.rows[k] = gram[k], moment[k], rows[:0].copy()
-        return root
+        self.coefficients = mean @ basis
+        return mean, _posterior_root(scaled, self.prior_weight), 1.0
+
+    def _step_length(self, rows: Array, b: Array, step: Array, size: float) -> float:
+        """Halve a Newton step until the loss bends along it by at most half as much again as its `size` assumed."""
+        predictor, move = np.minimum(rows[:, :-1] @ b, LARGEST_PREDICTOR), rows[:, :-1] @ step
+        level, assumed, length = self.model.link(predictor), self.model.link_slope(predictor) @ move**2, 1.0
+        while length > 1e-60 and size > NEWTON_TOLERANCE:
+            change = self.model.link(np.minimum(predictor + length * move, LARGEST_PREDICTOR)) - level
+            if change @ move <= length * (assumed + size / 2):
+                break
+            length /= 2
+        return length
 
     def _expand(self, rows: Array, b: Array) -> tuple[Array, Array]:
         """The negative log-likelihood of the rows near b, as ½cᵀ·gram·c − momentᵀc."""
@@ -139,10 +186,16 @@ class Regression:
         return (features.T * weight) @ features, (weight * predictor + response - self.model.link(predictor)) @ features
 
 
-def _posterior(gram: Array, moment: Array, prior_weight: float) -> tuple[Array, Array]:
-    """Each alternative's fit, shrunk toward the pooled one, and a root of its covariance for noise of variance 1."""
-    weight = max(prior_weight, 1e-12 * gram.sum(0).trace())  # beyond this, rounding would outweigh the prior
-    pooled = np.linalg.solve(gram.sum(0) + weight * np.eye(gram.shape[1]), moment.sum(0))
+def _ridge(gram: Array, prior_weight: float) -> float:
+    return max(prior_weight, 1e-12 * gram.sum(0).trace())  # below this, rounding would outweigh the prior
+
+
+def _posterior_mean(gram: Array, moment: Array, prior_mean: Array, prior_weight: float) -> Array:
+    ridge = _ridge(gram, prior_weight) * np.eye(gram.shape[1])
+    return np.linalg.solve(gram + ridge, (moment + ridge @ prior_mean)[..., None])[..., 0]
+
+
+def _posterior_root(gram: Array, prior_weight: float) -> Array:
+    """A root of each alternative's covariance, for noise of variance 1."""
     values, vectors = np.linalg.eigh(gram)
-    root = (vectors / np.sqrt(values.clip(0) + weight)[:, None]).transpose(0, 2, 1)
-    return np.einsum("kji,kj->ki", root, np.einsum("kij,kj->ki", root, moment + weight * pooled)), root
+    return vectors.mT / np.sqrt(values.clip(0) + _ridge(gram, prior_weight))[..., None]

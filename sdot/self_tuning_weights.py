@@ -6,7 +6,11 @@ import numpy as np
 
 from sdot.arguments import Array
 
-MOST_PASSES, FIRST_RADIUS, COOLING = 24, 16.0, 4.0
+MOST_PASSES, COOLING = 24, 4.0
+# These three are in temperatures.
+DECIDED = 14.0  #: a lead that leaves the other alternatives no chance worth counting
+FIRST_RADIUS = 16.0  #: of the trust region
+USUAL_MOVE = 40.0  #: of g in one epoch
 
 
 def spread(costs: Array) -> float:
@@ -23,47 +27,68 @@ def spread(costs: Array) -> float:
     return float(max(ninth_decile / 1.645, 1e-4 * np.abs(typical).max()) or np.ptp(costs, axis=0).mean())
 
 
-def softmin(scores: Array) -> tuple[Array, float]:
-    """Each alternative's chance in each context, which overwrites `scores`, and the mean soft minimum."""
-    least = scores.min(0)
-    np.subtract(least, scores, out=scores)
-    np.exp(np.maximum(scores, -50, out=scores), out=scores)  # exp is slow where it underflows
-    total = scores.sum(0)
-    scores *= 1 / total
-    return scores, float((least - np.log(total)).sum()) / len(total)
+class SmoothDual:
+    """The softmin of (costs − g)/temperature, as g shifts by up to `reach` temperatures.
+
+    A context that no such shift can move to another alternative is only counted, which saves most of the work.
+    """
+
+    def __init__(self, costs: Array, g: Array, temperature: float, reach: float = 0.0) -> None:
+        scores = costs - g[:, None]
+        scores -= scores.min(0)
+        close = scores <= (reach + DECIDED) * temperature
+        contested = close.sum(0, dtype=np.int32) > 1
+        self.settled = np.array([np.count_nonzero(row) for row in close & ~contested])
+        self.scores, self.count = scores.compress(contested, 1) / temperature, costs.shape[1]
+
+    def at(self, shift: Array) -> tuple[float, Array, Array]:
+        """The mean soft minimum up to a constant, the shares, and their derivatives by the shift."""
+        chances = shift[:, None] - self.scores
+        best = chances.max(0)
+        chances -= best
+        np.exp(np.maximum(chances, -50, out=chances), out=chances)  # exp is slow where it underflows
+        total = chances.sum(0)
+        chances *= 1 / total
+        value, counts = -(best + np.log(total)).sum() - self.settled @ shift, chances.sum(1)
+        curvature = np.diag(counts) - chances @ chances.T
+        return value / self.count, (counts + self.settled) / self.count, curvature / self.count
 
 
 def solve(costs: Array, aim: Array, start: Array, temperature: float, tolerance: Array) -> Array:
     """The g, summing to 0, at which the softmin of (costs − g)/temperature has the shares `aim` ± `tolerance`."""
-    g, converged = _newton(costs, aim, start, temperature, tolerance)
-    if not converged:  # the start was far off, so come down from a temperature at which the problem is smooth
-        g = np.median(costs - costs.mean(0), axis=1)
-        stages = math.ceil(math.log(max(spread(costs) / temperature, 1), COOLING))
-        for stage in range(stages, -1, -1):
-            g, _ = _newton(costs, aim, g, temperature * COOLING**stage, tolerance)
+
+    def attempt(g: Array, temperature: float, reach: float) -> tuple[Array, bool]:
+        shift, converged = _newton(SmoothDual(costs, g, temperature, reach), aim, tolerance, reach)
+        return g + temperature * shift, converged
+
+    for reach in (USUAL_MOVE, math.inf):
+        g, converged = attempt(start, temperature, reach)
+        if converged:
+            return g - g.mean()
+    # The start was far off, so come down from a temperature at which the problem is smooth.
+    g = np.median(costs - costs.mean(0), axis=1)
+    for stage in range(math.ceil(math.log(max(spread(costs) / temperature, 1), COOLING)), -1, -1):
+        g, _ = attempt(g, temperature * COOLING**stage, math.inf)
     return g - g.mean()
 
 
-def _newton(costs: Array, aim: Array, start: Array, temperature: float, tolerance: Array) -> tuple[Array, bool]:
-    """Climb the smoothed dual within a trust region. Steps are measured in temperatures, so they have no unit."""
-    scores = costs - start[:, None]
-    scores -= scores.min(0)
-    scores /= temperature
+def _newton(dual: SmoothDual, aim: Array, tolerance: Array, reach: float) -> tuple[Array, bool]:
+    """Climb within a trust region. Returns the shift, and whether it meets the aim without leaving `reach`."""
     shift, radius = np.zeros(len(aim)), FIRST_RADIUS
-    chances, value = softmin(scores.copy())
+    value, shares, curvature = dual.at(shift)
     for _ in range(MOST_PASSES):
-        shares = chances.sum(1) / costs.shape[1]
         miss = aim - shares
+        if shift.max() - shift.min() > reach:
+            break
         if (np.abs(miss) <= tolerance).all():
-            return start + temperature * shift, True
+            return shift, True
         # The curvature is a graph Laplacian, so this damping keeps every coordinate of the step within the radius.
-        damping = (np.abs(miss) + tolerance) / radius
-        step = np.linalg.solve(np.diag(shares + damping) - chances @ chances.T / costs.shape[1], miss)
-        tried, soft_minimum = softmin(scores - (shift + step)[:, None])
-        gain = aim @ (shift + step) + soft_minimum - value
-        if gain > 0.1 * (miss @ step):
-            shift, chances, value = shift + step, tried, value + gain
-            radius *= 3 if gain > 0.5 * (miss @ step) else 1
+        step = np.linalg.solve(curvature + np.diag((np.abs(miss) + tolerance) / radius), miss)
+        tried = dual.at(shift + step)
+        gain, promised = aim @ step + tried[0] - value, miss @ step
+        if gain > 0.1 * promised:
+            shift, (value, shares, curvature) = shift + step, tried
+            radius *= 3 if gain > 0.5 * promised else 1
         else:
             radius = np.abs(step).max() / 3
-    return start + temperature * shift, False
+    return shift, False
