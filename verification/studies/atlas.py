@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -10,6 +11,7 @@ from numpy.random import Generator
 import sdot
 from sdot import Algorithm, Box, Linear, Problem, Sampler
 from verification.oracle.rules import Array
+from verification.problems.everyday import greedy_trap
 from verification.stats.slopes import Centre
 
 DUAL, COEFFICIENTS, MISTAKES = "dual_error", "coefficient_error", "recent_mistakes"
@@ -17,9 +19,10 @@ PAPER = {DUAL: -1.0, COEFFICIENTS: -1.0, MISTAKES: 0.5, "mistakes": 0.5}
 LOG_N = math.log(1e4)  #: the middle of the fitted window, where a logarithm's slope is taken
 #: −2/log(n/n₀) there, for n₀ from 30 down to 1. A count since n/10 lags behind n by about 1 in log n.
 LOGARITHMIC = (-2 / (LOG_N - 1 - math.log(30)), -2 / (LOG_N + 1))
+Slope = float | tuple[float, float]  #: a number, or a range where the theory gives no more
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Violation:
     id: str
     assumption: str  #: the key under which an audit reports it
@@ -27,11 +30,14 @@ class Violation:
     why: str
     problem: Problem
     control: Problem
-    #: The predicted slopes that differ from the paper's: a number, or a range where the theory gives no more.
-    slopes: dict[str, float | tuple[float, float]] = field(default_factory=dict)
+    #: The predicted slopes that differ from the paper's.
+    slopes: dict[str, Slope] = field(default_factory=dict)
     centre: Centre = "mean"
-    g_star: Array | None = None  #: where symmetry gives it more exactly than a sample can
+    g_star: Array | None = None  #: of both problems, where symmetry gives it more exactly than a sample can
     replicates: int = 512  #: fewer where a replicate's slope hardly varies, and more for medians or a narrow band
+    control_replicates: int = 512
+    control_is_sharp: bool = True  #: if not, the control need only keep the paper's bounds
+    blind: bool = True  #: false if the case or its prediction was adjusted after a run
 
 
 SQUARE = Problem([9 / 32, 23 / 32], Box([-1, -1], [1, 1]), Linear(np.eye(2)), algorithm=Algorithm(2, estimator="known"))
@@ -43,35 +49,15 @@ LOGISTIC = Problem([0.6, 0.4], SQUARE.contexts, sdot.Logistic(2 * np.eye(2)), al
 CUBE = Problem([0.5, 0.3, 0.2], Box([-1] * 3, [1] * 3), Linear(np.eye(3)))
 
 
-def _boundary(
-    id: str, how: str, why: str, size: Callable[[Array], Array], slopes: dict, replicates: int = 256
-) -> Violation:
-    """SPLIT, with the distance from the boundary distributed as size(uniform)."""
+def _split_with(distance: Callable[[Array], Array]) -> Problem:
+    """SPLIT, with the distance from the boundary distributed as distance(uniform)."""
 
     def draw(rng: Generator, count: int) -> Array:
         x = rng.uniform(-1, 1, (count, 2))
-        x[:, 0] = np.sign(x[:, 0]) * size(np.abs(x[:, 0]))
+        x[:, 0] = np.sign(x[:, 0]) * distance(np.abs(x[:, 0]))
         return x
 
-    return Violation(
-        id, "3.1", how, why, replace(SPLIT, contexts=Sampler(draw, 2)), SPLIT, slopes, "mean", np.zeros(2), replicates
-    )
-
-
-def _noisy(id: str, how: str, why: str, noise: sdot.noise.Noise, rate: float = 1) -> Violation:
-    slopes: dict = {DUAL: -rate, COEFFICIENTS: -rate, MISTAKES: 1 - rate / 2}
-    centre: Centre = "mean" if rate == 1 else "median"
-    return Violation(
-        id,
-        "3.2",
-        how,
-        why,
-        replace(LEARNING, noise=noise),
-        LEARNING,
-        slopes,
-        centre,
-        replicates=512 if rate == 1 else 1280,
-    )
+    return replace(SPLIT, contexts=Sampler(draw, 2))
 
 
 def _bursts(rng: Generator, count: int) -> Array:
@@ -96,92 +82,177 @@ class Drifting:
         return self.sample_from(0, rng, size)
 
 
-STUCK: dict = {DUAL: 0, COEFFICIENTS: 0, MISTAKES: 1}
+STUCK: dict[str, Slope] = {DUAL: 0, COEFFICIENTS: 0, MISTAKES: 1}
+BoundaryCase = partial(Violation, assumption="3.1", control=SPLIT, g_star=np.zeros(2), replicates=256)
+HeavyTailCase = partial(Violation, assumption="3.2", control=LEARNING, centre="median", replicates=1280)
 ATLAS = [
     Violation(
-        "small-step", "step-size", "α is half its threshold",
-        "The pull toward g* is too weak to forget the start: the slopes are −2αλ and 1 − αλ.",
-        SQUARE.with_algorithm(alpha=1 / 3), SQUARE, {DUAL: -0.5, MISTAKES: 0.75}, replicates=128,
+        id="small-step",
+        assumption="step-size",
+        how="α is half its threshold",
+        why="The pull toward g* is too weak to forget the start: the slopes are −2αλ and 1 − αλ.",
+        problem=SQUARE.with_algorithm(alpha=1 / 3),
+        control=SQUARE,
+        slopes={DUAL: -0.5, MISTAKES: 0.75},
+        replicates=128,
     ),
     Violation(
-        "critical-step", "step-size", "α is at its threshold",
-        "The error is of order log n / n, which adds 1/log n to its slope.",
-        SQUARE.with_algorithm(alpha=2 / 3), SQUARE, {DUAL: -1 + 1 / LOG_N, MISTAKES: 0.5 + 0.5 / LOG_N},
+        id="critical-step",
+        assumption="step-size",
+        how="α is at its threshold",
+        why="The error is of order log n / n, which adds 1/log n to its slope.",
+        problem=SQUARE.with_algorithm(alpha=2 / 3),
+        control=SQUARE,
+        slopes={DUAL: -1 + 1 / LOG_N, MISTAKES: 0.5 + 0.5 / LOG_N},
         replicates=2048,
     ),
-    _boundary(
-        "vanishing-density", "the density vanishes linearly at the boundary",
-        "The curvature is 0, so δ′ = −αδ²/n, and δ falls as 1/log(n/n₀) once the first steps' noise is over, by "
+    BoundaryCase(
+        id="vanishing-density",
+        how="the density vanishes linearly at the boundary",
+        why="The curvature is 0, so δ′ = −αδ²/n, and δ falls as 1/log(n/n₀) once the first steps' noise is over, by "
         "n₀ = 30 or so. The mistake rate is δ²/2. Each slope therefore has a term −2/log(n/n₀).",
-        np.sqrt, {DUAL: LOGARITHMIC, MISTAKES: (1 + LOGARITHMIC[0], 1 + LOGARITHMIC[1])},
+        problem=_split_with(np.sqrt),
+        slopes={DUAL: LOGARITHMIC, MISTAKES: (1 + LOGARITHMIC[0], 1 + LOGARITHMIC[1])},
+        blind=False,
     ),
-    _boundary(
-        "gap", "no contexts near the boundary",
-        "Every g in the gap is optimal, so δ stops anywhere in it, and ever fewer "
+    BoundaryCase(
+        id="gap",
+        how="no contexts near the boundary",
+        why="Every g in the gap is optimal, so δ stops anywhere in it, and ever fewer "
         "runs are near enough to an edge to err.",
-        lambda u: 0.25 + 0.75 * u, {DUAL: 0, "mistakes": (0, 0.45)}, replicates=512,
+        problem=_split_with(lambda u: 0.25 + 0.75 * u),
+        slopes={DUAL: 0, "mistakes": (0, 0.45)},
+        replicates=512,
+        blind=False,
     ),
-    _boundary(
-        "atom", "a fifth of the contexts lie on the boundary",
-        "δ changes sign within a step or two of 0, so it is of order 1/n. No fixed rule splits the atom.",
-        lambda u: np.maximum(0, u - 0.2) / 0.8, {DUAL: -2, MISTAKES: 1},
+    BoundaryCase(
+        id="atom",
+        how="a fifth of the contexts lie on the boundary",
+        why="δ changes sign within a step or two of 0, so it is of order 1/n. No fixed rule splits the atom.",
+        problem=_split_with(lambda u: np.maximum(0, u - 0.2) / 0.8),
+        slopes={DUAL: -2, MISTAKES: 1},
     ),
-    _boundary(
-        "unbounded-density", "the density grows as distance^(−½) at the boundary",
-        "A pull of √δ balances the noise at δ = n^(−⅔), and the mistake rate is √δ.",
-        np.square, {DUAL: -4 / 3, MISTAKES: 2 / 3},
-    ),
-    Violation(
-        "more-alternatives", "3.1", "K = 3 > d = 2",
-        "Z has no density, but its pairwise differences do, and the curvature is positive.",
-        Problem(CUBE.targets, SQUARE.contexts, Linear([[1.0, 0.0], [0.0, 1.0], [-0.5, -0.5]])), CUBE,
-    ),
-    Violation(
-        "unbounded-contexts", "3.1", "Gaussian contexts",
-        "Only the density near the boundaries and the second moments matter.",
-        replace(CUBE, contexts=sdot.Gaussian([0] * 3, np.eye(3) / 3)), CUBE,
+    BoundaryCase(
+        id="unbounded-density",
+        how="the density grows as distance^(−½) at the boundary",
+        why="A pull of √δ balances the noise at δ = n^(−⅔), and the mistake rate is √δ.",
+        problem=_split_with(np.square),
+        slopes={DUAL: -4 / 3, MISTAKES: 2 / 3},
     ),
     Violation(
-        "collinear", "3.2", "one feature repeats another, so κ₆ = 0",
-        "The coefficients are not identified, but the costs are, and the decisions use only those.",
-        Problem(LEARNING.targets, Sampler(_repeated_feature, 3), Linear(np.eye(2, 3)), algorithm=LEARNING.algorithm),
-        LEARNING, {COEFFICIENTS: 0}, g_star=np.zeros(2),
+        id="more-alternatives",
+        assumption="3.1",
+        how="K = 3 > d = 2",
+        why="Z has no density, but its pairwise differences do, and the curvature is positive.",
+        problem=Problem(CUBE.targets, SQUARE.contexts, Linear([[1.0, 0.0], [0.0, 1.0], [-0.5, -0.5]])),
+        control=CUBE,
     ),
     Violation(
-        "tiny-share", "step-size", "a target share of 0.001",
-        "The threshold rises to 11, so the slope is at best −2αλ = −0.18. Once an early step empties the small "
+        id="unbounded-contexts",
+        assumption="3.1",
+        how="Gaussian contexts",
+        why="Only the density near the boundaries and the second moments matter.",
+        problem=replace(CUBE, contexts=sdot.Gaussian([0] * 3, np.eye(3) / 3)),
+        control=CUBE,
+    ),
+    Violation(
+        id="collinear",
+        assumption="3.2",
+        how="one feature repeats another, so κ₆ = 0",
+        why="The coefficients are not identified, but the costs are, and the decisions use only those.",
+        problem=replace(LEARNING, contexts=Sampler(_repeated_feature, 3), costs=Linear(np.eye(2, 3))),
+        control=LEARNING,
+        slopes={COEFFICIENTS: 0},
+        g_star=np.zeros(2),
+    ),
+    Violation(
+        id="tiny-share",
+        assumption="step-size",
+        how="a target share of 0.001",
+        why="The threshold rises to 11, so the slope is at best −2αλ = −0.18. Once an early step empties the small "
         "cell, g returns by only α·p for each unit of log n, and stalls. The other runs near g* "
         "from the side where the density is all but vanishing, and their mistakes grow as in that case or faster.",
-        Problem([0.001, 0.999], SQUARE.contexts, SQUARE.costs, algorithm=SQUARE.algorithm), SQUARE,
-        {DUAL: (-0.18, 0.1), MISTAKES: (1 + LOGARITHMIC[0], 1)},
-    ),
-    _noisy("laplace", "Laplace noise", "Least squares needs only a finite variance.", sdot.LaplaceNoise(0.2)),
-    _noisy(
-        "student", "Student noise with ν = 1.5",
-        "Sums have a stable limit, so the median squared error falls as n^(2/ν − 2).",
-        sdot.StudentNoise(1.5, 0.3), 2 / 3,
-    ),
-    # The error's floor grows as the scale squared. At 0.2 the fading 1/n term is 1% of it where the fit starts.
-    _noisy("cauchy", "Cauchy noise", "A mean of Cauchy variables does not converge.", sdot.StudentNoise(1, 0.2), 0),
-    Violation(
-        "wrong-link", "model", "a linear model fitted to logistic costs",
-        "The estimates converge to the wrong costs, and the weights to those costs' optimum.",
-        replace(LOGISTIC, model=Linear, algorithm=Algorithm(2)), LOGISTIC, STUCK, replicates=64,
+        problem=replace(SQUARE, targets=np.array([0.001, 0.999])),
+        control=SQUARE,
+        slopes={DUAL: (-0.18, 0.1), MISTAKES: (1 + LOGARITHMIC[0], 1)},
+        blind=False,
     ),
     Violation(
-        "dependent", "independence", "each context arrives eight times in a row",
-        "Short dependence multiplies the variance, and leaves the rates alone.",
-        replace(SPLIT, contexts=Sampler(_bursts, 2)), SPLIT, g_star=np.zeros(2),
+        id="laplace",
+        assumption="3.2",
+        how="Laplace noise",
+        why="Least squares needs only a finite variance.",
+        problem=replace(LEARNING, noise=sdot.LaplaceNoise(0.2)),
+        control=LEARNING,
+    ),
+    HeavyTailCase(
+        id="student",
+        how="Student noise with ν = 1.5",
+        why="Sums have a stable limit, so the median squared error falls as n^(2/ν − 2).",
+        problem=replace(LEARNING, noise=sdot.StudentNoise(1.5, 0.3)),
+        slopes={DUAL: -2 / 3, COEFFICIENTS: -2 / 3, MISTAKES: 2 / 3},
+    ),
+    HeavyTailCase(
+        id="cauchy",
+        how="Cauchy noise",
+        why="A mean of Cauchy variables does not converge.",
+        # The error's floor grows as the scale squared. At 0.2 the fading 1/n term is 1% of it where the fit starts.
+        problem=replace(LEARNING, noise=sdot.StudentNoise(1, 0.2)),
+        slopes=STUCK,
+        blind=False,
     ),
     Violation(
-        "drift", "independence", "the contexts drift by 0.05·log n",
-        "The weights follow the drift, so their distance from the first optimum grows as log n.",
-        replace(SPLIT, contexts=Drifting()), SPLIT, {DUAL: 2 / LOG_N, MISTAKES: 1 + 1 / LOG_N}, g_star=np.zeros(2),
+        id="wrong-link",
+        assumption="model",
+        how="a linear model fitted to logistic costs",
+        why="The estimates converge to the wrong costs, and the weights to those costs' optimum.",
+        problem=replace(LOGISTIC, model=Linear, algorithm=Algorithm(2)),
+        control=LOGISTIC,
+        slopes=STUCK,
         replicates=64,
     ),
     Violation(
-        "no-exploration", "exploration", "no forced periods",
-        "The dual step gives every alternative its share, and varied contexts do the exploring.",
-        LEARNING.with_algorithm(exploration=None), LEARNING,
+        id="dependent",
+        assumption="independence",
+        how="each context arrives eight times in a row",
+        why="Short dependence multiplies the variance, and leaves the rates alone.",
+        problem=replace(SPLIT, contexts=Sampler(_bursts, 2)),
+        control=SPLIT,
+        g_star=np.zeros(2),
     ),
-]  # fmt: skip
+    Violation(
+        id="drift",
+        assumption="independence",
+        how="the contexts drift by 0.05·log n",
+        why="The weights follow the drift, so their distance from the first optimum grows as log n.",
+        problem=replace(SPLIT, contexts=Drifting()),
+        control=SPLIT,
+        slopes={DUAL: 2 / LOG_N, MISTAKES: 1 + 1 / LOG_N},
+        g_star=np.zeros(2),
+        replicates=64,
+    ),
+    Violation(
+        id="no-exploration",
+        assumption="exploration",
+        how="no forced periods, on a square of contexts",
+        why="On this problem the dual step gives every alternative its share, and varied contexts do the exploring.",
+        problem=LEARNING.with_algorithm(exploration=None),
+        control=LEARNING,
+    ),
+    Violation(
+        id="greedy-trap",
+        assumption="exploration",
+        how="no forced periods, with a flag that lowers both costs",
+        why="The first alternative to be tried on a flagged arrival looks cheaper there for ever, so the other never "
+        "learns the flag. The control starts in the same trap, and the mistakes made before it escapes flatten its "
+        "count, so it is held to the paper's bounds alone.",
+        problem=greedy_trap(),
+        control=greedy_trap().with_algorithm(exploration=sdot.ExplorationSets()),
+        slopes=STUCK,
+        g_star=np.zeros(2),
+        replicates=64,
+        control_replicates=256,
+        control_is_sharp=False,
+        blind=False,
+    ),
+]
