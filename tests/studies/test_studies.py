@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from verification.conformance.policies import Reference
-from verification.studies import atlas, faults, partition, synthetic, violations
+from verification.stats import Interval
+from verification.studies import atlas, faults, not_needed, partition, synthetic, violations
 from verification.suite.entries import Run
 from verification.suite.runner import entries
 
@@ -37,6 +39,53 @@ def test_a_violation_must_be_flagged_and_behave_as_predicted(change, as_predicte
     assert finding.error == ""
     assert finding.exports["violations"][0]["as_predicted"] is as_predicted
     assert finding.verdict == ("confirmed" if as_predicted else "refuted")
+
+
+def test_the_greedy_trap_is_not_as_predicted_once_periods_are_forced(monkeypatch):
+    trap = next(case for case in atlas.ATLAS if case.id == "greedy-trap")
+    monkeypatch.setattr(
+        violations, "ATLAS", [replace(trap, problem=trap.control, replicates=32, control_replicates=32)]
+    )
+    finding = ENTRIES["violations"](Run())
+    assert (finding.verdict, finding.error) == ("refuted", "")
+    assert "0 behave as predicted" in finding.headline
+    assert "Forced exploration is needed" not in finding.headline
+
+
+def test_every_case_that_keeps_the_rate_of_mistakes_is_searched():
+    kept = {case.id for case in atlas.ATLAS if not {"mistakes", atlas.MISTAKES} & case.slopes.keys()}
+    assert kept == set(not_needed.SEARCHES)
+
+
+@pytest.mark.parametrize(
+    ("broken", "control", "verdicts", "found"),
+    [
+        (1.0, 0.5, ["confirmed", "confirmed"], 6),
+        (0.5, 0.5, ["refuted", "confirmed"], 0),
+        (0.75, 0.5, ["refuted", "inconclusive"], 0),
+        (1.0, 1.0, ["refuted", "inconclusive"], 0),
+    ],
+)
+def test_a_counterexample_is_a_finding_and_a_blind_search_is_a_failure(monkeypatch, broken, control, verdicts, found):
+    def slopes(run, problems):
+        return {s: Interval.student(control if s.problem.algorithm.exploration else broken, 0.01, 64) for s in problems}
+
+    pair = [not_needed.Solved(problem, None) for problem in (atlas.CUBE.with_algorithm(exploration=None), atlas.CUBE)]
+    monkeypatch.setattr(not_needed, "SEARCHES", {"id": ("this", "scope", lambda seed: pair)})
+    monkeypatch.setattr(not_needed, "_slopes", slopes)
+    finding = ENTRIES["not-needed"](Run())
+    assert [check.verdict for check in finding.checks] == verdicts
+    assert len(finding.exports["experiments"]["not_needed"]["counterexamples"]) == found
+    assert ("6 with this" in finding.headline) == bool(found)
+
+
+@pytest.mark.parametrize("id", ["more-alternatives", "collinear", "laplace", "dependent"])
+def test_a_searched_problem_meets_its_targets_at_its_optimum(id):
+    for solved in not_needed.SEARCHES[id][2](5):
+        problem = solved.problem
+        x = problem.contexts.sample(np.random.default_rng(1), 400_000)
+        choices = (x @ problem.coefficients.T - solved.g_star).argmin(1)
+        assert np.bincount(choices) / len(x) == pytest.approx(problem.targets, abs=0.01)
 
 
 def test_a_fault_that_survives_fails_the_study(monkeypatch):
