@@ -5,7 +5,7 @@ import numpy as np
 from verification.claims.cases import LOGISTIC
 from verification.claims.errata import as_printed
 from verification.claims.setting import margin_checks
-from verification.findings import Check, number
+from verification.findings import Check, Headline, number
 from verification.stats.verdict import decided
 from verification.suite.entries import Items, Run, study
 
@@ -27,3 +27,8 @@ def when_it_can_hold(run: Run) -> Items:
     rank = np.linalg.matrix_rank(beta @ beta.T)  # of Cov(Z), for any X with a regular covariance
     summary = f"With β = {beta.tolist()}, the covariance of the three scores has rank {rank}: Z lies in a plane."
     yield Check(name="K > d leaves Z without a density", verdict=decided(rank < len(beta)), summary=summary)
+    yield Headline(
+        text=f"Assumption 3.1 cannot hold with more alternatives than features: {len(beta)} scores of 2 features span "
+        f"only {rank} dimensions. With a positive link it also needs g* shifted, since with g*₁ = 0 the first score "
+        f"of the logistic problem never falls below {number(least)}."
+    )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from statsmodels.regression.linear_model import OLS
 
-from verification.findings import Listing
+from verification.findings import Headline, Listing
 from verification.findings.measured import in_band
 from verification.stats import binomial, fit_slope
 from verification.stats.slopes import Array
@@ -47,15 +47,19 @@ def calibration(run: Run) -> Items:
     of the time. Placing the coverage inside that band takes about 10,000 experiments, so the study is not part of
     the quick report.
     """
-    experiments, rows = 10_000, []
+    experiments, rows, shares = 10_000, [], []
     for name, process, slope in (("errors", errors, -1), ("cumulative counts", counts, 0.5)):
         rng = run.rng(f"calibration {name}")
         ours, naive = np.array([_covers(rng, process, slope) for _ in range(experiments)]).T
         coverage = binomial(ours.sum(), experiments)
         yield in_band(f"For {name}", "The coverage", coverage, 0.93, 0.97)
+        shares.append(f"{coverage.value:.1%} of the time for {name} (a regression's own interval: {naive.mean():.0%})")
         rows.append(
             [name, str(binomial(ours[:1000].sum(), 1000)), str(coverage), str(binomial(naive.sum(), experiments))]
         )
     columns = ["Curve", "First 1,000 experiments", "All 10,000", "A regression's own interval"]
     note = f"Each experiment has {REPLICATES} replicates and {len(N)} checkpoints over two decades."
     yield Listing(title="Coverage", columns=columns, rows=rows, note=note)
+    yield Headline(
+        text=f"In {experiments:,} experiments each, our 95% interval covered a known slope {' and '.join(shares)}."
+    )

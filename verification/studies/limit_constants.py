@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import sdot
-from verification.findings import Listing, Plot, Series
+from verification.findings import Headline, Listing, Plot, Series
 from verification.findings.measured import estimates, in_band, level_of
 from verification.stats import Interval
 from verification.suite.entries import Items, Run, study
@@ -31,10 +31,12 @@ def random_prediction(rng: np.random.Generator, size: int, family: str) -> Predi
 def limit_constants(run: Run) -> Items:
     r"""The central limit theorem gives the limits of $nE\|\delta\|^2$, $nE\max\|\Delta\|^2$ and mistakes$/\sqrt{n}$
     from the oracle alone. Each is measured on random problems, over the last decade of $10^5$ steps or more. The full
-    profile has the budget to show agreement within 5%, and the quick one within 20%.
+    profile has the budget to show agreement within 5%, and the quick one within 20%. This covers limits on easy
+    problems: $K = d$ of 2 or 3, a box around the origin, and $\alpha$ eight times its threshold. It is no forecast
+    for a finite $n$ on another problem.
     """
     problems, replicates, room = run.budget((1, 768, 0.2), (10, 10_240, 0.05))
-    rows, lines = list[list[Any]](), []
+    rows, lines, misses = list[list[Any]](), [], []
     for group, family in enumerate(FAMILIES):
         rng, predicted, ratios = run.rng(f"limit-constants {family}"), [], []
         for index in range(problems):
@@ -54,12 +56,15 @@ def limit_constants(run: Run) -> Items:
                         [f"{family} {index + 1}", prediction.oracle.count, label, limit, str(level), str(ratios[-1])]
                     )
         worst = max(ratios, key=lambda ratio: max(ratio.high - 1, 1 - ratio.low))
-        what = (
-            f"Of {len(ratios)} constants on {problems} problem{'s' * (problems > 1)}, "
-            "the worst ratio of measured to predicted"
-        )
+        misses.append(max(worst.high - 1, 1 - worst.low))
+        what = f"Of {len(ratios)} constants, the worst ratio of measured to predicted"
         yield in_band(f"With {family} costs, within {room:.0%}", what, worst, 1 - room, 1 + room)
         lines.append(estimates(f"{family} costs", predicted, ratios, group))
+    yield Headline(
+        text=f"All {len(rows)} measured limit constants, with their 95% intervals, lie within {max(misses):.1%} of "
+        f"the prediction. That covers {len(FAMILIES) * problems} random problems with 2 or 3 alternatives, features "
+        "centred and of size 1, and a step size well above its threshold."
+    )
     yield Listing(
         title="Constants", columns=["Problem", "K = d", "Constant", "Predicted", "Measured", "Ratio"], rows=rows
     )

@@ -10,7 +10,7 @@ import sdot
 from sdot import Problem
 from sdot.costs import Costs, FittedSquare
 from verification.engine import Runs, replicate_many
-from verification.findings import Listing, Partition
+from verification.findings import Headline, Listing, Partition
 from verification.findings.measured import in_band
 from verification.oracle import Cells, Estimate, Oracle
 from verification.oracle.rules import Array
@@ -77,7 +77,13 @@ def partition(run: Run) -> Items:
     _, squared, squared_wrong = learn(FittedSquare, oracles[:also_squared], 1)
     late = np.array([1 - np.diff(runs.mistakes)[:, 0] / LAST for runs in results])
     what = f"Over the last {LAST:,} steps, the median share of correct choices across the {count} instances"
-    yield in_band("The median instance is 99% correct", what, mean(np.median(late, axis=0)), 0.99, math.inf)
+    median = mean(np.median(late, axis=0))
+    yield in_band("The median instance is 99% correct", what, median, 0.99, math.inf)
+    yield Headline(
+        text=f"After {STEPS:,} steps the median of {count} random maps has {median.value:.2%} ± {median.error:.2%} of "
+        f"its choices correct, and {(late.mean(1) < 0.99).sum()} of the maps average under 99%. The paper reports "
+        "89% and 95% on two maps that it does not publish."
+    )
 
     correct, correct_squared = ([1 - area.value for area in areas] for areas in (wrong, squared_wrong))
     rows = [

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from verification.claims.concavity import largest_cut
-from verification.findings import Check, Listing
+from verification.findings import Check, Headline, Listing
 from verification.oracle import Oracle
 from verification.stats.verdict import decided
 from verification.suite.entries import Items, Run, study
@@ -44,4 +44,8 @@ def slack(run: Run) -> Items:
         columns=["Result", "Problem", "Proof's constant", "Sharp constant", "Slack"],
         rows=rows,
         note=note,
+    )
+    yield Headline(
+        text=f"On two problems, the proofs' constants are {least:,.0f} to {most:,.0f} times weaker than the sharp "
+        "ones, so they are no guide to a step size or a sample size."
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from verification.findings import Listing, Plot, Series, number
+from verification.findings import Headline, Listing, Plot, Series, number
 from verification.findings.measured import estimates, in_band, rate_plot, slope_of, window_slope
 from verification.stats.verdict import Verdict
 from verification.suite.entries import Items, Run, study
@@ -35,6 +35,11 @@ def step_size(run: Run) -> Items:
         if multiple == 0.5:
             what = f"The predicted slope is {number(limit)}, and the measured one"
             yield in_band(f"{name}: the 1/n rate", what, slope, -math.inf, -0.9, expected=Verdict.REFUTED)
+            yield Headline(
+                text=f"At half the threshold step size the error falls with slope {slope}, where the paper's rate "
+                f"is −1. On this problem the threshold is α = {number(base.threshold)}, and the proof asks for "
+                f"{kappa.alpha_bar:,.0f}."
+            )
             yield rate_plot(f"square, {name}", runs, "dual_error", -1, curve)
     note = (
         f"On square with known costs, whose threshold is {number(base.threshold)}. Fits "

@@ -1,6 +1,9 @@
 """Section 6.1: random linear and logistic costs on the sphere, beside the paper's numbers."""
 
 import math
+import os
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -11,7 +14,7 @@ from sdot import Algorithm, Problem, RandomExploration
 from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.engine import replicate_many
-from verification.findings import Listing, Plot, Series, number
+from verification.findings import Headline, Listing, Plot, Series, number
 from verification.findings.measured import in_band, measured, slope_of
 from verification.oracle import Oracle
 from verification.stats import Interval, binomial, mean
@@ -47,7 +50,12 @@ Correct = dict[tuple[str, float], Array]
 def _oracles(run: Run, model: type[Costs], count: int) -> list[Oracle]:
     rng = run.rng("synthetic")
     problems = (Problem(rng.dirichlet(np.ones(SIZE)), SPHERE, model(SPHERE.sample(rng, SIZE))) for _ in range(count))
-    return [Oracle(problem, run.budget(2**13, 2**15)) for problem in problems]
+    oracles = [Oracle(problem, run.budget(2**13, 2**15)) for problem in problems]
+    with ThreadPoolExecutor(run.compute.jobs or os.cpu_count()) as threads:
+        # Not through the cached property, which in Python 3.11 holds one lock for all oracles.
+        for oracle, g_star in zip(oracles, threads.map(Oracle.g_star.func, oracles), strict=True):
+            oracle.g_star = g_star
+    return oracles
 
 
 def _bins(setting: str) -> Array:
@@ -169,7 +177,15 @@ def synthetic(run: Run) -> Items:
         "are our reading of the paper's words; that for 0.039 allows the paper a standard error like ours."
     )
     columns = ["Quantity", "Paper", "Ours", "Range", "Outcome"]
-    yield Listing(title="The paper's statements", columns=columns, rows=_statements(correct, holds), note=note)
+    statements = _statements(correct, holds)
+    tally = Counter(row[-1] for row in statements)
+    yield Headline(
+        text=f"On {counts[sdot.Linear]:,} random problems, learning the costs loses {gap.value:.3f} ± {gap.error:.3f} "
+        f"of the share of correct choices, where the paper has 0.039. Of {len(statements)} comparisons with the "
+        f"section's statements, we agree in {tally['agrees']}, differ in {tally['differs']} and cannot tell in "
+        f"{tally['undecided']}."
+    )
+    yield Listing(title="The paper's statements", columns=columns, rows=statements, note=note)
     levels = [
         [name, *(str(mean(_late(correct[name, a]))) if (name, a) in correct else None for a in ALPHAS)]
         for name in SETTINGS

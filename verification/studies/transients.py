@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from verification.engine import Runs
-from verification.findings import Listing, Plot, Series
+from verification.findings import Headline, Listing, Plot, Series
 from verification.findings.measured import LABELS, in_band, measured, rate_plot, slope_of, window_slope
 from verification.stats import fit_slope, mean
 from verification.stats.verdict import Verdict
@@ -52,6 +52,11 @@ def ridge_bias(run: Run) -> Items:
         "end of the run, the error over its 1/n limit"
     )
     yield in_band("The 1/n regime has been reached", what, excess, 0.5, 2, expected=Verdict.REFUTED)
+    yield Headline(
+        text=f"With the printed ridge on features of size 1, the coefficients' error after {runs.n[-1]:,} steps is "
+        f"{excess} times its 1/n limit. The ridge's bias is predicted to dominate until about "
+        f"10^{math.log10(prediction.bias_horizon or 1):.0f} steps."
+    )
     yield _decades(runs, "coefficient_error", "dual_error")
     for series in ("coefficient_error", "dual_error"):
         plot = rate_plot("cube with the printed ridge", runs, series, -1, predicted[series])
@@ -72,6 +77,11 @@ def forced_periods(run: Run) -> Items:
     what = "On wide-cube, over the last two decades, the slope of all wrong choices"
     yield in_band("The √n rate shows", what, found, 0.45, 0.55, expected=Verdict.REFUTED)
     yield in_band("The slope is the predicted one", "The same slope", found, slope - 0.05, slope + 0.05)
+    share = 1 - runs.mistakes[:, -1].sum() / runs.mistakes_with_forced[:, -1].sum()
+    yield Headline(
+        text=f"With a = 4.5, forced periods cause {share:.0%} of the wrong choices in {runs.n[-1]:,} steps on one "
+        f"problem. The whole count grows with slope {found}, where the paper's rate is 0.5."
+    )
     yield _decades(runs, "mistakes", "mistakes_with_forced")
     lines = []
     for group, (series, label) in enumerate(
