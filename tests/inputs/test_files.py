@@ -218,8 +218,8 @@ def test_long_and_wide_curves_are_the_same(folder, content):
     [
         ("run,n,value\n1,10,-1", "row 2.*negative"),
         ("run,n,value\n1,10,1\n1,10,2", "row 3.*already"),
-        ("run,n,valeu\n1,1,1", "did you mean 'valeu'"),
-        ("a,b\n1,2", "needs the columns"),
+        ("run,n,note\n1,1,ok", "'note'.*--y"),
+        ("a,b\n1,2", "needs a column of steps"),
     ],
 )
 def test_bad_curves_name_their_cause(folder, content, cause):

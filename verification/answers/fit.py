@@ -1,7 +1,8 @@
 """Fit the slope of logged curves, from any program."""
 
 import math
-from os import PathLike
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from sdot.arguments import finite, positive
 from verification.findings import FORMAT, Plot, number, plain
 from verification.findings.measured import DECADES, in_band, measured, reference
-from verification.inputs import Logged, read_curves
+from verification.inputs.curves import Logged, Paths, read_curves
+from verification.inputs.log_forms import Choice
+from verification.inputs.log_names import listing
+from verification.inputs.log_records import counted
 from verification.stats import fit_slope
 from verification.stats.slopes import Centre
 from verification.stats.verdict import Verdict
@@ -38,27 +42,52 @@ def _usable(logged: Logged, start: float, stop: float, centre: Centre) -> Logged
     if gaps := np.isnan(values).any(1).sum():
         notes.append(
             f"{gaps} runs lack some checkpoints, so each {centre} uses the runs that have it. That is "
-            "biased if runs stop because of their values."
+            "biased if runs stop because of their values, as when they diverged."
         )
     if zeros := (values == 0).sum():
         notes.append(f"Kept {zeros:,} zeros: the logarithm is taken of the {centre}, not of each value.")
-    return Logged(n[keep], values, notes)
+    return replace(logged, n=n[keep], values=values, notes=notes)
+
+
+def _divergence(logged: Logged, start: float, stop: float) -> tuple[str, bool]:
+    """What to say about the runs that diverged, and whether one did so in the requested range."""
+    within = {run: n[(start <= n) & (n <= stop)] for run, n in logged.diverged.items()}
+    within = {run: n for run, n in within.items() if len(n)}
+    failed = within or logged.diverged
+    which = f"{counted(len(failed), 'run')} diverged ({listing(list(failed), 3)})"
+    first = min(n.min() for n in failed.values())
+    if not within:
+        return f"Outside the requested range, {which}, first at n = {first:g}.", False
+    return (
+        f"{which}, with NaN, infinity or no value, first at n = {first:g}. The slope describes only what stayed "
+        "finite. Mend those runs, or fit the steps before that with --to."
+    ), True
 
 
 def fit_curves(
-    path: str | PathLike[str], expect: float, at_most: bool, tolerance: float, start: float, stop: float, median: bool
+    paths: Paths,
+    choice: Choice,
+    expect: float,
+    at_most: bool,
+    tolerance: float,
+    start: float,
+    stop: float,
+    median: bool,
 ) -> tuple[dict[str, Any], Plot]:
     """The document that `fit` returns, and its figure."""
     expect, tolerance = finite("the expected slope", expect), positive("the tolerance", tolerance)
     centre: Centre = "median" if median else "mean"
-    logged = _usable(read_curves(path), start, stop, centre)
+    logged = _usable(read_curves(paths, choice), start, stop, centre)
     n, values, warnings = logged.n, logged.values, logged.notes
     if not len(n):
-        raise ValueError(f"{path}: no checkpoint is left to fit. {' '.join(warnings)}")
+        raise ValueError(f"no checkpoint is left to fit. {' '.join(warnings)}")
     band = (-math.inf if at_most else expect - tolerance, expect + tolerance)
     slope = fit_slope(n, values, centre)
     check, decades = in_band("", "The slope", slope, *band), math.log10(n[-1] / n[0])
     doubts = []
+    if logged.diverged:
+        sentence, is_within = _divergence(logged, start, stop)
+        (doubts if is_within else warnings).append(sentence)
     if len(values) < FEWEST_RUNS:
         doubts.append(f"Too few runs: {len(values)}, where a verdict needs {FEWEST_RUNS}.")
     if decades < DECADES - 0.05 or len(n) < FEWEST_CHECKPOINTS:
@@ -91,22 +120,45 @@ def fit_curves(
         "curved": bool(curved),
         "summary": " ".join([check.summary, *doubts]),
         "warnings": warnings,
+        "columns": logged.columns,
+        "read": logged.description,
+        "diverged": len(logged.diverged),
     }
     curve = measured(f"{centre} of {len(values):,} runs", n, values, centre=centre)
     plot = Plot(
-        title=f"Slope {slope}", caption="", x_label="n", y_label="value", series=[curve, reference(expect, n, curve)]
+        title=f"Slope {slope}",
+        caption="",
+        x_label=logged.columns["x"] or "n",
+        y_label=logged.columns["y"] or "value",
+        series=[curve, reference(expect, n, curve)],
     )
     return plain(document), plot
 
 
 def fit(
-    path: str | PathLike[str],
+    path: Paths,
     expect: float,
     at_most: bool = False,
     tolerance: float = 0.1,
     start: float = 0,
     stop: float = math.inf,
     median: bool = False,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    run: str | None = None,
+    where: Mapping[str, object] | None = None,
 ) -> dict[str, Any]:
-    """The log-log slope of the curves in a file, as `sdot-verify fit --json` prints it."""
-    return fit_curves(path, expect, at_most, tolerance, start, stop, median)[0]
+    """The log-log slope of logged curves, as `sdot-verify fit --json` prints it.
+
+    Parameters
+    ----------
+    path : a file or a folder, or a list of them. "-" is standard input.
+    expect, tolerance : the slope is confirmed if its 95% interval lies within `tolerance` of `expect`.
+    at_most : accept any steeper fall too.
+    start, stop : the range of steps to fit.
+    median : fit the median of the runs instead of their mean, for heavy tails.
+    x, y, run : the column of steps, the metric, and the column that names the run. By default they are found.
+    where : use only the rows with these values, such as `{"method": "sgd"}`.
+    """
+    return fit_curves(path, Choice(x, y, run, where or {}), expect, at_most, tolerance, start, stop, median)[0]

@@ -10,9 +10,23 @@ from verification.cli import terminal
 from verification.cli.options import Fixed, Json, finish
 
 
+def _conditions(written: list[str]) -> dict[str, str]:
+    conditions: dict[str, str] = {}
+    for condition in written:
+        column, equals, value = condition.partition("=")
+        if not equals or column in conditions:
+            raise ValueError(f"--where takes COLUMN=VALUE, once for each column, not {condition!r}")
+        conditions[column] = value
+    return conditions
+
+
 def fit(
-    curves: Annotated[Path, Argument(metavar="CURVES.csv", help="Columns run, n and value, or a wide form.")],
+    logs: Annotated[list[Path], Argument(metavar="FILE_OR_FOLDER", help="The logs; - is standard input.")],
     expect: Annotated[float, Option(metavar="SLOPE", help="The log-log slope that is expected.")],
+    x: Annotated[str | None, Option("--x", metavar="COLUMN", help="The steps, if their name is unusual.")] = None,
+    y: Annotated[str | None, Option("--y", metavar="COLUMN", help="The metric, if several were logged.")] = None,
+    run: Annotated[str | None, Option("--run", metavar="COLUMN", help="What names the run, if it is unusual.")] = None,
+    where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only such rows. Repeatable.")] = None,
     at_most: Annotated[bool, Option("--at-most", help="Accept any steeper fall too.")] = False,
     tolerance: Annotated[float, Option(help="Half the width of the band.")] = 0.1,
     start: Annotated[float, Option("--from", metavar="N", help="Leave out earlier checkpoints.")] = 0,
@@ -25,13 +39,15 @@ def fit(
 ) -> None:
     """Fit the slope of logged curves."""
     from verification.answers.fit import fit_curves
+    from verification.inputs.log_forms import Choice
 
     if figure and figure.suffix.lower() not in (".svg", ".png"):
         raise ValueError(f"{figure}: a figure's name must end in .svg or .png")
-    document, plot = fit_curves(curves, expect, at_most, tolerance, start, stop, median)
+    choice = Choice(x, y, run, _conditions(where or []))
+    document, plot = fit_curves(logs, choice, expect, at_most, tolerance, start, stop, median)
     if figure:
         from verification.report import figures, output
 
         output.write({figure: figures.draw(plot, figure.suffix.lower()[1:])})
-    lines = [f"{document['verdict'].capitalize()}. {document['summary']}", *document["warnings"]]
+    lines = [f"{document['verdict'].capitalize()}. {document['summary']}", document["read"], *document["warnings"]]
     finish(document, as_json, lambda: terminal.say(*lines), document["verdict"] == "confirmed")
