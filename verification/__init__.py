@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from verification.answers.audit import audit
+    from verification.answers.compare import compare
     from verification.answers.fit import fit
     from verification.answers.rates import rates
     from verification.conformance import Setting, conform, parametrize_with_checks
@@ -15,13 +16,25 @@ if TYPE_CHECKING:
     from verification.inputs import load_problem
     from verification.suite.runner import check
 
-__all__ = ["Compute", "Setting", "audit", "check", "conform", "fit", "load_problem", "parametrize_with_checks", "rates"]
+__all__ = [
+    "Compute",
+    "Setting",
+    "audit",
+    "check",
+    "compare",
+    "conform",
+    "fit",
+    "load_problem",
+    "parametrize_with_checks",
+    "rates",
+]
 
 _HOMES = {
     "Compute": "engine",
     "load_problem": "inputs",
     "check": "suite.runner",
     "audit": "answers.audit",
+    "compare": "answers.compare",
     "fit": "answers.fit",
     "rates": "answers.rates",
 }

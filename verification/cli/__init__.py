@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from verification.cli import conform, fit, init, problem, report
+from verification.cli import compare, conform, fit, init, problem, report
 
 app = typer.Typer(
     help="Check 'Semidiscrete optimal transport with unknown costs' (Zhu and Ryzhov), and your own use of it.",
@@ -19,6 +19,7 @@ app.command()(report.check)
 app.command()(init.init)
 app.command()(problem.audit)
 app.command()(problem.rates)
+app.command()(compare.compare)
 app.command()(fit.fit)
 app.command()(conform.conform)
 app.command()(report.render)
