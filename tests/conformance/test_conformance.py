@@ -5,8 +5,8 @@ import pytest
 
 import sdot
 import verification
-from verification.conformance import Averaged, Reference, checks
-from verification.conformance.faults import FAULTS
+from verification.conformance import Averaged, Reference, checks, self_tuning
+from verification.conformance.faults import FAULTS, SLOWED, TRAPPED
 
 #: A check that catches each fault on a small budget.
 CAUGHT_BY = {
@@ -48,6 +48,33 @@ def test_averaging_passes_all_but_step_for_step(command):
 @pytest.mark.parametrize("factory", [Reference, Averaged])
 def test_valid_policies_pass_at_the_default_budget(factory):
     assert verification.conform(factory, step_for_step=factory is Reference)["verdict"] == "confirmed"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["Averaged", "self_tuning", *FAULTS])
+def test_outcomes_alone_at_the_default_budget(name):
+    factory = ({"Averaged": Averaged, "self_tuning": self_tuning} | FAULTS)[name]
+    expected = "refuted" if name in SLOWED + TRAPPED else "confirmed"
+    assert verification.conform(factory, outcomes=True)["verdict"] == expected
+
+
+@pytest.mark.parametrize(
+    ("factory", "runs", "verdict"),
+    [
+        (FAULTS["no-exploration"], 4, "refuted"),
+        (FAULTS["wrong-alternative"], 4, "refuted"),
+        (self_tuning, 17, "confirmed"),
+    ],
+)
+def test_the_greedy_trap(factory, runs, verdict):
+    assert checks.judge(checks.greedy_trap, checks.Trial(factory, trap_runs=runs)).verdict == verdict
+
+
+def test_the_flag_for_outcomes_leaves_out_the_papers_own_checks(command):
+    _, document, _ = command("conform", "builtins:id", "--outcomes", "--json")
+    ids = ["interface", "repeatability", "target-shares", "greedy-trap", "mistake-rate", "mistake-count"]
+    assert [check["id"] for check in document["checks"]] == ids
+    assert len(verification.parametrize_with_checks([id], outcomes=True).args[1]) == len(ids)
 
 
 @pytest.mark.slow
