@@ -1,12 +1,54 @@
 """The command. Each subcommand imports what it needs, so that `--help` and `list` answer at once."""
 
+import os
 import sys
+import traceback
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from verification.cli import compare, conform, fit, init, problem, report
+from verification.cli.spelling import Spelling
+
+DEBUG = "SDOT_VERIFY_TRACEBACK"
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, ValueError | OSError | MemoryError):
+        return str(error) or ("out of memory" if isinstance(error, MemoryError) else type(error).__name__)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    cause = f"{type(error).__name__}: {str(error)[:300]}, at {Path(frame.filename).name}:{frame.lineno}"
+    return f"sdot-verify itself failed ({cause}), so there is no verdict. Set {DEBUG}=1 to see the traceback."
+
+
+def _fail(error: BaseException) -> NoReturn:
+    if isinstance(error, BrokenPipeError) or isinstance(error.__context__, BrokenPipeError):
+        with suppress(OSError, ValueError):  # or else Python fails once more, as it flushes the output at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        error = OSError("a pipe was closed before everything was written")
+    elif os.environ.get(DEBUG):
+        traceback.print_exception(error)
+    print("Error:", "".join(c if c.isprintable() else " " for c in _message(error)), file=sys.stderr)
+    sys.exit(2)
+
+
+class _Commands(TyperGroup):
+    """Exit code 1 is a verdict, so no failure may end with it, as it would in Python's or Click's own hands."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (Exception, SystemExit) as error:
+            if isinstance(error, typer.Exit) or hasattr(error, "format_message"):  # an answer, or an error of usage
+                raise
+            _fail(error)
+
 
 app = typer.Typer(
+    cls=_Commands,
     help="Check 'Semidiscrete optimal transport with unknown costs' (Zhu and Ryzhov), and your own use of it.",
     add_completion=False,
     no_args_is_help=True,
@@ -26,11 +68,5 @@ app.command()(report.render)
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):  # a console that lacks δ should not stop a run
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
-    try:
+    with redirect_stdout(Spelling(sys.stdout)), redirect_stderr(Spelling(sys.stderr)):
         app()
-    except (ValueError, OSError, MemoryError) as error:
-        print("Error:", "".join(c if c.isprintable() else " " for c in str(error) or "out of memory"), file=sys.stderr)
-        sys.exit(2)
