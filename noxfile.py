@@ -1,5 +1,7 @@
 """Every session installs what it needs. Arguments after `--` go to the session's command."""
 
+import os
+import tarfile
 import tempfile
 from pathlib import Path
 
@@ -14,8 +16,9 @@ ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 def pytest(session: nox.Session, *pins: str) -> None:
     session.install("-e", ".[test]", *pins)
+    environment = ONE_THREAD | {"PYTHONUTF8": "1"}  # the tests write their own files in the default encoding
     session.run(
-        "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", *session.posargs, env=ONE_THREAD
+        "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", *session.posargs, env=environment
     )
 
 
@@ -115,6 +118,7 @@ def bench(session: nox.Session) -> None:
     """Measure speed and memory, side by side with other implementations."""
     session.install("-e", ".[bench]")
     session.run("python", "benchmarks/speed.py", env=ONE_THREAD)
+    session.run("python", "benchmarks/self_tuning.py", env=ONE_THREAD)
 
 
 @nox.session(reuse_venv=False)
@@ -130,5 +134,19 @@ def package(session: nox.Session, source: str) -> None:
             requirement = str(next(Path(folder).glob("*.whl")))
         with session.chdir(folder):
             session.run("python", "-m", "venv", "clean")
-            session.run("clean/bin/pip", "install", "--quiet", requirement, external=True)
-            session.run("clean/bin/sdot-verify", "report", *session.posargs, external=True)
+            name, ending = ("Scripts", ".exe") if os.name == "nt" else ("bin", "")
+            scripts = Path(folder, "clean", name)
+            session.run(scripts / f"python{ending}", "-m", "pip", "install", "--quiet", requirement, external=True)
+            session.run(scripts / f"sdot-verify{ending}", "report", *session.posargs, external=True)
+
+
+@nox.session(reuse_venv=False)
+def sdist(session: nox.Session) -> None:
+    """Run the tests from an unpacked source distribution."""
+    session.install("build")
+    with tempfile.TemporaryDirectory() as folder:
+        session.run("python", "-m", "build", "--sdist", "--outdir", folder, silent=True)
+        with tarfile.open(path := next(Path(folder).glob("*.tar.gz"))) as archive:
+            archive.extractall(folder, filter="data")
+        with session.chdir(Path(folder, path.name.removesuffix(".tar.gz"))):
+            pytest(session)
