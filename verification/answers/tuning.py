@@ -24,7 +24,6 @@ Scores = dict[Algorithm, float]
 class Advice:
     problem: Problem  #: with the advised settings
     steps: int  #: of the runs that chose them
-    tried: Scores  #: the first round's, which spans every α
 
 
 def _rounded(value: float) -> float:
@@ -103,7 +102,7 @@ def advise(
     final = rounds.score(3, finalists, 0.48 * runs)
     # In order: the settings as given, then from the most exploration to the least.
     best = next(c for c in finalists if final[c] <= AS_GOOD * min(final.values()))
-    return Advice(replace(problem, algorithm=best), steps, coarse)
+    return Advice(replace(problem, algorithm=best), steps)
 
 
 def best_in_hindsight(

@@ -20,6 +20,25 @@ class _Moved:
         return self.contexts.sample(rng, size) - self.origin
 
 
+@dataclass(frozen=True, eq=False)
+class _AfterOne:
+    law: Contexts
+
+    def __call__(self, rng: Generator, size: int) -> Array:
+        return np.column_stack([np.ones(size), self.law.sample(rng, size)])
+
+
+def with_intercept(law: Contexts) -> Contexts:
+    """The same contexts, after a first feature that is always 1."""
+    if isinstance(law, sdot.Box):
+        return sdot.Box([1, *law.low], [1, *law.high])
+    if isinstance(law, sdot.Gaussian):
+        return sdot.Gaussian([1, *law.mean], np.pad(law.covariance, (1, 0)))
+    if isinstance(law, sdot.Table):
+        return sdot.Table(np.column_stack([np.ones(len(law.rows)), law.rows]), law.weights)
+    return sdot.Sampler(_AfterOne(law), law.dimension + 1)
+
+
 def mean_and_spread(contexts: Contexts) -> tuple[Array, Array]:
     """Of each feature: exact where the law is known, and otherwise from a fixed sample. A constant has spread 0."""
     if isinstance(contexts, sdot.Box):
@@ -51,7 +70,7 @@ def _moved(contexts: Contexts, origin: Array) -> Contexts:
 def centred(problem: sdot.Problem) -> sdot.Problem:
     """Every feature that varies gets mean 0, and every arrival keeps its costs.
 
-    Sites move with the contexts. Otherwise a constant feature takes up the shift, so there must be one.
+    Sites move with the contexts. Otherwise a constant feature takes up the shift, and one is added if there is none.
     """
     costs, (mean, spread) = problem.costs, mean_and_spread(problem.contexts)
     if not isinstance(costs, Costs):
@@ -60,7 +79,8 @@ def centred(problem: sdot.Problem) -> sdot.Problem:
         return replace(problem, contexts=_moved(problem.contexts, mean), costs=type(costs)(costs.sites - mean))
     constants = np.flatnonzero((spread == 0) & (mean != 0))
     if not len(constants):
-        raise ValueError("centring needs a constant feature to take up the shift: add intercept = true")
+        padded = type(costs)(np.pad(costs.coefficients, ((0, 0), (1, 0))))
+        return centred(replace(problem, contexts=with_intercept(problem.contexts), costs=padded))
     origin, coefficients = np.where(spread > 0, mean, 0), costs.coefficients.copy()
     coefficients[:, constants[0]] += coefficients @ origin / mean[constants[0]]
     return replace(problem, contexts=_moved(problem.contexts, origin), costs=type(costs)(coefficients))

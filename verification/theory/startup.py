@@ -12,6 +12,7 @@ from verification.theory.limits import Prediction
 class Refill:
     alternative: int
     horizon: float  #: roughly the n at which its cell comes back, capped at 10³⁰
+    out_of_reach: bool  #: the cell is empty at g = 0 already, so a larger α shortens the wait
 
 
 def slowest_refill(prediction: Prediction) -> Refill:
@@ -24,6 +25,8 @@ def slowest_refill(prediction: Prediction) -> Refill:
     reach = np.array([(np.delete(scores, k, 1).min(1) - scores[:, k]).max() for k in range(len(p))]).clip(0)
     is_first = np.arange(len(p)) == 0 if prediction.learns else oracle.shares(np.zeros(len(p))).value > 0.01
     step = np.where(is_first, 1, np.argsort(np.argsort(-p)) + 1 if prediction.learns else len(p))
-    deficit = alpha * (1 - p) / step + oracle.g_star - reach * (1 - 1 / len(p))
+    climb = oracle.g_star - reach * (1 - 1 / len(p))  # how far g_k must rise from 0 for its cell to appear
+    deficit = alpha * (1 - p) / step + climb
     log_horizon = np.where(deficit > 0, np.log(step + 0.5) + deficit / (alpha * p), 0)
-    return Refill(int(log_horizon.argmax()), math.exp(min(log_horizon.max(), math.log(1e30))))
+    k = int(log_horizon.argmax())
+    return Refill(k, math.exp(min(log_horizon[k], math.log(1e30))), bool(climb[k] > 0))
