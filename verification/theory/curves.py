@@ -14,7 +14,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import exprel
 
 from verification.oracle import Oracle
-from verification.oracle.points import scatter
+from verification.oracle.points import Points, scatter
 from verification.oracle.polytopes import Polytopes
 from verification.oracle.rules import Array, Indices
 from verification.theory.forced import forced_count, forced_rate
@@ -52,6 +52,8 @@ def _mean_path(prediction: Prediction, n: Array) -> list[MeanState]:
     biased = (prediction.bias_horizon or 0) > 1000
     cheap = isinstance(truth.method, Polytopes) and beta.size <= 16
     oracle = Oracle(problem, 2**13) if biased and not cheap else truth
+    if biased and truth.kind == "distance":  # biased sites leave the region, where the exact methods crawl
+        oracle.method = Points(sample)
     g, path = oracle.g_star, []
     for before, now in zip(np.append(n[0] / 2, n[:-1]), n, strict=True):
         forced = forced_count(schedule, round(now)) - forced_count(schedule, round(before))
