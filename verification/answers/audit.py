@@ -1,148 +1,98 @@
-"""What the theory says of one problem, without simulating it."""
+"""Will the algorithm work on this problem in this many steps, what will it cost, and what should change?"""
 
-import math
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
-from sdot import Problem, Table
-from verification.findings import FORMAT, number, plain
-from verification.inputs import load_problem
+from sdot import Problem
+from sdot.arguments import integer
+from verification import history
+from verification.answers.budget import longest_horizon
+from verification.answers.causes import diagnose
+from verification.answers.forecast import Forecast, forecast
+from verification.answers.in_the_limit import limit_facts, limits_in_words
+from verification.answers.opening import lines_to_paste, opening, opening_without_simulation
+from verification.engine import Compute
+from verification.findings import FORMAT, plain
+from verification.inputs import Stated, load
+from verification.inputs.text import within_limit
+from verification.problems.recorded import Recorded
 from verification.theory import Prediction
-from verification.theory.assumptions import assumptions, conditions, constants
-from verification.theory.forced import forced_rate, realised_shares
-from verification.theory.limits import first_for_good
-from verification.theory.startup import slowest_refill
-from verification.theory.tables import table_effects
 
-HORIZONS = [10**3, 10**4, 10**5, 10**6, 10**7]
 Source = Problem | str | PathLike[str]
+HORIZON = 100_000
 
 
-def as_problem(source: Source) -> Problem:
-    return source if isinstance(source, Problem) else load_problem(source)
+def as_stated(source: Source) -> Stated:
+    return Stated(source, None, []) if isinstance(source, Problem) else load(source)
 
 
-def audit(problem: Source) -> dict[str, Any]:
-    """The optimum, the step size, the assumptions and the limits, as `sdot-verify audit --json` prints them.
-
-    `problem` is a Problem, a built-in name or the path of a problem file.
-    """
-    return audit_of(Prediction(as_problem(problem)))
-
-
-def steps_for_99(prediction: Prediction, with_forced: bool) -> float | None:
-    """From which n the chance of a wrong choice stays below 1%."""
-    if not (limit := prediction.limits["mistakes"]):
-        return None
-    floor = table_effects(prediction).tied_mass if isinstance(prediction.problem.contexts, Table) else 0
-    schedule = prediction.algorithm.exploration if with_forced and prediction.learns else None
-    bias = prediction.bias_mistakes if prediction.learns else 0
-
-    refill = slowest_refill(prediction)
-
-    def chance(n: float) -> float:
-        plug_in = math.hypot(limit / 2 / math.sqrt(n), bias * prediction.penalty(n) / n, floor)
-        plug_in += prediction.problem.targets[refill.alternative] * (n < refill.horizon)
-        return plug_in + forced_rate(schedule, n) * (1 - 1 / prediction.oracle.count)
-
-    return first_for_good(lambda n: chance(n) <= 0.01)
+@dataclass(frozen=True)
+class Audit:
+    facts: dict[str, Any]
+    prediction: Prediction
+    forecast: Forecast | None
 
 
-def audit_of(prediction: Prediction) -> dict[str, Any]:
-    problem, oracle = prediction.problem, prediction.oracle
-    kappa, forced = constants(oracle), [(n, *realised_shares(problem, n)) for n in HORIZONS]
-    facts = {
-        "format": FORMAT,
-        "names": problem.names,
-        "targets": problem.targets,
-        "method": oracle.method.name,
-        "g_star": oracle.g_star,
-        "g_star_error": oracle.g_error,
-        "optimal_cost": oracle.objective().value + problem.targets @ oracle.g_star,
-        "curvature": oracle.curvature.value,
-        "curvature_error": oracle.curvature.error,
-        "alpha": problem.algorithm.alpha,
-        "alpha_threshold": prediction.threshold,
-        "best_alpha": prediction.best_alpha(prediction.dual_limit),
-        "best_alpha_for_mistakes": prediction.best_alpha(prediction.mistake_limit),
-        "proof_alpha": kappa and kappa.alpha_bar,
-        "kappa6": oracle.kappa6.value if oracle.is_parametric else None,
-        "limits": prediction.limits,
-        "slopes": prediction.slopes,
-        "assumptions": {key: asdict(status) for key, status in assumptions(prediction).items()},
-        "conditions": {key: asdict(status) for key, status in conditions(prediction).items()},
-        "exploration": [
-            {"n": n, "forced": round(count), "largest_share_shift": np.abs(shares - problem.targets).max()}
-            for n, count, shares in forced
-        ],
-        "bias_horizon": prediction.bias_horizon,
-        "refill": asdict(slowest_refill(prediction)),
-        "steps_for_99": steps_for_99(prediction, with_forced=False),
-        "steps_for_99_with_forced": steps_for_99(prediction, with_forced=True),
-        "table": asdict(table_effects(prediction)) if isinstance(problem.contexts, Table) else None,
+def _simulated(found: Forecast, prediction: Prediction, seed: int, compute: Compute | None) -> dict[str, Any]:
+    given, best = diagnose(found, prediction, seed, compute)
+    steps = found.as_given.steps_for_99("plug_in_wrong")
+    return {
+        "answer": opening(found, prediction.oracle, given, best),
+        "paste": lines_to_paste(found),
+        "forecast": found.facts(),
+        "causes": {"as_given": [asdict(cause) for cause in given], "best": [asdict(cause) for cause in best]},
+        "steps_for_99": steps,
+        "steps_for_99_with_forced": found.as_given.steps_for_99("wrong") if steps else None,
     }
-    return plain(facts | {"summary": _in_words(plain(facts), prediction.learns)})
 
 
-def _about(n: float) -> str:
-    return f"{float(f'{n:.2g}'):,.0f}" if n < 1e10 else f"{n:.0e}"
+def _not_simulated(theory: dict[str, Any], advice: str) -> dict[str, Any]:
+    return {
+        "answer": opening_without_simulation(theory, advice),
+        "paste": [],
+        "forecast": None,
+        "causes": {"as_given": [], "best": []},
+        "steps_for_99": None,
+        "steps_for_99_with_forced": None,
+    }
 
 
-def _in_words(facts: dict[str, Any], learns: bool) -> list[str]:
-    limits, slopes, table = facts["limits"], facts["slopes"], facts["table"]
-    lines = []
-    if facts["alpha_threshold"] is None:
-        lines.append("The curvature is zero, so no step size gives the 1/n rate.")
+def run_audit(source: Source, horizon: int, theory_only: bool, seed: int, compute: Compute | None) -> Audit:
+    horizon, seed = integer("horizon", horizon, 100), integer("seed", seed, 0)
+    within_limit("steps", horizon)
+    stated = as_stated(source)
+    problem, found = stated.problem, None
+    prediction = Prediction(problem)
+    theory = limit_facts(prediction)
+    if theory_only:
+        facts = _not_simulated(theory, "Leave out --theory-only for a forecast, and for advice on the settings.")
+    elif horizon > (longest := longest_horizon(problem)):
+        advice = f"{horizon:,} steps of this problem would take too long to simulate: try --horizon {longest}."
+        facts = _not_simulated(theory, advice)
     else:
-        line = f"α is {number(facts['alpha'], 4)}. The 1/n rate needs α above {number(facts['alpha_threshold'], 4)}."
-        if (doubt := facts["curvature_error"][0] / facts["curvature"][0]) > 0.005:
-            line += f" That rests on a curvature known to within {doubt:.0%}."
-        if facts["best_alpha"]:
-            line += (
-                f" The best α is {number(facts['best_alpha'])} for the weights, and "
-                f"{number(facts['best_alpha_for_mistakes'])} for mistakes."
-            )
-        lines.append(line + (f" The proof asks for {facts['proof_alpha']:.3g}." if facts["proof_alpha"] else ""))
-    if limits["dual_error"]:
-        lines.append(
-            f"In the limit E‖δ‖² is {limits['dual_error']:.4g}/n, and there are "
-            f"{limits['mistakes']:.3g}·√n wrong plug-in choices."
-        )
-    else:
-        lines.append(
-            "The paper's rates are not predicted here: ‖δ‖² should have the log-log "
-            f"slope {number(slopes['dual_error'])} "
-            f"and the mistakes {number(slopes['mistakes'])}, up to logarithms, against the paper's −1 and 0.5."
-        )
-    if limits["coefficient_error"]:
-        horizon = facts["bias_horizon"] or math.inf
-        fate = f"stops mattering at n ≈ {_about(horizon)}" if horizon > 10 else "never matters"
-        lines.append(f"In the limit E max‖Δ‖² is {limits['coefficient_error']:.3g}/n. The penalty's bias {fate}.")
-    if (horizon := facts["refill"]["horizon"]) > 1000:
-        lines.append(
-            "Beware: an early step can empty the cell of "
-            f"{facts['names'][facts['refill']['alternative']]}, which would "
-            f"return only at n ≈ {_about(horizon)}{' or later' * (horizon > 9e29)}. The limits apply after that. "
-            "A smaller α shortens the wait."
-        )
-    if facts["steps_for_99"]:
-        line = f"The plug-in choice is 99% correct from n ≈ {_about(facts['steps_for_99'])}."
-        if learns and facts["steps_for_99_with_forced"]:
-            line += f" Counting forced periods, it takes {_about(facts['steps_for_99_with_forced'])} steps."
-        lines.append(line)
-    else:
-        lines.append("The theory gives no n from which 99% of the choices are correct.")
-    if table:
-        start = f"from n ≈ {_about(table['horizon'])}" if table["horizon"] else "in the end"
-        lines.append(
-            f"The table has {table['rows']:,} rows, {table['distinct_rows']:,} of them "
-            f"distinct. Rows that weigh {table['tied_mass']:.3%} "
-            f"tie at the optimum, and no fixed rule can split them. So {start} the "
-            "chance of a wrong choice stops falling, at "
-            "that weight or less, mistakes grow linearly, and the error of the weights leaves the 1/n line. "
-            "The curvature and the limits describe the table's coarse shape, and apply before that."
-        )
-    return lines
+        found = forecast(problem, prediction.oracle, horizon, seed, compute)
+        facts = _simulated(found, prediction, seed, compute)
+    if stated.history:
+        facts["history"] = history.examine(stated, seed, prediction.oracle)
+    if isinstance(problem.costs, Recorded):
+        facts["real_costs"] = history.real_costs(stated, prediction.oracle)
+    limits = [] if isinstance(problem.costs, Recorded) else limits_in_words(theory)
+    words = {"notes": stated.notes, "in_the_limit": limits, "summary": facts["answer"] + limits}
+    return Audit(plain({"format": FORMAT} | facts | theory | words), prediction, found)
+
+
+def audit(
+    problem: Source, horizon: int = HORIZON, theory_only: bool = False, seed: int = 0, compute: Compute | None = None
+) -> dict[str, Any]:
+    """A forecast, advice, the optimum and the assumptions, as `sdot-verify audit --json` prints them.
+
+    Parameters
+    ----------
+    problem : a Problem, a built-in name or the path of a problem file.
+    horizon : the number of arrivals that the forecast covers.
+    theory_only : simulate nothing. `forecast` and `steps_for_99` are then None.
+    seed : the same seed gives the same numbers.
+    compute : where the simulations run.
+    """
+    return run_audit(problem, horizon, theory_only, seed, compute).facts

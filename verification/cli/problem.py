@@ -1,47 +1,91 @@
 """The commands about a user's problem."""
 
+import time
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from verification.cli import terminal
-from verification.cli.options import Fixed, Jobs, Json, Scheduler, Seed, Source, Store, computing, finish
+from verification.cli.options import Jobs, Json, Scheduler, Seed, Source, Store, computing, finish
+
+SERIES = {
+    "dual_error": "weights",
+    "coefficient_error": "coefficients",
+    "mistakes": "mistakes",
+    "mistakes_with_forced": "with forced",
+}
 
 
 def _show_audit(facts: dict[str, Any]) -> None:
-    statuses = facts["assumptions"] | facts["conditions"]
-    terminal.table(["Assumption", "Status", "Reason"], [(key, *status.values()) for key, status in statuses.items()])
-    terminal.table(
-        ["Alternative", "Target", "Optimal weight"], zip(facts["names"], facts["targets"], facts["g_star"], strict=True)
-    )
-    error = "are not unique" if facts["g_star_error"] is None else f"are within {facts['g_star_error']:.1g}"
-    error = "are optimal, though others nearby may be too" if facts["table"] else error
-    terminal.say(f"The weights {error} ({facts['method']}).", "", *facts["summary"])
-    if facts["exploration"][-1]["forced"]:
-        terminal.table(
-            ["Steps", "Forced periods", "Largest shift of a share"], [row.values() for row in facts["exploration"]]
-        )
+    from verification.answers.audit_page import about_the_data, details
+
+    terminal.say(" ".join(facts["answer"]))
+    if facts["paste"]:
+        terminal.say("", *facts["paste"])
+    if sentences := about_the_data(facts):
+        terminal.say("", " ".join(sentences))
+    for listing in details(facts):
+        terminal.say("", listing.title)
+        terminal.table(listing.columns, listing.rows)
+        if listing.note:
+            terminal.say(listing.note)
+
+
+def _estimate(value: float | None, high: float | None) -> str | None:
+    from verification.findings import number
+
+    if value is None or high is None or abs(value) >= 100:
+        return None if value is None else number(value)
+    return f"{value:z.2f} ± {max(high - value, 0.01):.2f}".replace("-", "−")
 
 
 def _show_rates(document: dict[str, Any]) -> None:
-    series = {name: facts for name, facts in document["series"].items() if facts["verdict"]}
-    keys = ["slope", "predicted_slope", "constant", "predicted_constant", "paper_rate", "verdict"]
-    terminal.table(
-        ["Series", "Slope", "Predicted", "Constant", "Limit", "Paper's rate", "Verdict"],
-        [(name, *map(facts.get, keys)) for name, facts in series.items()],
-    )
+    series = {SERIES[name]: facts for name, facts in document["series"].items() if facts["verdict"]}
+    terminal.say(" ".join([document["answer"], *document["notes"]]))
+    rows, reasons = [], dict[str, list[str]]()
     for name, facts in series.items():
-        level = f" The constant's standard error is {facts['constant_error']:.2g}." if facts["constant_error"] else ""
-        terminal.say(f"{name}: {facts['summary']}{level}", "")
+        level = facts["level"] and _estimate(facts["level"]["value"], facts["level"]["high"])
+        slope, predicted = _estimate(facts["slope"], facts["high"]), _estimate(facts["predicted_slope"], None)
+        rows.append([name, slope, predicted, level, facts["verdict"], facts["as_predicted"]])
+        if facts["reason"]:
+            reasons.setdefault(facts["reason"], []).append(name)
+    terminal.table(["Series", "Slope", "Theory", "Level", "Paper's rate", "As predicted"], rows)
+    for reason, names in reasons.items():
+        terminal.say(f"{', '.join(names).capitalize()}: {reason}", "")
+    terminal.say(
+        f"From {document['replicates']:,} runs of {document['steps']:,} steps, with 95% intervals. Slopes are log-log, "
+        "of a squared error or of a count of wrong choices. The level is the measured value over the predicted one."
+    )
 
 
-def audit(problem: Source, seed: Fixed = 0, jobs: Fixed = 1, as_json: Json = False) -> None:
-    """Find a problem's optimum, step size and broken assumptions, without simulating."""
-    from verification.answers import audit
+def audit(
+    problem: Source,
+    horizon: Annotated[int, Option(metavar="N", help="The number of arrivals to forecast.")] = 100_000,
+    theory_only: Annotated[bool, Option("--theory-only", help="Simulate nothing: limits, and no forecast.")] = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write a page with figures here.")] = None,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Say whether the algorithm will work on a problem, what it will cost, and what to change."""
+    from verification.answers.audit import run_audit
 
-    facts = audit.audit(problem)
-    finish(facts, as_json, lambda: _show_audit(facts))
+    started = time.perf_counter()
+    with computing(jobs, None, None, out) as (compute, _):
+        found = run_audit(problem, horizon, theory_only, seed, compute)
+        if out:
+            from verification.answers.audit_page import page
+            from verification.report.output import write_report
+
+            write_report(page(found, problem, seed, started, compute), out)
+
+    def show() -> None:
+        _show_audit(found.facts)
+        if out:
+            terminal.say("", f"Page: {out / 'index.html'}")
+
+    finish(found.facts, as_json, show)
 
 
 def rates(
@@ -56,10 +100,10 @@ def rates(
     as_json: Json = False,
 ) -> None:
     """Simulate a problem, fit its rates, and compare them with the prediction."""
-    from verification.answers.rates import measure_rates
+    from verification.answers.rates import run_rates
 
     with computing(jobs, scheduler, store, out) as (compute, _):
-        document, results = measure_rates(problem, steps, replicates, seed, compute)
+        document, results = run_rates(problem, steps, replicates, seed, compute)
         if out:
             from verification.report.output import write_report
 

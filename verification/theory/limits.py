@@ -188,14 +188,6 @@ class Prediction:
         return -np.einsum("kij,kj->ki", pseudo_inverse(self.fisher), self.problem.coefficients)
 
     @cached_property
-    def bias_mistakes(self) -> float:
-        """The probability of a mistake for each unit of penalty/n, after g has adapted to the bias."""
-        delta = -self.modes @ (np.einsum("ilm,lm->i", self._modal_jacobian, self.bias) / self.curvature)
-        facets, cells = self.oracle.facets, self.oracle.cells()
-        errors = [(cells.gradients(facets.points, k)[1] * self.bias[k]).sum(1) - delta[k] for k in facets.labels.T]
-        return float(facets.weights @ np.abs(errors[0] - errors[1]))
-
-    @cached_property
     def bias_horizon(self) -> float | None:
         """The n from which the penalty's squared bias stays below the variance of the coefficients."""
         if not (variance := self.limits["coefficient_error"]):
