@@ -114,6 +114,13 @@ def test_a_crash_is_the_policys_but_a_killed_worker_is_no_verdict(command):
         assert "says nothing of the policy" in err
 
 
+def test_what_a_policy_logs_is_not_lost_when_its_worker_ends():
+    log = "import atexit; log = open('log', 'w'); atexit.register(log.write, '!')"
+    Path("mine.py").write_text(source(module=log, observe="log.write('.')"))
+    judged(Named("mine:Policy"))
+    assert Path("log").read_text() == "." * 600 + "!"
+
+
 def test_a_broken_executor_is_no_verdict():
     class Broken(Executor):
         def submit(self, *arguments):

@@ -33,7 +33,7 @@ class _Folder:
         sys.modules[self.package] = module_from_spec(spec)
         sys.path.append(str(path))
         self.clashes = cache(self._clashes)
-        self.usual_import, builtins.__import__ = builtins.__import__, self._import  # type: ignore[assignment]
+        self.usual_import, builtins.__import__ = builtins.__import__, self._import
 
     def _clashes(self, top: str) -> bool:
         if top == "__main__" or (theirs := PathFinder.find_spec(top, [str(self.path)])) is None:

@@ -1,7 +1,10 @@
 """Processes in which a policy runs, so that one that hangs, even in native code, can be stopped."""
 
+import atexit
 import contextlib
 import ctypes
+import gc
+import io
 import math
 import multiprocessing
 import os
@@ -22,22 +25,39 @@ T = TypeVar("T")
 TIME_LIMIT = 30.0  #: seconds for one call of a policy, or for its import
 #: A fork inherits lambdas and closures, which cannot be sent to a new interpreter. It is safe only on Linux.
 START = "fork" if sys.platform == "linux" else "spawn"
+PATIENCE = 2.0  #: seconds that an idle worker gets to end by itself
 PR_SET_PDEATHSIG = 1
 #: Nobody's code sends these to itself: they come from a user, or from a system that is out of memory.
 FROM_OUTSIDE = {-getattr(signal, name) for name in ("SIGKILL", "SIGTERM", "SIGHUP") if hasattr(signal, name)}
 
 
-def _serve(work: Callable[[Any], Any], connection: Connection, current_call: Any) -> None:
+def _detach() -> None:
+    """Leave the caller's signals, output, exit handlers and open files to the caller."""
     if os.name == "posix":
         os.setsid()  # a group of its own, so that what the policy starts ends with it
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)  # even if the caller is killed
     os.dup2(2, 1)
     sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
+    atexit._clear()
+    gc.freeze()
+
+
+def _exit() -> None:
+    """A worker's process skips what a script's end does, which would lose the last lines of a policy's own log."""
+    atexit._run_exitfuncs()
+    for file in gc.get_objects():
+        if issubclass(type(file), io.IOBase):
+            with contextlib.suppress(OSError, ValueError):
+                file.flush()
+    os._exit(0)
+
+
+def _serve(work: Callable[[Any], Any], connection: Connection, current_call: Any) -> None:
+    _detach()
     driver.current_call = current_call
     with contextlib.suppress(EOFError):
-        while True:
-            item = connection.recv()
+        while (item := connection.recv()) is not None:
             try:
                 answer = work(item)
             except ValueError as error:
@@ -46,6 +66,7 @@ def _serve(work: Callable[[Any], Any], connection: Connection, current_call: Any
                 answer = ChildProcessError(f"a worker failed outside the policy: {type(error).__name__}: {error}")
             sys.stderr.flush()
             connection.send(answer)
+    _exit()
 
 
 class _Worker:
@@ -78,7 +99,10 @@ class _Worker:
     def is_late(self, limit: float) -> bool:
         return bool(self.current_call[2]) and time.monotonic() - self.current_call[0] > limit
 
-    def stop(self) -> None:
+    def stop(self, patience: float = 0) -> None:
+        with contextlib.suppress(OSError):  # it has died
+            self.connection.send(None)
+        self.process.join(patience)
         if os.name == "posix":
             with contextlib.suppress(OSError):  # it has no group yet, or none any more
                 os.killpg(self.process.pid, signal.SIGKILL)
@@ -112,7 +136,7 @@ class Workers(Generic[T]):
 
     def close(self) -> None:
         while self._idle:
-            self._idle.pop().stop()
+            self._idle.pop().stop(PATIENCE)
 
     def map(self, items: Iterable[Any], progress: Callable[[int, int], None] = lambda done, total: None) -> list[T]:
         """The results in order, or the first exception. Calls with one item each all go to the same process."""
