@@ -44,6 +44,8 @@ FORMS = {
     "joined": lambda: b"".join(saved(part.to_csv, encoding="utf-8-sig") for part in (FRAME[:2], FRAME[2:])),
     "decimal commas": lambda: saved(FRAME.to_csv, sep=";", decimal=","),
     "json lines": lambda: saved(FRAME.to_json, orient="records", lines=True),
+    "json lines under a comment": lambda: b"// visits\n" + saved(FRAME.to_json, orient="records", lines=True),
+    "full-width digits": lambda: CSV.replace("0.1", "０．１").encode(),
     "json": lambda: saved(FRAME.to_json, orient="records", indent=1),
     "parquet": lambda: saved(FRAME.astype({"ward": "category"}).set_index("age").to_parquet),
     "xlsx": lambda: saved(workbook),
@@ -80,6 +82,13 @@ def test_a_counting_index_of_pandas_is_a_column_of_its_parquet_file():
         "30",
         "40",
     ]
+
+
+@pytest.mark.parametrize("above", ["", "Export of May\n"])
+@pytest.mark.parametrize("header", ["x y", "PAR1 y", "BZh y"])
+def test_a_header_is_not_mistaken_for_anything_else(above, header):
+    sheet = Sheet.read(f"{above}{header}\n0,5 1,5\n2,5 3,5\n".encode())
+    assert (sheet.header, sheet.numbers(sheet.lines, sheet.columns, sheet.header).sum()) == (header.split(), 8)
 
 
 def test_text_that_is_full_of_other_delimiters_does_not_split_the_rows():
@@ -125,7 +134,7 @@ def test_a_quotation_mark_inside_a_cell_is_text():
     [
         (gzip.compress(CSV.encode())[:-12], "cut short or damaged"),
         (lzma.compress(CSV.encode())[:40] + bytes(40), "cut short or damaged"),
-        (b"PAR1 and nothing else", "not a readable Parquet file"),
+        (b"PAR1\x15 and nothing else", "not a readable Parquet file"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as xlsx or CSV"),
         (b'{"age": 1}\n{"age": 2\n{"age": 3}\n', "row 2 is not a whole JSON object"),
         (b'[{"age": 1},', "not valid JSON"),

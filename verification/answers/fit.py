@@ -84,7 +84,7 @@ def fit_curves(
     band = (-math.inf if at_most else expect - tolerance, expect + tolerance)
     slope = fit_slope(n, values, centre)
     check, decades = in_band("", "The slope", slope, *band), math.log10(n[-1] / n[0])
-    doubts = []
+    doubts: list[str] = []
     if logged.diverged:
         sentence, is_within = _divergence(logged, start, stop)
         (doubts if is_within else warnings).append(sentence)

@@ -15,7 +15,7 @@ _NUMBER = r"[+-]?(?=.?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d
 OTHER_MARK = {".": ",", ",": "."}
 STYLES = {mark: re.compile(_NUMBER.format(mark=mark, group=group)) for mark, group in OTHER_MARK.items()}
 NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
-_TIDY = str.maketrans("−\u00a0\u202f", "-  ")
+_TIDY = str.maketrans("−－．，\u00a0\u202f", "--.,  ")
 _PLAIN = {mark: str.maketrans({**dict.fromkeys(".,'’ "), mark: "."}) for mark in STYLES}
 
 

@@ -33,7 +33,7 @@ def find_delimiter(head: str, names: Sequence[str]) -> str:
         width = usual_width(rows)
         if width < 2:
             return False, False, False, 0
-        has_names = any(wanted <= set(map(normal, row)) for row in rows)
+        has_names = bool(wanted) and any(wanted <= set(map(normal, row)) for row in rows)
         is_prose = delimiter == " " and not all(is_number(cell) and cell[-1].isdigit() for cell in rows[-1])
         return True, has_names and delimiter != " ", not is_prose, sum(len(row) == width for row in rows)
 

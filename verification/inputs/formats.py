@@ -13,13 +13,14 @@ from verification.inputs.cells import BATCH, Batch, Row
 from verification.inputs.layout import SAMPLE, trimmed
 from verification.inputs.text import normal, within_limit
 
+REMARKS = ("#", "//", "```")  #: lines around JSON Lines that hold no data
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)  # numbers stay text, as in a CSV
 _WORDS = {None: "", True: "true", False: "false"}
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
     """Nested keys are joined with points."""
-    cells = {}
+    cells: dict[str, str] = {}
     for key, value in record.items():
         if isinstance(value, dict):
             cells |= _flat(value, f"{prefix}{key}.")
@@ -45,7 +46,7 @@ def json_lines(lines: Iterable[str]) -> Iterator[tuple[int, dict[str, Any]]]:
     for number, line in enumerate(lines, 1):
         if (record := json_record(line)) is not None:
             yield number, record
-        elif line.strip():
+        elif line.strip() and not line.lstrip().startswith(REMARKS):
             raise ValueError(f"row {number} is not a whole JSON object, as each line of JSON Lines must be")
 
 

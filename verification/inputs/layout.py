@@ -45,7 +45,7 @@ def _header(sample: list[Row], names: Sequence[str], spaced: bool) -> Row:
                 partly.append((-len(found), written[0].startswith("#"), line, row))
     if partly:
         return min(partly)[2:]
-    full = next(entry for entry in plain if len(entry[1]) >= width)
+    full = next(entry for entry in plain if len(entry[1]) == width or (len(entry[1]) > width and not spaced))
     if (place := sample.index(full)) and any(map(is_number, full[1])):
         line, above = sample[place - 1]
         if above[0].startswith("#") and len(uncommented(above, spaced)) >= len(full[1]):  # as numpy.savetxt writes it

@@ -1,6 +1,7 @@
 """One row for each logged value, and what can be wrong with them: repeated steps, mixed runs and divergence."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def records_of(form: Form, metric: str, file: str) -> tuple[pd.DataFrame, list[s
     says_nan = np.zeros(values.shape, bool)
     for j in np.flatnonzero(np.isnan(values).any(axis=0)):
         says_nan[:, j] = ["nan" in cell.lower() for cell in cells[j]]
-    parts = {
+    parts: dict[str, Any] = {
         "run": _runs(sheet, form, columns, file),
         "n": n,
         "value": values,

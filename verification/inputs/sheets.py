@@ -43,14 +43,14 @@ class Sheet:
         still being written, or whose writer died.
         """
         with opened(path, SIZE) as file:
-            start = file.read(4)
-            if start not in (b"PAR1", b"PK\3\4", b"\xd0\xcf\x11\xe0"):
+            start = file.read(5)
+            if not re.match(b"PAR1[\x15\0]|PK\3\4|\xd0\xcf\x11\xe0", start):  # a header may start with PAR1 too
                 return _from_text(path, names, growing)
             if not isinstance(file, io.BufferedReader | io.BytesIO):
                 raise ValueError("Parquet and xlsx are compressed already: decompress this file once")
-            if start == b"PAR1":
+            if start.startswith(b"PAR1"):
                 return _from_records(formats.parquet_batches(file))
-            if start == b"PK\3\4":
+            if start.startswith(b"PK"):
                 return _from_layout(Layout(formats.excel_rows(file, names), names))
         raise ValueError("not a text file, but an old or encrypted Office file: save it as xlsx or CSV")
 
@@ -132,9 +132,9 @@ def _from_text(source: Source, names: Sequence[str], growing: bool) -> Sheet:
         every = chain.from_iterable(block.removesuffix("\n").split("\n") for block in blocks(source, SIZE))
         return islice(every, count - 1) if cut else every
 
-    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', head):
-        first, _, rest = head.strip().partition("\n")
-        if not rest or formats.json_record(first) is None:
+    opening = [line for line in head.split("\n", 100) if line.strip() and not line.startswith(formats.REMARKS)]
+    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', "".join(opening[:2])):
+        if len(opening) == 1 or formats.json_record(opening[0]) is None:
             return _from_records(formats.json_batches(formats.json_document("".join(blocks(source, SIZE)))))
         cut = is_open and formats.json_record(tail[-1]) is None
         sheet = _from_records(formats.json_batches(formats.json_lines(lines(cut))))

@@ -31,7 +31,7 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh.1AY": "bz2", b"\xfd7zXZ": "lzma"}
 BLOCK = 2**20  #: characters
 
 
@@ -56,7 +56,7 @@ def opened(source: Source, limit: str) -> Iterator[Any]:
     with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file:
         start = file.read(8)
         file.seek(0)
-        module = next((name for mark, name in COMPRESSIONS.items() if start.startswith(mark)), None)
+        module = next((name for mark, name in COMPRESSIONS.items() if re.match(mark, start)), None)
         if module is None:
             yield file
             return
