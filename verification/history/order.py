@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
-from scipy import fft, stats
+from scipy import fft, special, stats
 
 from sdot.arguments import Array
 from verification.findings import number
@@ -71,7 +71,7 @@ def _trend(values: Array) -> tuple[float, float]:
     if len(fast) < 10 or not slow.any():
         return 1.0, 0.0
     size = np.sqrt(max(0, slow.sum() - len(slow) * fast.mean()) / len(squares))
-    return float(stats.f.sf(slow.mean() / max(fast.mean(), 1e-300), len(slow), len(fast))), float(size)
+    return float(special.fdtrc(len(slow), len(fast), slow.mean() / max(fast.mean(), 1e-100))), float(size)
 
 
 def _costs_over_time(fit: Fit) -> Iterator[tuple[str, Array]]:
@@ -90,10 +90,10 @@ def drift(fit: Fit, rng: Generator) -> Diagnosis:
     alarms = [(size, name) for name, p, size in found if p < LEVEL / len(found) and size > DRIFT]
     if not alarms:
         return holds("Neither the contexts nor the costs change enough over the rows to matter.")
-    size, name = max(alarms)
+    size, name = max(alarms, key=lambda alarm: alarm[0] * (1.5 if alarm[1] == NOISE else 1))  # the plainer, if near
     return fails(
-        f"Over the rows, {'the level of the costs' if name == NOISE else name} drifts by about "
-        f"{number(size * 12**0.5, 2)} standard deviations.",
+        f"Over the rows, {'the part of the costs that the model leaves' if name == NOISE else name} drifts by about "
+        f"{number(size * 12**0.5, 2)} times its standard deviation.",
         "Under drift the errors stop falling, and wrong choices grow at least in proportion to n.",
         "Use recent rows only, and restart the algorithm now and then. If the file is sorted by a column, sort it by "
         "time and look again.",

@@ -63,11 +63,11 @@ def overlap(fit: Fit, rng: Generator) -> Diagnosis:
         own = met[:, fit.choices[rows] == k]
         seen = own @ own.T
         is_bare = (sizes >= SMALLEST_PART * len(rows)) & (seen <= np.minimum(STRAYS, sizes * share / 20))
-        i, j = np.nonzero(np.triu(is_bare))
+        i, j = np.nonzero(np.triu(is_bare & (sizes * np.log1p(-share) < np.log(LEVEL / max(1, tests)))))
         beyond_chance = stats.binom.cdf(seen[i, j], sizes[i, j], share) < LEVEL / max(1, tests)
         for a, b in zip(i[beyond_chance], j[beyond_chance], strict=True):
             plainness = (1.2 if a == b else 1) * (1.2 if b < len(plain) else 1)  # of two parts alike, name the simpler
-            alarms.append((plainness * sizes[a, b] / (1 + seen[a, b]), k, a, b))
+            alarms.append((plainness * sizes[a, b] / (STRAYS + seen[a, b]), k, a, b))
     for _, k, a, b in sorted(alarms, reverse=True)[:20]:
         part = conditions[a].met() & conditions[b].met()
         if (count := int(part[fit.members[k]].sum())) <= STRAYS:

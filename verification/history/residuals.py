@@ -41,19 +41,24 @@ def _bends(x: Array, fitted: Array) -> Array:
     return np.column_stack(terms[: min(MOST_TERMS, 1 + len(x) // 15)])
 
 
-def _score_test(residuals: Array, known: Array, terms: Array) -> tuple[float, int, float]:
+def _score_test(residuals: Array, known: Array, terms: Array) -> tuple[float, float]:
     """Whether `terms` explain the residuals of a regression on `known`, whatever their variances (Wooldridge).
 
-    Returns χ², its degrees of freedom, and the mean square explained beyond what chance would.
+    Returns the p-value, for all the terms together or for the best alone, and the mean square that they explain
+    beyond what chance would.
     """
-    basis = orth(known, 1e-9)
-    residuals = residuals - basis @ (basis.T @ residuals)
-    new, sizes, _ = np.linalg.svd(terms - basis @ (basis.T @ terms), full_matrices=False)
-    new = new[:, sizes > 1e-6 * np.linalg.norm(terms)]
-    scores = new * residuals[:, None]
+    basis, floor = orth(known, 1e-9), 1e-6 * np.linalg.norm(terms)
+    residuals, terms = residuals - basis @ (basis.T @ residuals), terms - basis @ (basis.T @ terms)
+    squares, directions = np.linalg.eigh(terms.T @ terms)
+    if not (is_new := squares > floor**2).any():
+        return 1.0, 0.0
+    scores = terms @ (directions[:, is_new] / np.sqrt(squares[is_new])) * residuals[:, None]
     total, variance = scores.sum(0), scores.T @ scores
-    statistic = total @ np.linalg.pinv(variance, hermitian=True) @ total if len(total) else 0.0
-    return float(statistic), len(total), float(total @ total - variance.trace()) / len(residuals)
+    together = stats.chi2.sf(total @ np.linalg.lstsq(variance, total)[0], len(total))
+    # Of two estimates of a term's variance the larger is taken: each is too small for some kind of noise.
+    variances = np.maximum(residuals**2 @ terms**2, np.mean(residuals**2) * ((terms**2).sum(0) + floor**2)) + 1e-300
+    alone = terms.shape[1] * stats.chi2.sf(np.max((residuals @ terms) ** 2 / variances), 1)
+    return 2 * float(min(together, alone)), float(total @ total - variance.trace()) / len(residuals)
 
 
 def model(fit: Fit, rng: Generator) -> Diagnosis:
@@ -61,12 +66,12 @@ def model(fit: Fit, rng: Generator) -> Diagnosis:
     for rows in _samples(fit, rng):
         root = np.sqrt(fit.variances[rows])[:, None]
         terms = _bends(fit.x[rows], fit.fitted[rows])
-        statistic, freedom, square = _score_test(fit.standardised[rows], root * fit.z[rows], root * terms)
-        tests.append((statistic, freedom, square * fit.variances[rows].mean()))
-    statistics, freedoms, squares = np.array(tests).T
+        p, square = _score_test(fit.standardised[rows], root * fit.z[rows], root * terms)
+        tests.append((p, square * fit.variances[rows].mean()))
+    p_values, squares = np.array(tests).T
     missed = np.sqrt(max(0, squares.mean()))
     is_material = missed > max(PATTERN * fit.signal, 0.03 * fit.residuals.std())
-    if not is_material or stats.chi2.sf(statistics.sum(), freedoms.sum()) > LEVEL:
+    if not is_material or fit.size * p_values.min() > LEVEL:
         return holds(f"No curve or interaction that matters was found beyond the {fit.model.kind} model.")
     return fails(
         f"The {fit.model.kind} model misses a pattern of size {number(missed, 2)}, most of all for "
@@ -106,8 +111,8 @@ def spread(fit: Fit, rng: Generator) -> Diagnosis:
         return _dispersion(fit)
     residuals, predicted, terms = _sizes(fit, rng)
     sizes = np.abs(residuals).clip(max=np.quantile(np.abs(residuals), 0.99))
-    statistic, freedom, square = _score_test(sizes, np.ones((len(sizes), 1)), terms)
-    if square <= (UNEVENNESS * sizes.mean()) ** 2 or stats.chi2.sf(statistic, freedom) > LEVEL:
+    p, square = _score_test(sizes, np.ones((len(sizes), 1)), terms)
+    if square <= (UNEVENNESS * sizes.mean()) ** 2 or p > LEVEL:
         return holds("The noise is of about the same size for every alternative and context.")
     low, high = np.quantile(predicted, [0.2, 0.8])
     quiet, noisy = (number(np.sqrt(np.mean(residuals[rows] ** 2)), 2) for rows in (predicted <= low, predicted >= high))
