@@ -61,7 +61,7 @@ def _row_weights(z: Array, choices: np.ndarray, contrast: Array, slopes: Array, 
 
 
 def gain(fit: Fit, g_star: Array, rng: Generator) -> Interval:
-    """The saving for each arrival. The upper end also allows for what a rule fitted to more rows would add."""
+    """The best rule's saving for each arrival: that of the rules which were judged, and what more rows would add."""
     parts, propensities = _parts(fit, rng), _propensities(fit, rng)
     predicted, weights = np.zeros(fit.rows), np.zeros(fit.rows)
     correction, shortfall, inverse_sizes = 0.0, 0.0, []
@@ -85,5 +85,7 @@ def gain(fit: Fit, g_star: Array, rng: Generator) -> Interval:
     blocks = fit.blocks * (PARTS - 1) // PARTS
     found = Interval.student((predicted.sum() + correction) / judged, np.sqrt(variance) / judged, blocks)
     # A rule from m rows falls short of the best by c/m, and of the rule from all n rows by c/m − c/n.
-    allowance = shortfall / judged / (1 - 1 / (fit.rows * np.mean(inverse_sizes)))
-    return replace(found, high=found.high + float(allowance))
+    allowance = float(shortfall / judged / (1 - 1 / (fit.rows * np.mean(inverse_sizes))))
+    # The shortfall presumes that there is a gain, so it must not be what shows one.
+    credit = min(allowance, max(0, found.low))
+    return replace(found, value=found.value + credit, low=found.low + credit, high=found.high + allowance)

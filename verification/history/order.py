@@ -78,9 +78,9 @@ def _costs_over_time(fit: Fit) -> Iterator[tuple[str, Array]]:
     """For each alternative, what would move if its level or one of its slopes did."""
     for name, rows in zip(fit.names, fit.members, strict=True):
         residuals = _tame(fit.standardised[rows])
-        yield f"the cost of {name}", residuals
+        yield f"the cost of {name!r}", residuals
         for feature in fit.x.T:
-            yield f"the way that the cost of {name} depends on the context", residuals * _tame(feature[rows])
+            yield f"the way that the cost of {name!r} depends on the context", residuals * _tame(feature[rows])
 
 
 def drift(fit: Fit, rng: Generator) -> Diagnosis:

@@ -46,7 +46,15 @@ def _slants(fit: Fit, rows: np.ndarray) -> Iterator[_Condition]:
         if len(members) >= 30 * fit.z.shape[1]:
             score = fit.z @ (fit.z[members].mean(0) - fit.z.mean(0))
             for cut in np.quantile(score[rows], [0.05, 0.1, 0.2, 0.35, 0.5]):
-                yield _Condition(f"the columns together are least like those that {name} got", score, -np.inf, cut)
+                yield _Condition(f"the columns together are least like those that {name!r} got", score, -np.inf, cut)
+
+
+def _in_words(first: _Condition, second: _Condition) -> str:
+    if first is second:
+        return first.words
+    if first.values is second.values:
+        return f"{first.words} and {second.words.rpartition(' is ')[2]}"
+    return f"{first.words} and {second.words}"
 
 
 def overlap(fit: Fit, rng: Generator) -> Diagnosis:
@@ -71,9 +79,9 @@ def overlap(fit: Fit, rng: Generator) -> Diagnosis:
     for _, k, a, b in sorted(alarms, reverse=True)[:20]:
         part = conditions[a].met() & conditions[b].met()
         if (count := int(part[fit.members[k]].sum())) <= STRAYS:
-            where = " and ".join(dict.fromkeys([conditions[a].words, conditions[b].words]))
+            where = _in_words(conditions[a], conditions[b])
             return fails(
-                f"{fit.names[k]} was chosen in {f'only {count}' if count else 'none'} of the {part.sum():,} rows "
+                f"{fit.names[k]!r} was chosen in {f'only {count}' if count else 'none'} of the {part.sum():,} rows "
                 f"({part.mean():.0%}) where {where}.",
                 "Its cost there is the model's guess, and the gain rests on it. The rates survive, since the "
                 "algorithm's forced periods try every alternative everywhere.",

@@ -23,7 +23,7 @@ DISPERSION = 1.3  #: the factor between a count's variance and its mean
 
 
 def _samples(fit: Fit, rng: Generator) -> list[np.ndarray]:
-    return [rng.permutation(rows)[: MOST_ROWS // fit.size] for rows in fit.members]
+    return [np.sort(rng.permutation(rows)[: MOST_ROWS // fit.size]) for rows in fit.members]
 
 
 def _tame(x: Array) -> Array:
@@ -52,11 +52,13 @@ def _score_test(residuals: Array, known: Array, terms: Array) -> tuple[float, fl
     squares, directions = np.linalg.eigh(terms.T @ terms)
     if not (is_new := squares > floor**2).any():
         return 1.0, 0.0
-    scores = terms @ (directions[:, is_new] / np.sqrt(squares[is_new])) * residuals[:, None]
+    run = np.clip(len(terms) // (20 * terms.shape[1]), 1, 20)  # neighbours are added up, in case they are correlated
+    sums = np.add.reduceat(terms * residuals[:, None], np.arange(0, len(terms), run))
+    scores = sums @ (directions[:, is_new] / np.sqrt(squares[is_new]))
     total, variance = scores.sum(0), scores.T @ scores
     together = stats.chi2.sf(total @ np.linalg.lstsq(variance, total)[0], len(total))
     # Of two estimates of a term's variance the larger is taken: each is too small for some kind of noise.
-    variances = np.maximum(residuals**2 @ terms**2, np.mean(residuals**2) * ((terms**2).sum(0) + floor**2)) + 1e-300
+    variances = np.maximum((sums**2).sum(0), np.mean(residuals**2) * ((terms**2).sum(0) + floor**2)) + 1e-300
     alone = terms.shape[1] * stats.chi2.sf(np.max((residuals @ terms) ** 2 / variances), 1)
     return 2 * float(min(together, alone)), float(total @ total - variance.trace()) / len(residuals)
 
@@ -75,10 +77,14 @@ def model(fit: Fit, rng: Generator) -> Diagnosis:
         return holds(f"No curve or interaction that matters was found beyond the {fit.model.kind} model.")
     return fails(
         f"The {fit.model.kind} model misses a pattern of size {number(missed, 2)}, most of all for "
-        f"{fit.names[squares.argmax()]}, where the differences that it finds have size {number(fit.signal, 2)}.",
+        f"{fit.names[squares.argmax()]!r}, where the differences that it finds have size {number(fit.signal, 2)}.",
         "With a wrong model the errors stop falling, and wrong choices grow in proportion to n.",
         "Add squares or products of the columns to the table, or try another kind of costs.",
     )
+
+
+def _capped(residuals: Array) -> Array:
+    return np.abs(residuals).clip(max=np.quantile(np.abs(residuals), 0.99))
 
 
 def _sizes(fit: Fit, rng: Generator) -> tuple[Array, Array, Array]:
@@ -87,8 +93,7 @@ def _sizes(fit: Fit, rng: Generator) -> tuple[Array, Array, Array]:
     residuals, x = fit.standardised[rows], _tame(np.column_stack([fit.fitted[rows], fit.x[rows]]))
     terms = np.column_stack([np.eye(fit.size)[fit.choices[rows]], x[:, :MOST_TERMS], x[:, : MOST_TERMS // 3] ** 2])
     terms = terms[:, : fit.size + len(rows) // 15]
-    sizes = np.abs(residuals).clip(max=np.quantile(np.abs(residuals), 0.99))
-    return residuals, (terms @ np.linalg.lstsq(terms, sizes, rcond=1e-9)[0]), terms
+    return residuals, terms @ np.linalg.lstsq(terms, _capped(residuals), rcond=1e-9)[0], terms
 
 
 def _dispersion(fit: Fit) -> Diagnosis:
@@ -110,7 +115,7 @@ def spread(fit: Fit, rng: Generator) -> Diagnosis:
     if fit.model is Poisson:
         return _dispersion(fit)
     residuals, predicted, terms = _sizes(fit, rng)
-    sizes = np.abs(residuals).clip(max=np.quantile(np.abs(residuals), 0.99))
+    sizes = _capped(residuals)
     p, square = _score_test(sizes, np.ones((len(sizes), 1)), terms)
     if square <= (UNEVENNESS * sizes.mean()) ** 2 or p > LEVEL:
         return holds("The noise is of about the same size for every alternative and context.")

@@ -90,7 +90,7 @@ def _cautions(fit: Fit, diagnoses: dict[str, Diagnosis]) -> list[str]:
         sentences.append(f"The history passes all {len(diagnoses)} checks of the assumptions.")
     if (fewest := len(fit.members[k := fit.shares.argmin()])) < 10 * fit.x.shape[1]:
         sentences.append(
-            f"{fit.names[k]} has only {fewest} rows for {fit.x.shape[1]} features, so the intervals are rough."
+            f"{fit.names[k]!r} has only {fewest} rows for {fit.x.shape[1]} features, so the intervals are rough."
         )
     return sentences
 
