@@ -9,7 +9,7 @@ from statsmodels.datasets import randhie
 
 import sdot
 from sdot import Problem
-from verification.findings import Listing, Plot, Series
+from verification.findings import Headline, Listing, Plot, Series
 from verification.findings.measured import curves_of, in_band, measured
 from verification.oracle import Cells
 from verification.stats import mean
@@ -54,6 +54,7 @@ def real_data(run: Run) -> Items:
     between 0 and the weight of those rows. The target shares are still met.
     """
     rows, steps, replicates = list[list[Any]](), *run.budget((10**5, 32), (10**7, 16))
+    ends = []
     for build, credit in CREDITS.items():
         name = build.__name__.replace("_", " ")
         if build is airports and not find_spec("vega_datasets"):
@@ -77,6 +78,7 @@ def real_data(run: Run) -> Items:
         yield in_band(
             f"{name}: the shares are met", "Allowing for forced periods, the largest miss", mean(miss), -math.inf, 0.005
         )
+        ends.append(f"{wrong[:, -1].mean():.2%} for the {name}, whose ties weigh {effects.tied_mass:.2%}")
         rows.append([name, effects.rows, effects.distinct_rows, effects.tied_mass, effects.horizon, credit])
         lines = [
             measured(f"mean of {replicates} runs", n, wrong),
@@ -92,8 +94,11 @@ def real_data(run: Run) -> Items:
             yield draw_partition(
                 "Service zones", caption, oracle.cells(), learned, places.min(0), places.max(0), places
             )
+    yield Headline(
+        text=f"On tables of real contexts, the chance of a wrong choice at n = {steps:,} is {', and '.join(ends)}."
+    )
     yield Listing(
         title="The tables",
-        columns=["Listing", "Rows", "Distinct", "Tied weight", "Ties matter from n ≈", "Source"],
+        columns=["Table", "Rows", "Distinct", "Tied weight", "Ties matter from n ≈", "Source"],
         rows=rows,
     )
