@@ -17,7 +17,7 @@ SIGNATURES, FLAGS, DOCUMENTS, EXAMPLES = (
     for name in ("signatures", "flags", "documents", "examples")
 )
 DEAR_EXAMPLES = {"api-1", "api-2", "api-3", "development-0", "logs-0", "policies-0", "problem-files-0"}
-DEAR_COMMANDS = ("check", "rates", "conform", "audit examples")
+DEAR_COMMANDS = ("check", "rates", "conform", "audit")
 
 
 def marked(value, name, is_dear):
@@ -83,3 +83,7 @@ def test_an_example_runs_unchanged(command, example):
             else:
                 exit_code, out, err = command(*arguments)
                 assert exit_code == 0, out + err
+
+
+def test_an_audit_has_its_released_keys_without_a_simulation(command, freeze):
+    assert set(DOCUMENTS["audit cube"]) - freeze.keys(command("audit", "cube", "--theory-only", "--json")[1]) == set()
