@@ -39,8 +39,8 @@ def test_the_opening_counts_what_confirmed_covers_and_features_the_weightiest_st
     first, *rest = opening(run(claims, [finding(id, headline=id) for id in ids]))
     assert first.text == (
         "All 3 statements checked are confirmed on the problems tried, 2 by a search for counterexamples and 1 only "
-        "through a step of the proof. In 1, a solver also proved an algebraic step. 2 needed a correction first: "
-        "a convention in 1 and a gap in a proof in 1."
+        "through a step of the proof. In 1, a solver also proved an algebraic step. Of the 3, 2 needed a correction "
+        "first: a convention in 1 and a gap in a proof in 1."
     )
     assert [point.text for point in rest] == ["everyday", "self-tuning", "violations", "mutants", "slack"]
 
@@ -109,3 +109,9 @@ def test_many_long_labels_stay_apart_and_leave_the_curves_their_room():
     assert len({text.get_text() for text in canvas.legends[0].texts}) == 14
     assert canvas.legends[0].get_window_extent().width < canvas.bbox.width
     assert canvas.axes[0].bbox.height > 2.3 * canvas.dpi
+
+
+@pytest.mark.parametrize("y", [[0, 0], [None, None]])
+def test_a_curve_with_nothing_positive_is_still_drawn(y):
+    lines = [Series(label="m", x=[1, 2], y=y), Series(label="predicted", x=[1, 2], y=y, style="predicted")]
+    assert b"</svg>" in figures.draw(plot(lines))

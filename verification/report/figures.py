@@ -4,9 +4,9 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.style
 import numpy as np
@@ -42,7 +42,7 @@ SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def render(draw: Callable[[Figure], None], size: tuple[float, float], file_format: str = "svg") -> bytes:
     """Draw on Matplotlib's own defaults and our style, whatever the user's matplotlibrc says."""
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or nothing positive on a log axis
+        warnings.simplefilter("ignore")  # a missing glyph, or an overflow in the ticks of a vast axis
         figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
         draw(figure)
         metadata = {"Title": SIGNATURE} | ({"Date": None} if file_format == "svg" else {})
@@ -111,6 +111,11 @@ def _ratio_panel(axes: Axes, ratios: list[Series], start: float) -> None:
     axes.set_title("grey band: ±5%", loc="right", fontsize=8, color="#555", pad=2)
 
 
+def _scale(is_log: bool, curves: Iterable[list[float | None]]) -> Literal["log", "linear"]:
+    """A count that stays at 0 has no logarithm."""
+    return "log" if is_log and any(value and value > 0 for curve in curves for value in curve) else "linear"
+
+
 def _label_log_axes(axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
@@ -146,7 +151,8 @@ def _plot(plot: Plot, figure: Figure) -> None:
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     axes = panels[0]
     handles = [_series(axes, series) for series in plot.series]
-    axes.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
+    axes.set_xscale(_scale(plot.log_x, (series.x for series in plot.series)))
+    axes.set_yscale(_scale(plot.log_y, (series.y for series in plot.series)))
     axes.set(title=title, ylabel=_wrapped(plot.y_label, 36))
     panels[-1].set_xlabel(_wrapped(plot.x_label, LETTERS - 6))
     if ratios:

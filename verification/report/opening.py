@@ -50,7 +50,8 @@ def unexpected(results: Results) -> list[Point]:
         if not parts and finding.verdict is not Verdict.CONFIRMED and not is_single(results):
             parts.append(f"It is {finding.verdict}.")
         if parts:
-            points.append(Point(f"{result_name(finding.id)}. {' '.join(parts)}", finding.id))
+            name = [] if is_single(results) else [f"{result_name(finding.id)}."]
+            points.append(Point(" ".join(name + parts), finding.id))
     return points
 
 
@@ -62,7 +63,7 @@ def is_single(results: Results) -> bool:
 def _verdicts(claims: list[Finding]) -> str:
     """What "confirmed" covers."""
     confirmed = [claim for claim in claims if claim.verdict is Verdict.CONFIRMED]
-    ways = Counter(claim.evidence for claim in confirmed)
+    ways = Counter[str](claim.evidence for claim in confirmed)
     text = f"Statements of the paper: {len(claims)} checked, and {len(confirmed)} confirmed"
     if len(confirmed) == len(claims) > 1:
         text = f"All {len(claims)} statements checked are confirmed"
@@ -74,7 +75,7 @@ def _verdicts(claims: list[Finding]) -> str:
     if corrected := [claim for claim in claims if claim.correction]:
         grades = Counter(map(grade, corrected))
         kinds = _listed([f"a {kind} in {grades[kind]}" for kind in GRADES.values() if grades[kind]])
-        text += f" {len(corrected)} needed a correction first" + (f": {kinds}." if kinds else ".")
+        text += f" Of the {len(claims)}, {len(corrected)} needed a correction first" + (f": {kinds}." if kinds else ".")
     return text
 
 

@@ -101,5 +101,5 @@ def pages(results: Results) -> tuple[dict[str, bytes], list[str]]:
     }
     markdown = _environment(False, gallery.files).get_template("report.md.jinja").render(context)
     html = _environment(True, gallery.files).get_template("report.html.jinja").render(context)
-    texts = {"README.md": re.sub(r" *\n(\s*\n)+", "\n\n", markdown).encode(), "index.html": html.encode()}
+    texts = {"README.md": re.sub(r" ?\n\s*\n", "\n\n", markdown).encode(), "index.html": html.encode()}
     return gallery.files | texts, gallery.failures

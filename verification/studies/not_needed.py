@@ -178,7 +178,9 @@ def not_needed(run: Run) -> Items:
         summary=f"{decisive} of {total} keep the rate or are counterexamples. A third are needed.",
     )
     yield _headline(tallies)
-    rows = [[how, scope, *(tallies[how][name] for name in OUTCOMES)] for how, scope, _ in SEARCHES.values()]
+    rows: list[list[str | int]] = [
+        [how, scope, *(tallies[how][name] for name in OUTCOMES)] for how, scope, _ in SEARCHES.values()
+    ]
     note = (
         f"Counts of problems, each with {REPLICATES} runs. Boxes lie off centre and have noise of 0.1 to 1. Everyday "
         "problems have an intercept, their own units, and features that may be skewed or flags."

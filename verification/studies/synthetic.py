@@ -53,7 +53,7 @@ def _oracles(run: Run, model: type[Costs], count: int) -> list[Oracle]:
     oracles = [Oracle(problem, run.budget(2**13, 2**15)) for problem in problems]
     with ThreadPoolExecutor(run.compute.jobs or os.cpu_count()) as threads:
         # Not through the cached property, which in Python 3.11 holds one lock for all oracles.
-        for oracle, g_star in zip(oracles, threads.map(Oracle.g_star.func, oracles), strict=True):
+        for oracle, g_star in zip(oracles, threads.map(vars(Oracle)["g_star"].func, oracles), strict=True):
             oracle.g_star = g_star
     return oracles
 

@@ -80,7 +80,8 @@ def forced_periods(run: Run) -> Items:
     share = 1 - runs.mistakes[:, -1].sum() / runs.mistakes_with_forced[:, -1].sum()
     yield Headline(
         text=f"With a = 4.5, forced periods cause {share:.0%} of the wrong choices in {runs.n[-1]:,} steps on one "
-        f"problem. The whole count grows with slope {found}, where the paper's rate is 0.5."
+        f"problem. The whole count grows with slope {found.value:.3f} ± {found.error:.3f}, where the paper's "
+        "rate is 0.5."
     )
     yield _decades(runs, "mistakes", "mistakes_with_forced")
     lines = []
