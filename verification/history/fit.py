@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdot import Table
+from sdot import Linear, Table
 from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.inputs import Stated
@@ -13,7 +13,7 @@ from verification.inputs.regression import whitening
 
 
 class Fit:
-    """Features are whitened, so that no unit matters. What concerns every alternative has shape (K, rows)."""
+    """What concerns every alternative has shape (K, rows)."""
 
     def __init__(self, stated: Stated) -> None:
         problem, history = stated.problem, stated.history
@@ -25,15 +25,20 @@ class Fit:
         self.model, self.x = type(problem.costs), problem.contexts.rows
         self.choices, self.costs = history.choices, history.costs
         self.rows, self.size = len(self.x), len(self.names)
-        self.z = self.x @ whitening(self.x)
+        self.basis = whitening(self.x)
         self.members = [np.flatnonzero(self.choices == k) for k in range(self.size)]
         self.shares = np.bincount(self.choices) / self.rows
         index = problem.costs.coefficients @ self.x.T
-        self.means, self.slopes = self.model.link(index), self.model.link_slope(index)
+        self.means = self.model.link(index)
+        self.slopes = np.broadcast_to(1.0, index.shape) if self.model is Linear else self.model.link_slope(index)
         self.fitted = self.means[self.choices, np.arange(self.rows)]
         counts = self.rows * self.shares
         #: Enlarged by what the fit took out of them.
         self.residuals = (self.costs - self.fitted) * np.sqrt(counts / (counts - self.x.shape[1]))[self.choices]
+
+    def z(self, rows: np.ndarray) -> Array:
+        """The features of these rows, whitened so that no unit matters."""
+        return self.x[rows] @ self.basis
 
     @cached_property
     def variances(self) -> Array:
@@ -48,7 +53,7 @@ class Fit:
     @cached_property
     def signal(self) -> float:
         """The size of what is neither a row's level of cost nor an alternative's: all that a rule can gain from."""
-        return float(np.sqrt((self.means - self.means.mean(1, keepdims=True)).var(0).mean()))
+        return float(np.sqrt(max(0, np.mean([cost.var() for cost in self.means]) - self.means.mean(0).var())))
 
     @property
     def is_exact(self) -> bool:
@@ -59,10 +64,9 @@ class Fit:
     def blocks(self) -> int:
         return min(self.rows, max(100, math.isqrt(self.rows)))
 
-    def variance_of_sum(self, terms: Array) -> float:
-        """For one term a row, of mean 0. Neighbours are added up first, in case they are correlated."""
-        sums = np.bincount(np.arange(self.rows) * self.blocks // self.rows, terms)
-        return float(sums @ sums)
+    def block_sums(self, terms: Array, rows: np.ndarray) -> Array:
+        """Of one term for each of `rows`. Their squares give a variance that allows for correlated neighbours."""
+        return np.bincount(rows * self.blocks // self.rows, terms, self.blocks)
 
 
 def information(z: Array, slopes: Array) -> Array:

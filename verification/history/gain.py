@@ -11,6 +11,7 @@ from numpy.random import Generator
 from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 
+from sdot import Poisson
 from sdot.arguments import Array
 from verification.history.fit import Fit, information
 from verification.inputs.regression import fit_costs
@@ -34,7 +35,7 @@ def _parts(fit: Fit, rng: Generator) -> np.ndarray:
 def _propensities(fit: Fit, rng: Generator) -> Array:
     """The chance that each row had of its choice, by a multinomial logit that is shrunk toward the shares."""
     some = rng.permutation(fit.rows)[:MOST_ROWS_OF_CHOICES]
-    z, chosen, base = fit.z[some], np.eye(fit.size)[:, fit.choices[some]], np.log(fit.shares)[:, None]
+    z, chosen, base = fit.z(some), np.eye(fit.size)[:, fit.choices[some]], np.log(fit.shares)[:, None]
 
     def loss(flat: Array) -> tuple[float, Array]:
         logs = log_softmax(base + flat.reshape(fit.size, -1) @ z.T, axis=0)
@@ -42,7 +43,9 @@ def _propensities(fit: Fit, rng: Generator) -> Array:
         return (flat @ flat / 2 - (logs * chosen).sum()) / len(z), gradient / len(z)
 
     best = minimize(loss, np.zeros(fit.size * z.shape[1]), jac=True, method="L-BFGS-B", options={"gtol": 1e-3}).x
-    chances = softmax(base + best.reshape(fit.size, -1) @ fit.z.T, axis=0)[fit.choices, np.arange(fit.rows)]
+    chances = np.empty(fit.rows)
+    for k, rows in enumerate(fit.members):
+        chances[rows] = softmax(base + best.reshape(fit.size, -1) @ fit.z(rows).T, axis=0)[k]
     return chances.clip(min=0.1 * fit.shares[fit.choices])
 
 
@@ -67,9 +70,11 @@ def gain(fit: Fit, g_star: Array, rng: Generator) -> Interval:
     correction, shortfall, inverse_sizes = 0.0, 0.0, []
     for part in range(1, PARTS):
         train, test = rng.permutation(np.flatnonzero(parts < part))[:MOST_TRAINING_ROWS], np.flatnonzero(parts == part)
-        z, choices = fit.z[test], fit.choices[test]
-        index = fit_costs(fit.model, fit.z[train], fit.choices[train], fit.costs[train], fit.size) @ z.T
-        index = index if fit.model.kind == "linear" else index.clip(max=np.log1p(fit.costs.max()) + 10)
+        z, choices = fit.z(test), fit.choices[test]
+        beta = fit_costs(fit.model, fit.x[train], fit.basis, fit.choices[train], fit.costs[train], fit.size)
+        index = beta @ fit.x[test].T
+        if fit.model is Poisson:  # beyond its rows, a fit can be absurdly large
+            index = index.clip(max=np.log1p(fit.costs.max()))
         means, equal = fit.model.link(index), np.full(len(test), 1 / len(test))
         g, temperature = smooth_optimum(means, equal, fit.targets, max(16, np.sqrt(len(test)) / 2))
         rule = soft_choices(means, g, temperature)[0]
@@ -81,7 +86,8 @@ def gain(fit: Fit, g_star: Array, rng: Generator) -> Interval:
         shortfall += ((rule * scores).sum(0) - scores.min(0)).sum()
         inverse_sizes.append(1 / len(train))
     judged = int((parts > 0).sum())
-    variance = fit.variance_of_sum(weights * fit.residuals) + judged * predicted[parts > 0].var()
+    sums = fit.block_sums(weights * fit.residuals, np.arange(fit.rows))
+    variance = sums @ sums + judged * predicted[parts > 0].var()
     blocks = fit.blocks * (PARTS - 1) // PARTS
     found = Interval.student((predicted.sum() + correction) / judged, np.sqrt(variance) / judged, blocks)
     # A rule from m rows falls short of the best by c/m, and of the rule from all n rows by c/m − c/n.

@@ -43,8 +43,8 @@ def _conditions(column: Column, rows: np.ndarray, quantiles: list[float]) -> Ite
 def _slants(fit: Fit, rows: np.ndarray) -> Iterator[_Condition]:
     """The far side of the direction in which each alternative's rows lie, if they are enough to tell it."""
     for name, members in zip(fit.names, fit.members, strict=True):
-        if len(members) >= 30 * fit.z.shape[1]:
-            score = fit.z @ (fit.z[members].mean(0) - fit.z.mean(0))
+        if len(members) >= 30 * len(fit.basis):
+            score = fit.x @ (fit.basis @ (fit.z(members).mean(0) - fit.z(rows).mean(0)))
             for cut in np.quantile(score[rows], [0.05, 0.1, 0.2, 0.35, 0.5]):
                 yield _Condition(f"the columns together are least like those that {name!r} got", score, -np.inf, cut)
 

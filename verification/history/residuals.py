@@ -68,7 +68,7 @@ def model(fit: Fit, rng: Generator) -> Diagnosis:
     for rows in _samples(fit, rng):
         root = np.sqrt(fit.variances[rows])[:, None]
         terms = _bends(fit.x[rows], fit.fitted[rows])
-        p, square = _score_test(fit.standardised[rows], root * fit.z[rows], root * terms)
+        p, square = _score_test(fit.standardised[rows], root * fit.z(rows), root * terms)
         tests.append((p, square * fit.variances[rows].mean()))
     p_values, squares = np.array(tests).T
     missed = np.sqrt(max(0, squares.mean()))

@@ -1,5 +1,6 @@
 """The facts about a history or a table of real costs, and the sentences that tell them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
@@ -48,8 +49,12 @@ def diagnose(fit: Fit, rng: Generator) -> dict[str, Diagnosis]:
     return found
 
 
-def _amount(value: float) -> str:
-    return f"{value:,.0f}".replace("-", "−") if 100 <= abs(value) < 1e12 else number(value)
+def _amount(value: float, precision: float | None = None) -> str:
+    """To two digits of `precision`, or else to three of its own."""
+    scale = precision or abs(value) / 10
+    if not 1e-7 < scale < 1e12:
+        return number(value)
+    return f"{value:z,.{max(0, 1 - math.floor(math.log10(scale)))}f}".replace("-", "−")
 
 
 def _estimate(interval: Interval) -> dict[str, float]:
@@ -58,23 +63,22 @@ def _estimate(interval: Interval) -> dict[str, float]:
 
 def _worth(fit: Fit, found: Interval, maximise: bool) -> list[str]:
     verb, noun = ("earn", "reward") if maximise else ("save", "cost")
-    span, random = f"95% interval {_amount(found.low)} to {_amount(found.high)}", fit.targets @ fit.means.mean(1)
+    value, low, high = (_amount(end, found.high - found.low) for end in (found.value, found.low, found.high))
+    span, random = f"95% interval {low} to {high}", fit.targets @ fit.means.mean(1)
     judged = "against random assignment in the same shares, judged on rows that the rule was not fitted on"
     if found.low <= 0:
         return [
             f"The history does not show that assigning by context is worth doing: it would {verb} "
-            f"{_amount(found.value)} for each arrival ({span}) {judged}."
+            f"{value} for each arrival ({span}) {judged}."
         ]
     level = 1 - random if maximise and fit.model.kind == "logistic" else abs(random)
     has_scale = fit.costs.min() * fit.costs.max() >= 0 or level > 2 * fit.costs.std()
-    part = f", or {number(100 * found.value / level)}% of the mean {noun}," if has_scale else ""
+    part = f", or {100 * found.value / level:.1f}% of the mean {noun}," if has_scale else ""
     sentences = [
-        f"Assigning by context is worth doing: it would {verb} {_amount(found.value)} for each arrival ({span}){part} "
-        f"{judged}."
+        f"Assigning by context is worth doing: it would {verb} {value} for each arrival ({span}){part} {judged}."
     ]
-    past = (
-        fit.shares @ (centred := fit.means - fit.means.mean(1, keepdims=True)) - centred[fit.choices, range(fit.rows)]
-    )
+    levels = fit.means.mean(1)
+    past = fit.shares @ fit.means - fit.shares @ levels - (fit.fitted - levels[fit.choices])
     if past.mean() > max(0.1 * found.value, 3 * past.std() / np.sqrt(fit.rows)):
         sentences.append(f"By the fitted model, the past choices already {verb} {_amount(past.mean())} in this way.")
     return sentences

@@ -44,7 +44,7 @@ class Arrivals:
     coordinates: Sequence[str] = ()  #: the columns that a table of sites is expected to have
     columns: Sequence[Column] = ()
     outcomes: dict[str, Column] = field(default_factory=dict)
-    lines: Any = ()
+    lines: Any = ()  #: of the file, for each row
     left_out: int = 0
     gaps: dict[str, int] = field(default_factory=dict)
 
@@ -113,7 +113,7 @@ def open_sheet(folder: Path, path: str, names: Sequence[str]) -> Sheet:
     return sheet
 
 
-def _complete(lines: Any, read: dict[str, Column]) -> tuple[Any, dict[str, Column], dict[str, int]]:
+def _complete(lines: np.ndarray, read: dict[str, Column]) -> tuple[np.ndarray, dict[str, Column], dict[str, int]]:
     """The rows without a gap, and the gaps of each column."""
     empty = {name: np.isnan(column.values) for name, column in read.items()}
     gaps = {name: int(cells.sum()) for name, cells in empty.items() if cells.any()}
@@ -123,12 +123,12 @@ def _complete(lines: Any, read: dict[str, Column]) -> tuple[Any, dict[str, Colum
     if not kept.any():
         worst = max(gaps, key=gaps.__getitem__)
         raise ValueError(f"every row has a gap: the column {worst!r} is empty in {gaps[worst]:,} of them")
-    return np.asarray(lines)[kept], {name: column.only(kept) for name, column in read.items()}, gaps
+    return lines[kept], {name: column.only(kept) for name, column in read.items()}, gaps
 
 
 def _chosen(
-    lines: Any, read: dict[str, Column], choice: str, names: Sequence[str]
-) -> tuple[Any, dict[str, Column], list[str]]:
+    lines: np.ndarray, read: dict[str, Column], choice: str, names: Sequence[str]
+) -> tuple[np.ndarray, dict[str, Column], list[str]]:
     """The rows in which one of `names` was chosen, and a note on the others."""
     column = read[choice]
     places = [column.find(name) for name in names]
@@ -137,10 +137,10 @@ def _chosen(
         return lines, read, []
     others = listed([repr(level) for i, level in enumerate(column.levels) if i not in places])
     note = f"{(~kept).sum():,} rows were left out because their choice is not in `names`: {others}."
-    return np.asarray(lines)[kept], {name: column.only(kept) for name, column in read.items()}, [note]
+    return lines[kept], {name: column.only(kept) for name, column in read.items()}, [note]
 
 
-def _refuse_slips(lines: Any, read: dict[str, Column], weights: str | None, is_fitted: bool) -> None:
+def _refuse_slips(lines: np.ndarray, read: dict[str, Column], weights: str | None, is_fitted: bool) -> None:
     counted = [column.values for column in read.values() if not column.levels]
     is_total = all(np.isclose(values[:-1].sum(), values[-1], rtol=1e-4, atol=0) for values in counted)
     if len(lines) > 5 and is_total and any(values[-1] and np.count_nonzero(values) > 2 for values in counted):

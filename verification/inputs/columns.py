@@ -95,7 +95,7 @@ def text_column(name: str, cells: Sequence[str], as_flag: bool = True) -> Column
 
 def read_columns(
     sheet: Sheet, names: Sequence[str], numeric: Collection[str], textual: Collection[str], gaps: bool = False
-) -> tuple[Any, dict[str, Column]]:
+) -> tuple[np.ndarray, dict[str, Column]]:
     """The line numbers, and the columns. Those in neither `numeric` nor `textual` are judged by their cells.
 
     Without `gaps`, an empty cell is an error.
@@ -111,7 +111,7 @@ def read_columns(
     if counted:
         values = sheet.numbers(lines, [cells[name] for name in counted], counted, missing=gaps)
         columns |= {name: Column(name, values[:, i]) for i, name in enumerate(counted)}
-    return lines, columns
+    return np.array(lines), columns
 
 
 def encode(columns: Sequence[Column], intercept: bool) -> tuple[Array, list[str], list[str]]:

@@ -41,9 +41,8 @@ def fitted(model: type[Costs], x: Array, history: History, names: Sequence[str])
         )
     if np.ptp(history.costs) == 0:
         raise ValueError("the observed cost is the same in every row, so every rule is as good as any other")
-    basis = whitening(x)
-    costs = model(fit_costs(model, x @ basis, history.choices, history.costs, len(names)) @ basis.T)
+    costs = model(fit_costs(model, x, whitening(x), history.choices, history.costs, len(names)))
     if model in NATURAL_NOISE:
         return costs, NATURAL_NOISE[model]
-    residuals = history.costs - np.einsum("ni,ni->n", x, costs.coefficients[history.choices])
+    residuals = history.costs - np.take_along_axis(costs(x), history.choices[:, None], 1)[:, 0]
     return costs, sdot.GaussianNoise(np.sqrt(residuals @ residuals / (len(x) - costs.coefficients.size)))

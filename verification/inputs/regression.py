@@ -50,8 +50,10 @@ def _regress(model: type[Costs], z: Array, costs: Array, prior: Array) -> Array:
         return prior + regression.fit(tol=1e-6 * len(design)).params
 
 
-def fit_costs(model: type[Costs], z: Array, choices: np.ndarray, costs: Array, size: int) -> Array:
-    """The coefficients (K, d) on whitened features. Where one was never seen, it costs what the others do."""
-    some = np.random.default_rng(0).permutation(len(z))[:POOLED_ROWS]
-    pooled = _regress(model, z[some], costs[some], np.zeros(z.shape[1]))
-    return np.array([_regress(model, z[choices == k], costs[choices == k], pooled) for k in range(size)])
+def fit_costs(model: type[Costs], x: Array, basis: Array, choices: np.ndarray, costs: Array, size: int) -> Array:
+    """The coefficients (K, d), with `basis` from `whitening`. Where one was never seen, it costs what the others do."""
+    some = np.random.default_rng(0).permutation(len(x))[:POOLED_ROWS]
+    pooled = _regress(model, x[some] @ basis, costs[some], np.zeros(len(basis)))
+    return np.array(
+        [basis @ _regress(model, x[choices == k] @ basis, costs[choices == k], pooled) for k in range(size)]
+    )
