@@ -39,8 +39,11 @@ def test_example(language, code, command, tmp_path, monkeypatch):
                 script, _, log = arguments
                 Path(log).write_bytes(subprocess.run([sys.executable, script], check=True, capture_output=True).stdout)
             else:
-                exit_code, out, err = command(*arguments)
+                saved = arguments[-1] if ">" in arguments else None
+                exit_code, out, err = command(*(arguments[:-2] if saved else arguments))
                 assert exit_code == 0, out + err
+                if saved:
+                    Path(saved).write_text(out, "utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
