@@ -147,8 +147,8 @@ def test_the_greedy_trap_is_named_and_exploration_advised():
 
 
 def test_a_cell_that_no_step_size_refills():
-    """The first choice lowers g₀ by 0.98α, and it regains 0.02α·log n."""
-    facts = verification.audit(replace(load_problem("cube"), targets=[0.02, 0.49, 0.49]), horizon=20_000)
+    """The premium needs a large α. The first choice then lowers g₀ by 0.98α, and it regains only 0.02α·log n."""
+    facts = verification.audit(replace(PREMIUM, targets=[0.02, 0.49, 0.49]), horizon=20_000)
     assert not facts["forecast"]["advised"]["works"]
     assert causes(facts, "best")[0] == "emptied-cell"
     assert facts["answer"][2].startswith("No setting that was tried works")
@@ -203,12 +203,16 @@ def test_fifty_alternatives_in_fifty_dimensions():
     assert facts["assumptions"]["3.1"]["status"] == "holds"
 
 
-@pytest.mark.parametrize("family", [*FAMILIES, "no intercept"])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_centring_keeps_every_arrivals_costs(family):
-    problem = (
-        everyday(np.random.default_rng(0), family) if family in FAMILIES else load_problem(CASES / "dominated.toml")
-    )
+    problem = everyday(np.random.default_rng(0), family)
     before, after = (p.contexts.sample(np.random.default_rng(1), 4000) for p in (problem, centred(problem)))
     np.testing.assert_allclose(centred(problem).costs(after), problem.costs(before), rtol=1e-7)
     varies = np.ptp(after, axis=0) > 0
     assert (np.abs(after.mean(0)) < 0.1 * after.std(0))[varies].all()
+
+
+def test_centring_adds_the_intercept_that_it_needs():
+    problem = centred(load_problem(CASES / "dominated.toml"))
+    np.testing.assert_array_equal(problem.contexts.high, [1, 0.5, 0.5, 0.5])
+    np.testing.assert_allclose(problem.coefficients[:, 0], [0.75, 0.75, 1.55])
