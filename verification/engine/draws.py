@@ -1,23 +1,38 @@
 """The contexts, the noise and the exploration coins of a block of replicates, a chunk at a time."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
-from typing import Any
+from itertools import count
 
 import numpy as np
+from numpy.random import Generator
 
-from sdot import Box, GaussianNoise, Problem, RandomExploration, Sphere
+from sdot import Box, GaussianNoise, Problem, RandomExploration, Sphere, Table
+from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.engine import streams
 from verification.engine.compiled import CHUNK, aligned_zeros
-from verification.engine.streams import Array
 
 
 def seed_sequence(seed: int, study: str, *index: int) -> np.random.SeedSequence:
     """A stream that depends on the seed, the study's name and the index alone."""
     name = int.from_bytes(hashlib.sha256(study.encode()).digest()[:8])
     return np.random.SeedSequence(seed, spawn_key=(name, *index))
+
+
+def _table_filler(table: Table, rngs: list[Generator]) -> Callable[[Array], None]:
+    """It draws the rows that `table.sample` would."""
+    points = np.empty((len(rngs), CHUNK + 8))  # rows a power of two apart would collide in the cache
+    size = 2 ** max(10, len(table.rows).bit_length())  # a power of two, so that the guide's points are exact
+    guide = table.cumulative.searchsorted(np.arange(size) / size * table.cumulative[-1], side="right")
+
+    def fill(out: Array) -> None:
+        for rng, row in zip(rngs, points, strict=True):
+            rng.random(out=row[:CHUNK])
+        streams.fill_rows(points, table.cumulative, guide, table.rows, out)
+
+    return fill
 
 
 def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterator[tuple[Array, Array, Array]]:
@@ -30,22 +45,24 @@ def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterat
     fast = streams.seeded([seed_sequence(seed, study, index, 0) for index in replicates])
     rngs = cache(lambda: [np.random.default_rng(seed_sequence(seed, study, index, 1)) for index in replicates])
     x, draws, coins = (aligned_zeros((CHUNK, width, lanes)) for width in (contexts.dimension, 1, 1))
+    fill_table = _table_filler(contexts, rngs()) if type(contexts) is Table else None
 
-    def fill_each(sample: Any, out: Array) -> None:
+    def fill_each(sample: Callable[[Generator, int], Array], out: Array) -> None:
         out[:] = np.array([sample(rng, CHUNK) for rng in rngs()]).reshape(lanes, CHUNK, -1).transpose(1, 2, 0)
 
-    start = 0
-    while True:
-        if isinstance(contexts, Box):
+    for start in count(0, CHUNK):
+        if type(contexts) is Box:  # a subclass may have a law of its own
             streams.fill_uniform(fast, contexts.low.copy(), contexts.high.copy(), x)
-        elif isinstance(contexts, Sphere):
+        elif type(contexts) is Sphere:
             streams.fill_sphere(fast, x)
+        elif fill_table:
+            fill_table(x)
         elif hasattr(contexts, "sample_from"):
             fill_each(partial(contexts.sample_from, start), x)
         else:
             fill_each(contexts.sample, x)
         if problem.algorithm.estimator != "known":
-            if isinstance(noise, GaussianNoise):
+            if type(noise) is GaussianNoise:
                 streams.fill_normal(fast, noise.sd, draws)
             elif noise.kind in ("bernoulli", "poisson"):
                 streams.fill_uniform(fast, np.zeros(1), np.ones(1), draws)
@@ -57,4 +74,3 @@ def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterat
             yield x, draws, coins
         else:  # the kernel cannot call a plain function, so its values take the place of the contexts
             yield np.ascontiguousarray(np.apply_along_axis(problem.costs, 1, x), np.float64), draws, coins
-        start += CHUNK

@@ -129,3 +129,18 @@ def fill_sphere(generators: Any, out: Array) -> None:
         for i in range(out.shape[1]):
             for lane in range(lanes):
                 out[t, i, lane] *= r.scale[lane]
+
+
+@entry_point
+def fill_rows(points: Array, cumulative: Array, guide: Any, rows: Array, out: Array) -> None:
+    """The rows on which uniform `points` (lanes, steps) fall, as in `Table.sample`.
+
+    The search starts from `guide`, which holds the rows of equally spaced points (Chen and Asau, 1974).
+    """
+    for t in range(out.shape[0]):
+        for lane in range(out.shape[2]):
+            point, row = points[lane, t] * cumulative[-1], guide[int(points[lane, t] * len(guide))]
+            while cumulative[row] <= point and row < len(rows) - 1:
+                row += 1
+            for i in range(out.shape[1]):
+                out[t, i, lane] = rows[row, i]
