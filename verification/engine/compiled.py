@@ -55,20 +55,27 @@ def scratch(like: Any) -> Any:
 
 
 @intrinsic
-def add_scaled(typing_context: Any, fit: Any, out: Any, y: Any, a: Any, x: Any) -> Any:
-    """out = y + a·x on rows like those of `fit.matrix`. The compiler would unroll so short a loop, not vectorise it."""
+def multiply_add(typing_context: Any, fit: Any, out: Any, a: Any, x: Any, y: Any) -> Any:
+    """out = a·x + y, or a·x if y is None, on rows like those of `fit.matrix`.
+
+    The compiler would unroll so short a loop, not vectorise it.
+    """
     vector = ir.VectorType(ir.DoubleType(), VECTOR)  # a longer one is cut into scalars wherever it crosses a branch
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        rows = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (1, 2, 4)]
-        first = builder.insert_element(vector(None), arguments[3], ir.IntType(32)(0))
-        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), VECTOR)(None))
-        for i in range(0, fit.typeof("matrix").shape[-1], VECTOR):
-            target, start, source = (builder.bitcast(cgutils.gep(builder, row, i), vector.as_pointer()) for row in rows)
-            term = builder.fmul(factor, builder.load(source, align=8), flags=["contract"])
-            builder.store(builder.fadd(builder.load(start, align=8), term, flags=["contract"]), target, align=8)
+        def address(argument: int, start: int) -> Any:
+            row = context.make_array(signature.args[argument])(context, builder, arguments[argument])
+            return builder.bitcast(cgutils.gep(builder, row.data, start), vector.as_pointer())
 
-    return numba.void(fit, out, y, a, x), generate
+        first = builder.insert_element(vector(None), arguments[2], ir.IntType(32)(0))
+        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), VECTOR)(None))
+        for start in range(0, fit.typeof("matrix").shape[-1], VECTOR):
+            result = builder.fmul(factor, builder.load(address(3, start), align=8), flags=["contract"])
+            if y != numba.types.none:
+                result = builder.fadd(builder.load(address(4, start), align=8), result, flags=["contract"])
+            builder.store(result, address(1, start), align=8)
+
+    return numba.void(fit, out, a, x, y), generate
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:

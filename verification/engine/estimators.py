@@ -12,49 +12,62 @@ import numba
 
 from sdot.arguments import Array
 from sdot.estimators import NEWTON_STEPS, NEWTON_TOLERANCE, REFIT_ALWAYS, REFIT_LAST
-from verification.engine.compiled import LANES, Callback, add_scaled, callback, inlined_fast, scratch
-from verification.engine.state import BLOCK, EXPONENTIAL, LOGISTIC, Block, GramFit, fit_layout, linked, passes_and_terms
+from verification.engine.compiled import LANES, Callback, callback, inlined_fast, multiply_add, scratch
+from verification.engine.state import (
+    BLOCK,
+    EXPONENTIAL,
+    IDENTITY,
+    LOGISTIC,
+    Block,
+    GramFit,
+    fit_layout,
+    linked,
+    passes_and_terms,
+)
 
-FIRST_CACHE_BYTES = 2**14  #: half of the smallest first-level cache in common use
 _NOTHING_TO_LEARN = Callback(lambda block, fits, b: None)
 
 
 @inlined_fast
-def _recursive_least_squares(s: Block, fits: Any, b: Array, together: int) -> None:
+def _recursive_least_squares(s: Block, fits: Any, b: Array) -> None:
     """Sherman and Morrison's update P −= uuᵀ, with u = Px/√(1 + xᵀPx).
 
     This form keeps P exactly symmetric: an early rounding error would stay while P shrinks as 1/n.
-    Each stage has its own loop, so that the processor overlaps the lanes, but only over as many lanes
-    `together` as leave their matrices in the cache until the last stage. `row` is only ever read and written
-    whole, which keeps it in vector registers.
+    The update waits until P is next needed, so that a step passes over the matrix once and not twice.
+    Each stage has its own loop, so that the processor overlaps the lanes.
     """
-    link, width, row = s.link, len(fits[0, 0].matrix), scratch(fits[0, 0].gain)
-    for group in range((s.lanes + together - 1) // together):
-        lanes = range(numba.uint64(group * together), numba.uint64(min(s.lanes, (group + 1) * together)))
-        for lane in lanes:
-            fit = fits[lane, numba.uint64(s.choice[lane])]
-            add_scaled(fit, row, s.zeros, s.features[0, lane], fit.matrix[0])
-            for i in range(1, width):
-                add_scaled(fit, row, row, s.features[i, lane], fit.matrix[i])
-            add_scaled(fit, fit.gain, s.zeros, 1.0, row)
-        for lane in lanes:
-            k = numba.uint64(s.choice[lane])
-            spread, fitted, fit = 1.0, 0.0, fits[lane, k]
+    lanes, link, (panels, width, row) = s.lanes, s.link, fits[0, 0].matrix.shape
+    u, gain = scratch(fits[0, 0].u), scratch(fits[0, 0].u)  # only ever used whole, which keeps them in registers
+    for lane in range(lanes):
+        fit = fits[lane, numba.uint64(s.choice[lane])]
+        for panel in range(panels):
+            part = fit.matrix[panel]
+            multiply_add(fit, u, 1.0, fit.u[panel * row :], None)
+            multiply_add(fit, gain, 0.0, u, None)
             for i in range(width):
-                spread += s.features[i, lane] * fit.gain[i]
-                fitted += s.features[i, lane] * b[k, i, lane]
-            s.spread[lane], s.residual[lane] = spread, s.y[lane] - linked(link, fitted)
-        for lane in lanes:
-            s.spread[lane] = 1 / math.sqrt(s.spread[lane])
-        for lane in lanes:
-            k = numba.uint64(s.choice[lane])
-            fit, move = fits[lane, k], s.residual[lane] * s.spread[lane]
-            add_scaled(fit, row, s.zeros, s.spread[lane], fit.gain)
-            add_scaled(fit, fit.gain, s.zeros, 1.0, row)
-            for i in range(width):
-                u = fit.gain[i]
-                b[k, i, lane] += move * u
-                add_scaled(fit, fit.matrix[i], fit.matrix[i], -u, row)
+                multiply_add(fit, part[i], -fit.u[i], u, part[i])
+                multiply_add(fit, gain, s.features[i, lane], part[i], gain)
+            multiply_add(fit, s.gain[lane, panel * row :], 1.0, gain, None)
+    for lane in range(lanes):
+        k = numba.uint64(s.choice[lane])
+        spread, fitted = 1.0, 0.0
+        for i in range(width):
+            spread += s.features[i, lane] * s.gain[lane, i]
+            fitted += s.features[i, lane] * b[k, i, lane]
+        s.spread[lane], s.fitted[lane] = spread, fitted
+    if link != IDENTITY:
+        for lane in range(lanes):
+            s.fitted[lane] = linked(link, s.fitted[lane])
+    for lane in range(lanes):
+        s.shrink[lane] = 1 / math.sqrt(s.spread[lane])
+        s.move[lane] = (s.y[lane] - s.fitted[lane]) * s.shrink[lane]
+    for lane in range(lanes):
+        k = numba.uint64(s.choice[lane])
+        fit, move = fits[lane, k], s.move[lane]
+        for panel in range(panels):
+            multiply_add(fit, fit.u[panel * row :], s.shrink[lane], s.gain[lane, panel * row :], None)
+        for i in range(width):
+            b[k, i, lane] += move * fit.u[i]
 
 
 @inlined_fast
@@ -163,14 +176,13 @@ def compiled_estimator(estimator: str, width: int) -> Any:
         return _NOTHING_TO_LEARN
     layout, rows = fit_layout(estimator, width), math.prod(passes_and_terms(width))
     is_rls, is_ridge = estimator == "rls", estimator == "ridge"
-    together = max(1, min(LANES, FIRST_CACHE_BYTES // layout.itemsize))
 
     def learn(block_address: int, fits_address: int, b_address: int) -> None:
         s = numba.carray(block_address, 1, BLOCK)[0]
         fits = numba.carray(fits_address, (s.lanes, s.size), layout)
         b = numba.carray(b_address, (s.size, rows, LANES), numba.float64)
         if is_rls:  # the compiler prunes these branches
-            _recursive_least_squares(s, fits, b, together)
+            _recursive_least_squares(s, fits, b)
             return
         x, estimate = scratch(fits[0, 0].matrix), scratch(fits[0, 0].matrix)
         for lane in range(s.lanes):

@@ -35,7 +35,8 @@ MODELS = {
 BLOCK_BYTES = 64e6
 NOT_NEGATIVE = 0xFFFFFF  #: a mask that spares an index the test for counting from the end
 MOST_TERMS = 16  #: the longest sum that the compiler unrolls inside a loop over lanes
-ROOM = MAX_WIDTH + -MAX_WIDTH % MOST_TERMS  #: for the greatest width, in whole passes
+PANEL = 12  #: the longest row that an update holds in registers
+ROOM = MAX_WIDTH + 20  #: for the greatest width and its padding. A power of two would make rows collide in the cache
 
 Floats = Annotated[Array, "f8", (LANES,)]  #: one for each lane
 Integers = Annotated[NDArray[np.int64], "i8", (LANES,)]
@@ -53,9 +54,11 @@ class Block:
     plug_in: Integers  #: π̂, the choice by the estimates and g
     choice: Integers  #: the choice made: π̂, unless the period is forced
     y: Floats  #: the regression's response to the observed cost
-    spread: Floats  #: rls: 1 + xᵀPx, and then its inverse square root
-    residual: Floats  #: rls: y less its fitted value
-    zeros: Annotated[Array, "f8", (ROOM,)]  #: rls: a row from which to start a sum
+    gain: Annotated[Array, "f8", (LANES, ROOM)]  #: rls: Px
+    spread: Floats  #: rls: 1 + xᵀPx
+    fitted: Floats  #: rls: the response that the estimate expected
+    shrink: Floats  #: rls: 1/√spread
+    move: Floats  #: rls: how far the estimate moves along u
 
     # The run so far.
     choices: Annotated[NDArray[np.int32], "i4", (CHUNK, LANES)]  #: those made at each step of this chunk
@@ -98,10 +101,13 @@ class Alternative:
 
 
 class InverseFit:
-    """What rls keeps for one alternative in one lane. A row is the width, padded with zeros to whole vectors."""
+    """What rls keeps for one alternative in one lane.
 
-    matrix: Annotated[Array, "f8", ("width", "row")]  #: P, the inverse of the penalised gram matrix
-    gain: Annotated[Array, "f8", ("row",)]  #: Px, during a step
+    The columns are cut into panels, whose rows fit the processor's registers, and padded with zeros.
+    """
+
+    matrix: Annotated[Array, "f8", ("panels", "width", "row")]  #: P + uuᵀ, where P inverts the penalised gram matrix
+    u: Annotated[Array, "f8", ("columns",)]  #: the last update, which is not yet applied
 
 
 class GramFit:
@@ -139,7 +145,9 @@ def passes_and_terms(width: int) -> tuple[int, int]:
 @cache
 def fit_layout(estimator: str, width: int) -> np.dtype[np.void]:
     if estimator == "rls":
-        return _layout(InverseFit, width=width, row=padded(width))
+        panels = math.ceil(width / PANEL)
+        row = padded(math.ceil(width / panels))
+        return _layout(InverseFit, panels=panels, width=width, row=row, columns=panels * row)
     kept, observation = (REFIT_LAST, width + 1) if estimator == "glm" else (1, 1)
     return _layout(GramFit, width=1 if estimator == "known" else width, kept=kept, observation=observation)
 
@@ -226,5 +234,6 @@ def new_state(problem: Problem, g_star: Array) -> State:
     state.alternatives["cost"][size:] = state.alternatives["estimate"][size:] = np.inf
     state.alternatives["truth"][:size, :width] = coefficients
     if algorithm.estimator == "rls":
-        state.fits["matrix"] = np.eye(width, padded(width)) / float(algorithm.rho)
+        panels, _, row = state.fits.dtype["matrix"].shape
+        state.fits["matrix"] = np.hsplit(np.eye(width, panels * row) / float(algorithm.rho), panels)
     return state
