@@ -33,9 +33,10 @@ UNCOUNTED: dict[str, Any] = {"_nrt": False}
 inlined: Any = numba.njit(**_INLINED, **UNCOUNTED)
 #: May fuse and reorder sums.
 inlined_fast: Any = numba.njit(**_INLINED, **_FAST)
-#: Pasted into its caller before either is compiled, which is quicker for a function that has one caller.
+#: Pasted into its caller, whose rounding it takes. That compiles sooner for a function that has one caller.
 pasted: Any = numba.njit(inline="always", **_OPTIONS)
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+array_at: Any = numba.carray
 intrinsic: Any = extending.intrinsic
 trailing_zeros: Any = numbers.trailing_zeros
 
@@ -51,7 +52,7 @@ def _stack_space(typing_context: Any) -> Any:
 @pasted
 def scratch(like: Any) -> Any:
     """A vector as long as `like` on the caller's stack. Nothing aliases it, so it can live in registers."""
-    return numba.carray(_stack_space(), len(like))
+    return array_at(_stack_space(), len(like))
 
 
 @intrinsic
@@ -97,7 +98,7 @@ def _name_after_code(function: Callable[..., Any], variant: str) -> None:
 def entry_point(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` for calls from Python, with a cache on disk wherever one can be written."""
     _name_after_code(function, "")
-    dispatcher = numba.njit(function, **_OPTIONS, **options)
+    dispatcher: Any = numba.njit(function, **_OPTIONS, **options)
     dispatcher._cache = disk_cache(function)
     return dispatcher
 
@@ -109,7 +110,7 @@ def callback(function: Callable[..., None], variant: str, exact: bool) -> Any:
     """
     _name_after_code(function, variant)
     options = _OPTIONS if exact else _OPTIONS | _FAST
-    compiled = ccallback.CFunc(function, ((numba.types.voidptr,) * 3, numba.void), {}, options)
+    compiled: Any = ccallback.CFunc(function, ((numba.types.voidptr,) * 3, numba.void), {}, options)
     compiled._cache = disk_cache(function)
     compiled.compile()
     pointer = Callback(compiled.address)

@@ -8,11 +8,20 @@ import math
 from functools import cache
 from typing import Any
 
-import numba
+import numpy as np
 
 from sdot.arguments import Array
 from sdot.estimators import NEWTON_STEPS, NEWTON_TOLERANCE, REFIT_ALWAYS, REFIT_LAST
-from verification.engine.compiled import LANES, Callback, callback, inlined_fast, multiply_add, scratch
+from verification.engine.compiled import (
+    LANES,
+    Callback,
+    array_at,
+    callback,
+    inlined_fast,
+    multiply_add,
+    pasted,
+    scratch,
+)
 from verification.engine.state import (
     BLOCK,
     EXPONENTIAL,
@@ -28,7 +37,7 @@ from verification.engine.state import (
 _NOTHING_TO_LEARN = Callback(lambda block, fits, b: None)
 
 
-@inlined_fast
+@pasted
 def _recursive_least_squares(s: Block, fits: Any, b: Array) -> None:
     """Sherman and Morrison's update P −= uuᵀ, with u = Px/√(1 + xᵀPx).
 
@@ -39,7 +48,7 @@ def _recursive_least_squares(s: Block, fits: Any, b: Array) -> None:
     lanes, link, (panels, width, row) = s.lanes, s.link, fits[0, 0].matrix.shape
     u, gain = scratch(fits[0, 0].u), scratch(fits[0, 0].u)  # only ever used whole, which keeps them in registers
     for lane in range(lanes):
-        fit = fits[lane, numba.uint64(s.choice[lane])]
+        fit = fits[lane, np.uint64(s.choice[lane])]
         for panel in range(panels):
             part = fit.matrix[panel]
             multiply_add(fit, u, 1.0, fit.u[panel * row :], None)
@@ -49,7 +58,7 @@ def _recursive_least_squares(s: Block, fits: Any, b: Array) -> None:
                 multiply_add(fit, gain, s.features[i, lane], part[i], gain)
             multiply_add(fit, s.gain[lane, panel * row :], 1.0, gain, None)
     for lane in range(lanes):
-        k = numba.uint64(s.choice[lane])
+        k = np.uint64(s.choice[lane])
         spread, fitted = 1.0, 0.0
         for i in range(width):
             spread += s.features[i, lane] * s.gain[lane, i]
@@ -62,7 +71,7 @@ def _recursive_least_squares(s: Block, fits: Any, b: Array) -> None:
         s.shrink[lane] = 1 / math.sqrt(s.spread[lane])
         s.move[lane] = (s.y[lane] - s.fitted[lane]) * s.shrink[lane]
     for lane in range(lanes):
-        k = numba.uint64(s.choice[lane])
+        k = np.uint64(s.choice[lane])
         fit, move = fits[lane, k], s.move[lane]
         for panel in range(panels):
             multiply_add(fit, fit.u[panel * row :], s.shrink[lane], s.gain[lane, panel * row :], None)
@@ -137,7 +146,7 @@ def _expand(fit: GramFit, x: Array, y: float, link: int, b: Array) -> None:
     _accumulate(fit, x, weight, weight * t + y - fitted)
 
 
-@inlined_fast
+@pasted
 def _likelihood(s: Block, fit: GramFit, x: Array, y: float, b: Array) -> None:
     """One step on the expansions so far or, when a refit is due, damped Newton steps on all the data."""
     fit.count += 1
@@ -177,16 +186,16 @@ def compiled_estimator(estimator: str, width: int) -> Any:
     layout, rows = fit_layout(estimator, width), math.prod(passes_and_terms(width))
     is_rls, is_ridge = estimator == "rls", estimator == "ridge"
 
-    def learn(block_address: int, fits_address: int, b_address: int) -> None:
-        s = numba.carray(block_address, 1, BLOCK)[0]
-        fits = numba.carray(fits_address, (s.lanes, s.size), layout)
-        b = numba.carray(b_address, (s.size, rows, LANES), numba.float64)
+    def learn(block_address: Any, fits_address: Any, b_address: Any) -> None:
+        s = array_at(block_address, 1, BLOCK)[0]
+        fits = array_at(fits_address, (s.lanes, s.size), layout)
+        b = array_at(b_address, (s.size, rows, LANES), np.float64)
         if is_rls:  # the compiler prunes these branches
             _recursive_least_squares(s, fits, b)
             return
         x, estimate = scratch(fits[0, 0].matrix), scratch(fits[0, 0].matrix)
         for lane in range(s.lanes):
-            k = numba.uint64(s.choice[lane])
+            k = np.uint64(s.choice[lane])
             for i in range(width):
                 x[i], estimate[i] = s.features[i, lane], b[k, i, lane]
             if is_ridge:

@@ -6,7 +6,6 @@ This is compiled once, for all problems. It calls by address the two small parts
 import math
 import threading
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -142,8 +141,7 @@ def _observe(s: Block, alternatives: Any, draws: Array) -> None:
             s.y[lane] = (w * w if squares else w) - s.norms[lane]
 
 
-@partial(entry_point, **UNCOUNTED)
-def _advance(
+def _take_steps(
     block: Any,
     alternatives: Any,
     b: Array,
@@ -179,6 +177,9 @@ def _advance(
             s.rho = s.penalty if s.penalty else 1 + log_n**3
             _observe(s, alternatives, draws[t, 0])
             learn(block.ctypes.data, fits, b.ctypes.data)
+
+
+_advance = entry_point(_take_steps, **UNCOUNTED)
 
 
 def kernel(problem: Problem) -> Callable[[State, Array, Array, Array, int, int], None]:

@@ -4,9 +4,9 @@ import math
 from functools import cache
 from typing import Any
 
-import numba
+import numpy as np
 
-from verification.engine.compiled import LANES, callback, inlined, scratch
+from verification.engine.compiled import LANES, array_at, callback, inlined, scratch
 from verification.engine.state import ALTERNATIVE, BLOCK, DISTANCE, NOT_NEGATIVE, SQUARED, passes_and_terms
 
 
@@ -28,10 +28,10 @@ def compiled_prediction(width: int, true_geometry: int, geometry: int, learns: b
     """A C function of the addresses of a state's block, alternatives and b. Known costs are their own estimates."""
     passes, terms = passes_and_terms(width)
 
-    def predict(block_address: int, alternatives_address: int, b_address: int) -> None:
-        s = numba.carray(block_address, 1, BLOCK)[0]
-        alternatives = numba.carray(alternatives_address, s.size, ALTERNATIVE)
-        b = numba.carray(b_address, (s.size, passes * terms, LANES), numba.float64)
+    def predict(block_address: Any, alternatives_address: Any, b_address: Any) -> None:
+        s = array_at(block_address, 1, BLOCK)[0]
+        alternatives = array_at(alternatives_address, s.size, ALTERNATIVE)
+        b = array_at(b_address, (s.size, passes * terms, LANES), np.float64)
         truth = scratch(alternatives[0].truth)
         for k in range(s.size):
             alternative = alternatives[k]
