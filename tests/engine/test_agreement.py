@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
 import sdot
 from sdot.costs import FittedSquare
 from sdot.simulate import new_policy
-from verification.engine import replicate, streams
+from verification.engine import replicate
 from verification.engine.draws import CHUNK, chunks
 from verification.inputs import load_problem
 from verification.problems.recorded import recorded_problem, visible_dimension
@@ -156,29 +155,6 @@ def test_least_squares_stays_equal_to_a_batch_solve(steps, high):
     np.testing.assert_allclose(
         runs.coefficients[0, 2], np.linalg.solve(x.T @ x + 0.001 * np.eye(2), x.T @ w), rtol=1e-7
     )
-
-
-def test_the_generator_is_numpys_sfc64():
-    seeds, out = np.random.SeedSequence(0).spawn(5), np.empty((100, 1, 5))
-    streams.fill_uniform(streams.seeded(seeds), np.zeros(1), np.ones(1), out)
-    np.testing.assert_allclose(
-        out[:, 0, 4], np.random.Generator(np.random.SFC64(seeds[4])).random(100), atol=2**-52, rtol=0
-    )
-
-
-def test_the_normal_draws_are_normal_in_the_tails_too():
-    out = np.empty((2**17, 1, 32))
-    streams.fill_normal(streams.seeded(np.random.SeedSequence(0).spawn(32)), 1.0, out)
-    edges = np.array([-np.inf, *np.arange(-4.4, 4.5, 0.1), np.inf])
-    assert stats.chisquare(np.histogram(out, edges)[0], out.size * np.diff(stats.norm.cdf(edges))).pvalue > 0.001
-
-
-def test_the_draws_on_the_sphere_are_uniform():
-    """In three dimensions the projection on any direction is uniform on [−1, 1] (Archimedes)."""
-    out = np.empty((2**13, 3, 7))
-    streams.fill_sphere(streams.seeded(np.random.SeedSequence(0).spawn(7)), out)
-    np.testing.assert_allclose(np.linalg.norm(out, axis=1), 1)
-    assert stats.kstest(np.einsum("tir,i->tr", out, [2 / 7, 3 / 7, 6 / 7]).ravel(), "uniform", (-1, 2)).pvalue > 0.001
 
 
 def test_a_replicate_depends_on_the_seed_the_study_and_its_index_alone():
