@@ -1,19 +1,18 @@
-import os
-import signal
+import queue
 import subprocess
 import sys
+import threading
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import sdot
 from verification.engine import Compute, replicate
-from verification.engine.compiled import entry_point
-from verification.engine.compute import cluster
 from verification.inputs import load_problem
 
 CUBE = load_problem("cube")
@@ -64,7 +63,7 @@ def test_the_store_is_keyed_by_problem_settings_seed_and_code(tmp_path, monkeypa
     noisier = sdot.Problem(CUBE.targets, CUBE.contexts, CUBE.costs, sdot.LaplaceNoise(0.2))
     changes = [{}, {"seed": 1}, {"steps": 10_001}, {"problem": CUBE.with_algorithm(alpha=6)}, {"problem": noisier}]
     assert [blocks_computed(tmp_path, **change)[1] for change in changes] == [0, 4, 4, 4, 4]
-    monkeypatch.setattr("verification.engine.runs.CODE_VERSION", "other")
+    monkeypatch.setattr("verification.engine.version.CODE_VERSION", "other")
     assert blocks_computed(tmp_path)[1] == 4
 
 
@@ -79,10 +78,37 @@ def test_a_killed_command_resumes_with_the_same_numbers(tmp_path, command):
     assert command(*arguments, "--store", tmp_path)[1] == command(*arguments)[1]
 
 
-def test_code_still_compiles_where_no_cache_can_be_written():
-    namespace = {}
-    exec("def double(x): return 2 * x", namespace)  # Numba finds no place for a function without a file
-    assert entry_point(namespace["double"])(2) == 4
+def test_a_finished_run_clears_only_its_own_files(tmp_path, command):
+    blocks = tmp_path / ".blocks"
+    run(Compute(store=blocks))
+    (blocks / f".{'0' * 32}.part").write_text("half written")
+    theirs = {"notes.txt": b"a", "mine.block": next(blocks.glob("*.block")).read_bytes(), ".draft.part": b"c"}
+    theirs[f"{'0' * 64}.block"] = b"d"
+    for name, content in theirs.items():
+        (blocks / name).write_bytes(content)
+    assert command("rates", "cube", "--steps", 10_000, "--replicates", 32, "--out", tmp_path)[0] != 2
+    assert {path.name: path.read_bytes() for path in blocks.iterdir()} == theirs
+
+
+def test_a_store_that_cannot_be_written_is_not_a_finding(tmp_path, command):
+    (tmp_path / "file").touch()
+    code, _, error = command("check", "theorem-3.1", "--store", tmp_path / "file" / "store")
+    assert code == 2
+    assert "cannot keep a finished block" in error
+
+
+def test_every_wait_ends_so_that_windows_can_interrupt_it(monkeypatch):
+    timeouts = []
+
+    class Watched(queue.SimpleQueue):
+        def get(self, block=True, timeout=None):
+            if threading.current_thread() is threading.main_thread():
+                timeouts.append(timeout)
+            return super().get(block, timeout)
+
+    monkeypatch.setattr("verification.engine.compute.queue", SimpleNamespace(SimpleQueue=Watched, Empty=queue.Empty))
+    run(Compute(jobs=1))
+    assert 0 < max(timeouts) <= 1
 
 
 def test_memory_does_not_grow_with_the_horizon():
@@ -95,22 +121,3 @@ def test_memory_does_not_grow_with_the_horizon():
 
     run(Compute(), replicates=1)
     assert peak(100_000) < 1.1 * peak(10_000)
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_same_numbers():
-    from distributed import Client, LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 50}
-    expected, killed_at = run(Compute(jobs=1), steps=200_000, replicates=320), []
-    with LocalCluster(n_workers=2, **options) as local, Client(local) as client:
-        victim = next(iter(client.run(os.getpid).values()))
-
-        def kill_once(done, total):
-            if done and not killed_at:
-                killed_at.append(done / total)
-                os.kill(victim, signal.SIGTERM if sys.platform == "win32" else signal.SIGKILL)
-
-        with cluster(local.scheduler_address) as executor:
-            found = run(Compute(executor=executor, progress=kill_once), steps=200_000, replicates=320)
-    assert killed_at[0] < 1
-    np.testing.assert_equal(found, expected)

@@ -14,7 +14,6 @@ from verification.engine.compute import Arrays, Compute
 from verification.engine.draws import CHUNK, chunks
 from verification.engine.kernel import kernel
 from verification.engine.state import block_size, new_state
-from verification.engine.version import CODE_VERSION
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +77,7 @@ class Simulation:
         if self.n[-1] * len(self.replicates) < 2**18:  # quicker to repeat than to store
             return None
         parts = [_fingerprint(part) for part in (self.problem, self.g_star, self.n)]
-        return None if None in parts else repr((parts, self.seed, self.study, self.replicates, CODE_VERSION)).encode()
+        return None if None in parts else repr((parts, self.seed, self.study, self.replicates)).encode()
 
     def __call__(self) -> Arrays:
         problem, lanes = stable(self.problem), len(self.replicates)

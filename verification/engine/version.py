@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import scipy
 
 import sdot
 
@@ -20,4 +21,4 @@ def _sources() -> str:
 
 
 #: Read on import, so that a worker which outlives an upgrade still answers for the code that it runs.
-CODE_VERSION = f"sources {_sources()}, NumPy {np.__version__}, Numba {numba.__version__}"
+CODE_VERSION = f"sources {_sources()}, NumPy {np.__version__}, SciPy {scipy.__version__}, Numba {numba.__version__}"
