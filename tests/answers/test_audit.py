@@ -147,8 +147,9 @@ def test_the_greedy_trap_is_named_and_exploration_advised():
 
 
 def test_a_cell_that_no_step_size_refills():
-    """The premium needs a large α. The first choice then lowers g₀ by 0.98α, and it regains only 0.02α·log n."""
-    facts = verification.audit(replace(PREMIUM, targets=[0.02, 0.49, 0.49]), horizon=20_000)
+    """g₀ must rise by 3 from 0. The first choice lowers it by 0.98α, and it regains only 0.02α·log n."""
+    costs = sdot.Linear([[6, 1, 0], [1, 0, 1], [1, 0.2, 0.2]])
+    facts = verification.audit(replace(PREMIUM, targets=[0.02, 0.49, 0.49], costs=costs), horizon=20_000)
     assert not facts["forecast"]["advised"]["works"]
     assert causes(facts, "best")[0] == "emptied-cell"
     assert facts["answer"][2].startswith("No setting that was tried works")

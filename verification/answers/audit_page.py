@@ -7,8 +7,9 @@ from typing import Any
 
 from verification.answers import budget
 from verification.answers.audit import Audit
-from verification.answers.forecast import Forecast, Trial
+from verification.answers.forecast import Forecast
 from verification.answers.in_the_limit import statuses
+from verification.answers.trial import Trial
 from verification.answers.tuning import alphas
 from verification.engine import Compute
 from verification.findings import Headline, Listing, Plot, Results, Series, number

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdot.arguments import Array
-from verification.answers.forecast import MOST_MISS, MOST_WRONG, Forecast, Trial, offsets
+from verification.answers.forecast import Forecast, offsets
 from verification.answers.in_the_limit import named
+from verification.answers.trial import MOST_MISS, MOST_WRONG, Trial
 from verification.engine import Compute, replicate
 from verification.findings import number
 from verification.problems.recorded import Recorded
@@ -68,7 +69,7 @@ def _weights(trial: Trial, seen: Snapshot, prediction: Prediction) -> Iterator[C
     thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, prediction.oracle.g_star))).mean(0)
     if problem.algorithm.alpha < prediction.threshold < np.inf:  # a step this short throws nothing far
         thrown[:] = 0
-    shortfall = np.where(thrown < OFTEN, p - trial.shares, 0)
+    shortfall = np.where(thrown < OFTEN, p - trial.unforced_shares, 0)
     is_short = (shortfall > np.minimum(MOST_MISS, p / 2)) & (seen.shares.mean(0) < p)
     if is_short.any():
         k = int(np.where(is_short, shortfall / p, 0).argmax())

@@ -10,72 +10,16 @@ from sdot import Problem
 from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.answers import budget
+from verification.answers.trial import Trial
 from verification.answers.tuning import SEARCH_SHARE, advise
 from verification.engine import Compute, checkpoints
 from verification.oracle import Oracle
 from verification.problems.centring import centred, mean_and_spread
 from verification.problems.recorded import Recorded
-from verification.race import MEASURES, Outcome, race
+from verification.race import Outcome, race
 from verification.race.contestants import self_tuning
-from verification.stats import mean
 
-MOST_WRONG, MOST_MISS = 0.1, 0.02  #: settings that work stay within these, and give everyone half its share
 FAR = 3  #: standard deviations from the origin, past which centring is always tried
-FEWEST_FOR_A_PROMISE = 32  #: replicates. Fewer could all escape a trap that catches one run in ten
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """One policy on arrivals that played no part in choosing it."""
-
-    problem: Problem
-    outcome: Outcome
-
-    def value(self, measure: str) -> float:
-        return self.outcome.final(measure).value
-
-    @property
-    def shares(self) -> Array:
-        return self.outcome.shares[:, -1].mean(0)
-
-    @property
-    def meets_shares(self) -> bool:
-        return self.value("share_miss") <= MOST_MISS and bool((self.shares >= self.problem.targets / 2).all())
-
-    @property
-    def loss(self) -> float:
-        """What a search minimises."""
-        return self.value("regret" if isinstance(self.problem.costs, Recorded) else "wrong")
-
-    @property
-    def works(self) -> bool:
-        """No rule on the features gets real costs right row by row, so there it need only beat random assignment."""
-        if isinstance(self.problem.costs, Recorded):
-            return self.meets_shares and self.outcome.final("regret").high < 1
-        return self.meets_shares and self.value("wrong") <= MOST_WRONG
-
-    def facts(self) -> dict[str, Any]:
-        facts: dict[str, Any] = {"works": self.works, "replicates": len(self.outcome.wrong), "shares": self.shares}
-        for measure in (*MEASURES, "cost"):
-            found, floor = self.outcome.final(measure), -np.inf if measure == "cost" else 0.0
-            ceiling = 1.0 if measure in ("wrong", "share_miss") else np.inf
-            facts[measure] = {"value": found.value, "low": max(found.low, floor), "high": min(found.high, ceiling)}
-        return facts
-
-    def steps_for_99(self, measure: str) -> int | None:
-        """The n from which, up to the horizon, the chance of a wrong choice is surely below 1%."""
-        n, share = self.outcome.n, getattr(self.outcome, measure)
-        if len(share) < FEWEST_FOR_A_PROMISE:
-            return None
-        chances = np.diff(share * n) / np.diff(n)
-        holds = np.logical_and.accumulate([mean(chance).high <= 0.01 for chance in chances.T[::-1]])[::-1]
-        # A stretch's mean chance is reached near its middle.
-        return round(np.sqrt(n[1:] * n[:-1])[holds][0]) if holds.any() else None
-
-    def settings(self) -> dict[str, float | None]:
-        """With known costs nothing is explored, whatever `exploration` says."""
-        algorithm = self.problem.algorithm
-        return {"alpha": algorithm.alpha, "exploration": algorithm.exploration.a if algorithm.exploration else None}
 
 
 @dataclass(frozen=True)
@@ -143,11 +87,12 @@ def forecast(
     if farthest > FAR or (farthest > 1 and has_penalty and not advised.works):
         retuned = advise(centred(problem), oracle, horizon, seed, compute, 0.5).problem
         trial = Trial(retuned, measure(retuned, {"centred": retuned.algorithm}, min(replicates, 64))["centred"])
-        if trial.loss < 0.75 * advised.loss or (trial.works and not advised.works):
+        if trial.works > advised.works or (trial.works == advised.works and trial.loss < 0.75 * advised.loss):
             moved = trial
     if with_self_tuning:
         runs = budget.self_tuning_runs(problem, horizon)
-        untuned = Trial(problem, measure(problem, {"self-tuning": self_tuning}, runs)["self-tuning"])
+        outcome = measure(problem, {"self-tuning": self_tuning}, runs)["self-tuning"]
+        untuned = Trial(problem.with_algorithm(exploration=None), outcome)
 
     notes = []
     if budget.is_large(problem) or replicates < 64:

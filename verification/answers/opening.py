@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from verification.answers.causes import Cause
-from verification.answers.forecast import Forecast, Trial
+from verification.answers.forecast import Forecast
 from verification.answers.in_the_limit import named
+from verification.answers.trial import Trial
 from verification.findings import number
 from verification.oracle import Oracle
 from verification.problems.recorded import Recorded
@@ -15,7 +16,7 @@ WORTH_CHANGING = 0.9  #: advice is given if it leaves at most this much of the l
 
 
 def percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.095 else f"{float(f'{100 * share:.2g}'):g}%"
+    return f"{share:.0%}" if not 1e-4 <= share < 0.095 else f"{float(f'{100 * share:.2g}'):g}%"
 
 
 def _result(trial: Trial) -> str:
@@ -32,9 +33,9 @@ def _will_it_work(trial: Trial, horizon: int, causes: list[Cause]) -> str:
         shares = f"the shares are within {percent(trial.value('share_miss')).rstrip('%')} points of their targets"
     else:
         k = causes[0].alternative
-        k = int(np.argmin(trial.shares / problem.targets)) if k is None else k
-        got, due = percent(trial.shares[k]), percent(problem.targets[k])
-        shares = f"{named(problem.names, k)} gets {got} of the arrivals instead of {due}"
+        k = int(np.argmin(trial.unforced_shares / problem.targets)) if k is None else k
+        got, due = percent(trial.unforced_shares[k]), percent(problem.targets[k])
+        shares = f"{named(problem.names, k)} gets {got} of the unforced ones instead of {due}"
     if trial.works:
         return f"These settings work: {found}, and {shares}."
     return f"These settings do not work: {found} and {shares}, because {causes[0].cause}."
@@ -52,7 +53,7 @@ def _what_it_costs(trial: Trial, oracle: Oracle) -> str:
 
 def lines_to_paste(forecast: Forecast) -> list[str]:
     given, best = forecast.as_given, forecast.best
-    if best.loss > WORTH_CHANGING * given.loss and best.works <= given.works:
+    if best.works < given.works or (best.works == given.works and best.loss > WORTH_CHANGING * given.loss):
         return []
     algorithm = best.problem.algorithm
     lines = ["[contexts]", "centre = true"] if forecast.centred else []

@@ -9,15 +9,14 @@ import numpy as np
 from sdot import Algorithm, ExplorationSets, Problem
 from sdot.exploration import Schedule
 from verification.answers.budget import affordable_runs
+from verification.answers.trial import Trial
 from verification.engine import Compute
 from verification.oracle import Oracle
-from verification.problems.recorded import Recorded
 from verification.race import race
 
 SEARCH_SHARE = 0.6  #: of an audit's runs
 FEWEST_RUNS = 100  #: that a search needs. With less it looks at fewer steps
 AS_GOOD = 1.05  #: settings this close to the best are not told apart
-Scores = dict[Algorithm, float]
 
 
 @dataclass(frozen=True)
@@ -62,22 +61,24 @@ class _Rounds:
     def grid(self, alphas: Iterable[float], schedules: list[Schedule | None]) -> list[Algorithm]:
         return [replace(self.problem.algorithm, alpha=alpha, exploration=s) for alpha in alphas for s in schedules]
 
-    def score(self, round: int, candidates: list[Algorithm], runs: float) -> Scores:
-        """No rule on the features gets real costs right row by row, so those are judged by their regret."""
+    def play(self, round: int, candidates: list[Algorithm], runs: float) -> list[Trial]:
         contestants, study = {c: c for c in candidates}, f"{self.study} {round}"
         replicates = max(1, int(runs / len(contestants)))
         replicates -= replicates % 4 if replicates > 4 else 0  # the engine steps four at a time
         outcomes = race(
             self.problem, self.oracle.g_star, contestants, [self.steps], replicates, self.seed, study, self.compute
         )
-        measure = "regret" if isinstance(self.problem.costs, Recorded) else "wrong"
-        return {c: float(getattr(outcome, measure).mean()) for c, outcome in outcomes.items()}
+        return [Trial(replace(self.problem, algorithm=c), outcome) for c, outcome in outcomes.items()]
 
 
-def _leaders(scores: Scores, each: int) -> list[Algorithm]:
+def _ranked(trials: list[Trial], working_first: bool = True) -> list[Algorithm]:
+    """Giving up a small cell can make fewer wrong choices than filling it, but that is no advice."""
+    ranked = sorted(trials, key=lambda trial: (working_first and not trial.works, trial.loss))
+    return [trial.problem.algorithm for trial in ranked]
+
+
+def _leaders(ranked: list[Algorithm], levels: list[Schedule | None], each: int) -> list[Algorithm]:
     """The best at each amount of exploration: a few runs may miss the rare trap that more of it would avoid."""
-    ranked = sorted(scores, key=scores.__getitem__)
-    levels = dict.fromkeys(candidate.exploration for candidate in scores)
     return [c for level in levels for c in [c for c in ranked if c.exploration == level][:each]]
 
 
@@ -92,26 +93,27 @@ def advise(
     if runs < FEWEST_RUNS:
         steps, runs = max(100, int(steps * runs / FEWEST_RUNS)), FEWEST_RUNS
     rounds = _Rounds(problem, oracle, steps, seed, "search", compute)
-    coarse = rounds.score(1, rounds.grid(alphas(oracle, 3), levels[1::2] or levels), 0.22 * runs)
-    middle = min(coarse, key=coarse.__getitem__).alpha
-    near = [_rounded(middle * factor) for factor in (0.55, 1, 1.7, 3)]
-    finalists = _leaders(rounds.score(2, rounds.grid(near, levels), 0.3 * runs), 1 if len(levels) > 1 else 3)
+    coarse = rounds.play(1, rounds.grid(alphas(oracle, 3), levels[1::2] or levels), 0.22 * runs)
+    near = [_rounded(_ranked(coarse)[0].alpha * factor) for factor in (0.55, 1, 1.7, 3)]
+    finer = rounds.play(2, rounds.grid(near, levels), 0.3 * runs)
+    finalists = _leaders(_ranked(finer), levels, 1 if len(levels) > 1 else 3)
     given = problem.algorithm
     if given.estimator == "known" or (given.exploration and levels[-1] and given.exploration.a <= levels[-1].a):
         finalists.insert(0, given)
-    final = rounds.score(3, finalists, 0.48 * runs)
+    final = rounds.play(3, finalists, 0.48 * runs)
+    final = [trial for trial in final if trial.works] or final
+    least = min(trial.loss for trial in final)
     # In order: the settings as given, then from the most exploration to the least.
-    best = next(c for c in finalists if final[c] <= AS_GOOD * min(final.values()))
-    return Advice(replace(problem, algorithm=best), steps)
+    return Advice(next(trial.problem for trial in final if trial.loss <= AS_GOOD * least), steps)
 
 
 def best_in_hindsight(
     problem: Problem, oracle: Oracle, steps: int, seed: int, study: str, compute: Compute | None = None
 ) -> Algorithm:
-    """The best of a fine grid, by successive halving: the yardstick for `advise`, on draws of its own."""
+    """The fewest wrong choices on a fine grid, by successive halving on draws of its own: the yardstick for advice."""
     rounds = _Rounds(problem, oracle, steps, seed, study, compute)
-    grid = rounds.grid(alphas(oracle, 1.6), schedules(problem, steps, 6))
-    scores = rounds.score(1, grid, 4 * len(grid))
-    scores = rounds.score(2, _leaders(scores, 3), 216)
-    scores = rounds.score(3, sorted(scores, key=scores.__getitem__)[:6], 192)
-    return min(scores, key=scores.__getitem__)
+    levels = schedules(problem, steps, 6)
+    grid = rounds.grid(alphas(oracle, 1.6), levels)
+    ranked = _ranked(rounds.play(1, grid, 4 * len(grid)), working_first=False)
+    ranked = _ranked(rounds.play(2, _leaders(ranked, levels, 3), 216), working_first=False)
+    return _ranked(rounds.play(3, ranked[:6], 192), working_first=False)[0]

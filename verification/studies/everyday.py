@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from sdot import Algorithm, Problem
-from verification.answers.forecast import Trial, forecast
+from verification.answers.forecast import forecast
+from verification.answers.trial import Trial
 from verification.answers.rates import measure_rates
 from verification.answers.tuning import best_in_hindsight
 from verification.engine import checkpoints
@@ -174,7 +175,7 @@ def _by_family(results: list[Measured]) -> Listing:
     ]
     note = (
         "Settings work if at most 10% of the choices are wrong, no share is off by more than 0.02, and every "
-        "alternative gets half its share. The last two columns are medians over the problems."
+        "alternative gets half its share unforced. The last two columns are medians over the problems."
     )
     return Listing(title=f"How often Algorithm 1 works, in {HORIZON:,} steps", columns=columns, rows=rows, note=note)
 
