@@ -16,14 +16,15 @@ from hypothesis import strategies as st
 from sdot import Box, Linear, Logistic, Problem
 from sdot.costs import Costs
 from verification.claims.search import Inequality, for_all
-from verification.oracle import Oracle
+from verification.oracle import Estimate, Oracle
 from verification.oracle.rules import Array, Cells
 from verification.oracle.truth import Comparison
 from verification.suite.entries import Items, Run
-from verification.theory.constants import Constants, proof_constants
+from verification.theory.constants import Constants, jacobian_norm, proof_constants
 
 NEAR = 1e-5  #: how far from the optimum the sharp constants are tested
 ROOM = 0.04  #: what the sharp constants are allowed there, for the remainder and the oracle's error
+PROOF, SHARP = "With the proof's constant", f"Near the optimum, within {ROOM:.0%} of the sharp constant"
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,16 @@ class Case:
 
     def from_optimum(self, delta: Any, error: Any) -> Comparison:
         return self.oracle.compare(self.cells(), self.cells(delta, error))
+
+    def curvature(self, run: Run) -> Estimate:
+        """λ, the sharp constant of strong concavity."""
+        return run.under_test("curvature", self.oracle.curvature.dot(np.eye(len(self.beta) - 1)[0]))
+
+    def share_shift(self, run: Run) -> tuple[Estimate, Array]:
+        """The norm of J = ∂p/∂b, which is the sharp constant of Lemma 5.3, and a Δ that attains it."""
+        norm, worst = jacobian_norm(self.oracle)
+        error = np.linalg.norm(np.einsum("klm,lm->k", self.oracle.jacobian.error, np.abs(worst)))
+        return run.under_test("share shift", Estimate(norm, error)), worst
 
 
 def _hundredths(count: int, limit: int = 99) -> st.SearchStrategy[Array]:
@@ -121,6 +132,10 @@ def offsets(smallest: float = 1e-4, largest: float = 10) -> Callable[[dict[str, 
 
 def errors(smallest: float, largest: float) -> Callable[[dict[str, Any]], st.SearchStrategy[Move]]:
     return lambda drawn: _moves(np.shape(drawn["case"].beta), smallest, largest)
+
+
+CLOSE = offsets(NEAR, 10 * NEAR)
+EXACT_COEFFICIENTS = Move([[1.0]], 0.0)
 
 
 @dataclass(frozen=True)

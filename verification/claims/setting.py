@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 import sdot
 from verification.claims import errata
-from verification.claims.cases import LINEAR, Case, Family, Move, offsets
+from verification.claims.cases import LINEAR, ROOM, SHARP, Case, Family, Move, offsets
 from verification.claims.search import Inequality, for_all
 from verification.oracle import Estimate
+from verification.oracle.rules import Array
 from verification.suite.entries import Items, Run, claim
 from verification.theory import forced
 
@@ -23,19 +24,29 @@ FAR = 1e3  #: an offset that takes an alternative out of the running
 def gradient(run: Run) -> Items:
     r"""If the differences of scores have densities, then $\nabla_g E F(g,X) = -p^g$: the expected gradient is
     the gradient of the expectation. Checked through its remainder, which must be of second order:
-    $|E F(g+h) - E F(g) + h^\top p^g| \le 2C_0\|h\|_\infty^2$.
+    $|E F(g+h) - E F(g) + h^\top p^g| \le 2C_0\|h\|_\infty^2$. At the optimum the sharp bound is $\|h\|^2$ times
+    half the largest curvature.
     """
 
+    def remainder(case: Case, g: Array, h: Array) -> Estimate:
+        before, after = case.oracle.objective(g), case.oracle.objective(g + h)
+        slope = run.under_test("gradient", case.oracle.shares(g)).dot(h)
+        return Estimate(abs(after.value - before.value + slope.value), before.error + after.error + slope.error)
+
     def second_order(case: Case, start: Move, step: Move) -> Inequality:
-        oracle, h = case.oracle, step.delta()
-        g = oracle.g_star + start.delta()
-        before, after, slope = oracle.objective(g), oracle.objective(g + h), oracle.shares(g).dot(h)
-        remainder = Estimate(abs(after.value - before.value + slope.value), before.error + after.error + slope.error)
-        return Inequality(remainder, 2 * case.kappa.disagreement * np.abs(h).max() ** 2, trivial=np.abs(h).max())
+        h = step.delta()
+        largest = np.abs(h).max()
+        found = remainder(case, case.oracle.g_star + start.delta(), h)
+        return Inequality(found, 2 * case.kappa.disagreement * largest**2, trivial=largest)
+
+    def sharp(case: Case, step: Move) -> Inequality:
+        h, steepest = step.centred(case.oracle.modes[:, -1]), case.oracle.curvature.value[-1]
+        return Inequality(remainder(case, case.oracle.g_star, h), (1 + ROOM) * steepest * (h @ h) / 2)
 
     yield from LINEAR.for_all(
         run, "The remainder is of second order", second_order, start=offsets(1e-3, 0.5), step=offsets(1e-6, 1e-3)
     )
+    yield from LINEAR.for_all(run, SHARP, sharp, sharp=True, step=offsets(1e-4, 3e-4))
 
 
 def _band(case: Case, pair: int, start: float, width: float, others: float) -> Estimate:
@@ -54,7 +65,7 @@ def margin_checks(run: Run, family: Family) -> Items:
     def above(case: Case, pair: int, place: float, width: float) -> Inequality:
         radius = case.kappa.radius
         mass = _band(case, pair, radius * (place * (2 - width) - 1), radius * width, -FAR)
-        return Inequality(case.kappa.least_density * radius * width, mass)
+        return Inequality(run.under_test("least density", case.kappa.least_density) * radius * width, mass)
 
     def below(case: Case, pair: int, place: float, width: float) -> Inequality:
         mass = _band(case, pair, 2 * place - 1, width / 1000, -FAR)
@@ -100,10 +111,11 @@ def printed_periods(a: float, horizon: int) -> list[int]:
     return list(takewhile(lambda n: n <= horizon, map(period, count(1))))
 
 
-def _forced_by_policy(a: float, horizon: int, size: int) -> dict[int, int]:
-    schedule, rng, explored = sdot.ExplorationSets(a), np.random.default_rng(0), dict[int, int]()
+def _forced_by_policy(run: Run, a: float, horizon: int, size: int) -> dict[int, int]:
+    schedule = run.under_test("algorithm", sdot.Algorithm(exploration=sdot.ExplorationSets(a))).exploration
+    rng, explored = np.random.default_rng(0), dict[int, int]()
     for n in range(horizon + 1):
-        if (k := schedule.forced(n, len(explored), size, rng)) is not None:
+        if schedule and (k := schedule.forced(n, len(explored), size, rng)) is not None:
             explored[n] = k
     return explored
 
@@ -115,13 +127,13 @@ def exploration_sets(run: Run) -> Items:
     """
 
     def counts_agree(a: float, horizon: int, size: int) -> Inequality:
-        listed, explored = printed_periods(a, horizon), _forced_by_policy(a, horizon, size)
+        listed, explored = printed_periods(a, horizon), _forced_by_policy(run, a, horizon, size)
         wrong = len(set(listed) ^ set(explored)) + abs(len(listed) - forced.indices(a, horizon))
         wrong += abs(len(set(listed)) - forced.periods(a, horizon))
         return Inequality(len(listed) + wrong, len(listed))
 
     def equal_shares(a: float, horizon: int, size: int) -> Inequality:
-        counts = Counter(_forced_by_policy(a, horizon, size).values())  # one alternative a period: disjoint
+        counts = Counter(_forced_by_policy(run, a, horizon, size).values())  # one alternative a period: disjoint
         return Inequality(max(counts[k] for k in range(size)), min(counts[k] for k in range(size)) + 1)
 
     def from_above(a: float, digits: int) -> Inequality:

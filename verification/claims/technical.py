@@ -33,7 +33,7 @@ def shifted_margin(run: Run) -> Items:
         # The minimum over t is δ − c − z for c < z ≤ δ − c, and 0 elsewhere.
         ends = [min(max(Fraction(i), c), delta - c) for i in range(len(heights) + 1)]
         area = sum(h * (b - a) * (delta - c - (a + b) / 2) for h, a, b in zip(heights, ends, ends[1:], strict=False))
-        return Inequality(least * min(delta, kappa) ** 2 / 8, Fraction(area))
+        return Inequality(run.under_test("integral", least * min(delta, kappa) ** 2 / 8), Fraction(area))
 
     fixed = st.integers(1, 9).map(lambda height: (height,) * 6)
     heights = fixed | st.tuples(st.integers(1, 9), *[st.integers(0, 9)] * 5)
@@ -56,7 +56,8 @@ def bounded_recursion(run: Run) -> Items:
                 break
             a *= damping[step] if step < len(damping) else 1
             largest = max(largest, a)
-        return Inequality(largest, max(start, (c1**-2 + 1 / c1) * (c3**2 + 2 * c1 * c2)))
+        ceiling = run.under_test("ceiling", (c1**-2 + 1 / c1) * (c3**2 + 2 * c1 * c2))
+        return Inequality(largest, max(start, ceiling))
 
     strategies = {"c1": TENTHS.map(lambda c: c + 0.1), "c2": TENTHS, "c3": TENTHS, "start": TENTHS}
     damping = st.lists(st.sampled_from([1.0, 0.5, 0.0]), max_size=4)

@@ -6,7 +6,7 @@ import textwrap
 import time
 import traceback
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -48,6 +48,16 @@ class Run:
             self._done[key] = compute()
         return self._done[key]
 
+    def under_test(self, name: str, value: T) -> T:
+        """A constant, a setting or a law that a claim is about. It stays as it is, but in the study `mutants`."""
+        return value
+
+    def as_run(self, problem: Problem) -> Problem:
+        """The problem to simulate, where predictions and bounds are those of `problem`."""
+        algorithm, noise = self.under_test("algorithm", problem.algorithm), self.under_test("noise", problem.noise)
+        is_unchanged = algorithm is problem.algorithm and noise is problem.noise
+        return problem if is_unchanged else replace(problem, algorithm=algorithm, noise=noise)
+
     def prediction(self, name: str, **changes: Any) -> Prediction:
         """For a built-in problem, with some of its algorithm's settings changed."""
         base = self.once(name, lambda: Prediction(load_problem(name)))
@@ -59,7 +69,7 @@ class Run:
         n = checkpoints(steps)
         return self.once(
             (study, steps, replicates),
-            lambda: replicate(problem, g_star, n, replicates, self.seed, study, self.compute),
+            lambda: replicate(self.as_run(problem), g_star, n, replicates, self.seed, study, self.compute),
         )
 
     def simulate_built_in(self, name: str, steps: int, replicates: int, **changes: Any) -> tuple[Prediction, Runs]:
