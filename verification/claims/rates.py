@@ -1,7 +1,8 @@
-"""The theorems of Section 3, and the propositions behind them: slopes of the algorithm as printed.
+"""The theorems of Section 3, and the propositions behind them: the rates of the algorithm as printed.
 
-The predicted curves fix the window: on these problems their slopes over the last two decades are within
-0.015 of the limits. One replicate's slope has a spread of about 0.3, so 1,024 leave the band 8 errors wide.
+Each is measured on a built-in problem, and the theorems also on random ones (see `levels`). The predicted
+curves fix the window: on the built-in problems their slopes over the last two decades are within 0.015 of
+the limits. One replicate's slope has a spread of about 0.3, so 1,024 leave the band 8 errors wide.
 """
 
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from sdot import ExplorationSets
 from verification.claims import errata, proofs
 from verification.claims.cases import LINEAR, LOGISTIC, Family
+from verification.claims.levels import on_random_problems
 from verification.findings import Check
 from verification.findings.measured import curves_of, rate_checks, rate_plot
 from verification.stats.verdict import decided
@@ -40,6 +42,7 @@ def _rate(run: Run, name: str, series: str, slope: float, variant: str = "", **c
 def known_costs(run: Run) -> Items:
     r"""With known costs and a step size $\alpha/(n+1)$ whose $\alpha$ is large enough, $E\|\delta^n\|^2 \le D/n$."""
     yield from _rate(run, "cube", "dual_error", -1, " with known costs", estimator="known")
+    yield from on_random_problems(run, "dual_error", -1, "known")
     yield from proofs.prove("the recursion that gives D/n", proofs.one_over_n)
     yield errata.normalisation(run)
 
@@ -86,6 +89,8 @@ def unknown_costs(run: Run) -> Items:
     r"""Under the semi-myopic policy with the printed ridge, and $\alpha$ large enough,
     $E\max_k\|\Delta_k^n\|^2 \le C/n$ and $E\|\delta^n\|^2 \le C'/n$.
     """
+    yield from on_random_problems(run, "coefficient_error", -1)
+    yield from on_random_problems(run, "dual_error", -1)
     yield from coefficient_rate(run)
     yield from dual_rate(run)
 
@@ -93,6 +98,7 @@ def unknown_costs(run: Run) -> Items:
 @claim("theorem-3.3", "The chance of a wrong choice", "statistical", "theorem-3.2 lemma-5.4", errata.DEPENDENCE)
 def wrong_choice(run: Run) -> Items:
     r"""In the setting of Theorem 3.2, $P(\hat\pi^n \ne \pi^*(X^n)) \le D/\sqrt{n}$."""
+    yield from on_random_problems(run, "mistake_probability", -0.5)
     yield from _rate(run, LINEAR.problem, "mistake_probability", -0.5)
     yield errata.dependence_on_alpha(run)
 
@@ -103,6 +109,7 @@ def wrong_choices(run: Run) -> Items:
     ones included. With $a = 4.5$ forced periods dominate any run that can be made, so the count is checked as
     the plug-in count plus the known number of forced periods, and directly with $a = 8$.
     """
+    yield from on_random_problems(run, "mistakes", 0.5)
     yield from _rate(run, LINEAR.problem, "mistakes", 0.5)
     prediction, runs = run.simulate_built_in(LINEAR.problem, run.budget(10**5, 10**6), REPLICATES)
     forced = np.array([forced_count(prediction.algorithm.exploration, n) for n in runs.n])
