@@ -1,6 +1,7 @@
 """Lemmas 4.3, 4.4, 5.8 and 5.9, and their twins: what one step, or one whole path, can do.
 
-The tail bounds have unstated constants, so no finite run can refute them. What their proofs rest on can be.
+The tail bounds have unstated constants. So `tails` measures how fast each falls at a radius that a run can reach,
+and the inequality on which each proof rests is checked here.
 """
 
 import math
@@ -11,8 +12,21 @@ from hypothesis import strategies as st
 
 import sdot
 from sdot.policy import DualAscent
-from verification.claims import errata, proofs
-from verification.claims.cases import LINEAR, LOGISTIC, WITH_LINK, Case, Family, Move, errors, offsets
+from verification.claims import errata, proofs, tails
+from verification.claims.cases import (
+    CLOSE,
+    EXACT_COEFFICIENTS,
+    LINEAR,
+    LOGISTIC,
+    NEAR,
+    ROOM,
+    WITH_LINK,
+    Case,
+    Family,
+    Move,
+    errors,
+    offsets,
+)
 from verification.claims.search import Inequality, for_all
 from verification.oracle import Estimate
 from verification.oracle.rules import Array, link
@@ -21,6 +35,11 @@ from verification.theory.assumptions import constants
 
 ALPHAS = st.integers(-20, 40).map(lambda i: round(10 ** (i / 10), 3))
 PERIODS = st.integers(0, 99).map(lambda i: round(10 ** (i / 8)) - 1)
+STEP = "A step of the proof: "
+
+
+def _dual_ascent(run: Run, targets: Array, alpha: float) -> DualAscent:
+    return DualAscent(targets, run.under_test("algorithm", sdot.Algorithm(alpha)).alpha)
 
 
 def _dual_step(policy: DualAscent, k: int) -> Array:
@@ -37,7 +56,7 @@ def logarithmic_growth(run: Run) -> Items:
     """
 
     def within_reach(weights: list[int], alpha: float, choices: list[int], steps: int) -> Inequality:
-        policy = DualAscent(np.array(weights) / sum(weights), alpha)
+        policy = _dual_ascent(run, np.array(weights) / sum(weights), alpha)
         for n in range(steps):
             _dual_step(policy, choices[min(n, len(choices) - 1)] % len(weights))
         return Inequality(float(np.linalg.norm(policy.g)), 3 * alpha * math.log(steps + 1))
@@ -52,36 +71,65 @@ def logarithmic_growth(run: Run) -> Items:
     yield from proofs.prove("the step of the induction", proofs.logarithmic_step)
 
 
-def _drift(case: Case, offset: Move, alpha: float, n: int, error: Move | None = None) -> Inequality:
-    """2α_n·(the promised pull) ≤ ‖δ‖² + 2α_n² − E‖δ⁺‖², with the expectation taken over sdot's own step."""
-    delta, kappa, step = offset.delta(), case.kappa, alpha / (n + 1)
-    targets, gains = case.oracle.problem.targets, []
-    for k in range(len(delta)):
-        policy = DualAscent(targets, alpha)
+def _moves(run: Run, case: Case, alpha: float, n: int) -> Array:
+    """How g moves in period n, with one row for each choice."""
+    moves = []
+    for k in range(len(case.beta)):
+        policy = _dual_ascent(run, case.oracle.problem.targets, alpha)
         policy.n = n
-        move = _dual_step(policy, k)
-        gains.append(2 * step**2 - move @ move - 2 * delta @ move)
-    pull = kappa.concavity * min(float(delta @ delta), kappa.radius**2)
-    if error:
-        pull = pull / 2 - kappa.discount * error.size**2 - kappa.share_shift * error.size * np.linalg.norm(delta)
-    shift = case.from_optimum(delta, error.error() if error else 0.0).shift.dot(np.array(gains))
-    return Inequality(2 * step * pull, Estimate(targets @ gains + shift.value, shift.error))
+        moves.append(_dual_step(policy, k))
+    return np.array(moves)
 
 
-@claim("lemma-4.4", "Tail of the dual error", "consequence", "lemma-4.2 lemma-4.3", errata.CENTRED)
+def _drift_checks(run: Run, family: Family, learns: bool) -> Items:
+    """Expectations are taken over sdot's own step, with the oracle's chances of each choice."""
+
+    def expectation(case: Case, delta: Array, error: Move, values: Array) -> Estimate:
+        shift = case.from_optimum(delta, error.error()).shift.dot(values)
+        return Estimate(case.oracle.problem.targets @ values + shift.value, shift.error)
+
+    def proof(case: Case, offset: Move, alpha: float, n: int, error: Move = EXACT_COEFFICIENTS) -> Inequality:
+        """2α_n·(the promised pull) ≤ ‖δ‖² + 2α_n² − E‖δ⁺‖²."""
+        delta, kappa, step, moves = offset.delta(), case.kappa, alpha / (n + 1), _moves(run, case, alpha, n)
+        pull = kappa.concavity * min(float(delta @ delta), kappa.radius**2)
+        if learns:
+            pull = pull / 2 - kappa.discount * error.size**2 - kappa.share_shift * error.size * np.linalg.norm(delta)
+        gains = 2 * step**2 - (moves**2).sum(1) - 2 * moves @ delta
+        return Inequality(2 * step * pull, expectation(case, delta, error, gains))
+
+    def sharp(case: Case, offset: Move, alpha: float, n: int, error: Move = EXACT_COEFFICIENTS) -> Inequality:
+        """α_n·(λ‖δ‖² − ‖J‖Δ‖δ‖) ≤ −E δᵀ(δ⁺ − δ)."""
+        delta, step = offset.centred(case.oracle.modes[:, 0]), alpha / (n + 1)
+        pull = case.curvature(run) * ((1 - ROOM) * offset.size**2)
+        push = (1 + ROOM) * case.share_shift(run)[0].value * error.size * offset.size if learns else 0
+        inward = expectation(case, delta, error, -_moves(run, case, alpha, n) @ delta)
+        return Inequality(Estimate(pull.value - push, pull.error) * step, inward)
+
+    period: dict[str, Any] = {"alpha": ALPHAS, "n": PERIODS}
+    far, near = period | {"offset": offsets()}, period | {"offset": CLOSE}
+    if learns:
+        far |= {"offset": offsets(1e-3), "error": errors(1e-14, 1e-4)}
+        near |= {"error": errors(1e-8, NEAR)}
+    yield from family.for_all(run, f"{STEP}the drift of one step", proof, **far)
+    name = f"{STEP}that drift near the optimum, within {ROOM:.0%} of the sharp constants"
+    yield from family.for_all(run, name, sharp, sharp=True, **near)
+
+
+@claim("lemma-4.4", "Tail of the dual error", "statistical", "lemma-4.2 lemma-4.3", errata.CENTRED)
 def dual_tail(run: Run) -> Items:
     r"""$P(\|\delta^n\| > 2) \le C/n^9$. The proof rests on the drift of one step:
     $E[\|\delta^{n+1}\|^2 \mid \delta] \le \|\delta\|^2 + 2\alpha_n^2 - 2\alpha_n \frac{\kappa'_2\kappa'_4}{4K}
     \min\{\|\delta\|^2, (\kappa'_1)^2\}$.
     """
-    yield from LINEAR.for_all(run, "The drift of one step", _drift, offset=offsets(), alpha=ALPHAS, n=PERIODS)
+    yield from tails.of_weights(run, run.prediction("square"))
+    yield from _drift_checks(run, LINEAR, learns=False)
     yield errata.normalisation(run, radius=2)
 
 
 @claim(
     "lemma-8.9",
     "Tail of the dual error, with a link",
-    "consequence",
+    "statistical",
     "lemma-4.3 lemma-8.2 lemma-8.3 lemma-8.8",
     errata.CENTRED,
     **WITH_LINK,
@@ -89,7 +137,7 @@ def dual_tail(run: Run) -> Items:
 @claim(
     "lemma-5.9",
     "Tail of the dual error with estimated costs",
-    "consequence",
+    "statistical",
     "lemma-4.3 lemma-5.2 lemma-5.3 lemma-5.8",
     errata.CENTRED,
 )
@@ -98,8 +146,8 @@ def estimated_dual_tail(run: Run, family: Family = LINEAR) -> Items:
     $E[\|\delta^{n+1}\|^2 \mid \delta, \Delta] \le \|\delta\|^2 + 2\alpha_n^2 - 2\alpha_n (C\min\{\|\delta\|^2,
     (\kappa'_1)^2\} - C'(\Delta^{\max})^2 - D\Delta^{\max}\|\delta\|)$.
     """
-    strategies: dict[str, Any] = {"offset": offsets(1e-3), "alpha": ALPHAS, "n": PERIODS, "error": errors(1e-14, 1e-4)}
-    yield from family.for_all(run, "The drift of one step", _drift, **strategies)
+    yield from tails.of_weights(run, tails.far_from_optimum(run, family))
+    yield from _drift_checks(run, family, learns=True)
     oracle = run.prediction("square").oracle
     kappa = constants(oracle)
     assert kappa is not None
@@ -118,7 +166,7 @@ SCALES, SEEDS = st.sampled_from([1, 5, 30, 1000]), st.integers(0, 99)
 @claim(
     "lemma-5.8",
     "Tail of the coefficient error",
-    "consequence",
+    "statistical",
     "exploration-sets lemma-5.6 lemma-5.7",
     errata.DEPENDENCE,
 )
@@ -141,8 +189,9 @@ def coefficient_tail(run: Run) -> Items:
         # The solve loses a relative ε·cond(V + ρI), and the largest scale takes that condition number to about 10⁸.
         return Inequality(Estimate(np.linalg.norm(path.policy.coefficients[k] - beta), 1e-6 * bound), bound)
 
+    yield from tails.of_coefficients(run, LINEAR)
     yield from LINEAR.for_all(
-        run, "The bound on every path", on_every_path, scale=SCALES, steps=st.integers(1, 99), seed=SEEDS
+        run, f"{STEP}the bound on every path", on_every_path, scale=SCALES, steps=st.integers(1, 99), seed=SEEDS
     )
     yield errata.dependence_on_start(run, LINEAR.problem)
 
@@ -150,7 +199,7 @@ def coefficient_tail(run: Run) -> Items:
 @claim(
     "lemma-8.8",
     "Tail of the coefficient error, with a link",
-    "consequence",
+    "statistical",
     "exploration-sets lemma-8.6 lemma-8.7",
     errata.DEPENDENCE,
 )
@@ -177,5 +226,6 @@ def likelihood_tail(run: Run) -> Items:
         return Inequality(kappa8 / 2 * tilde**2, Estimate(bound, 1e-8 * bound))
 
     steps = st.integers(0, 40).map(lambda i: round(10 ** (i / 10)))
-    yield from LOGISTIC.for_all(run, "The bound on any data", on_any_data, scale=SCALES, steps=steps, seed=SEEDS)
+    yield from tails.of_coefficients(run, LOGISTIC)
+    yield from LOGISTIC.for_all(run, f"{STEP}the bound on any data", on_any_data, scale=SCALES, steps=steps, seed=SEEDS)
     yield errata.dependence_on_start(run, LOGISTIC.problem)
