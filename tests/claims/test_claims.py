@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import sdot
-from verification.claims import cases, concavity, concentration, rates, search
+from verification.claims import cases, rates, search, tails
 from verification.claims.search import Inequality, for_all
 from verification.findings import Check
-from verification.oracle import Estimate, Oracle
+from verification.oracle import Estimate
+from verification.studies.mutants import CONSTANTS, Mutant, MutatedRun
 from verification.suite import entries as registry
 from verification.suite import listing
 from verification.suite.entries import Run
@@ -33,6 +34,13 @@ SEARCHES = [id for id in [*IDS, "exploration-sets", "assumption-3.1"] if id not 
 @pytest.fixture
 def few_shrinks(monkeypatch):
     monkeypatch.setattr(search, "SHRINKS", 5)
+
+
+@pytest.fixture
+def no_tails(monkeypatch):
+    """They have their own tests."""
+    for name in ("of_weights", "of_coefficients"):
+        monkeypatch.setattr(tails, name, lambda *arguments: [])
 
 
 def refuted(id, run=None):
@@ -61,39 +69,38 @@ def test_a_true_claim_is_confirmed_and_repeatable(id, as_printed):
 
 
 @pytest.mark.parametrize("id", SEARCHES)
-def test_every_search_refutes_an_overstated_inequality(id, monkeypatch, few_shrinks):
+def test_every_search_refutes_an_overstated_inequality(id, monkeypatch, few_shrinks, no_tails):
     """The small side is inflated far past the proofs' slack, which only a check that computes nothing survives."""
     outcome = Inequality.outcome
     monkeypatch.setattr(Inequality, "outcome", lambda self: outcome(replace(self, small=self.small * 10**12)))
     assert {check.verdict for check in refuted(id) if "non_vacuous" in check.numbers} == {"refuted"}
 
 
-def better(monkeypatch, id):
-    """Make the sharp constant 10% better."""
-    if id[-1] in "12":
-        curvature = Oracle.curvature.func
-        monkeypatch.setattr(Oracle, "curvature", property(lambda self: curvature(self) * 1.1))
-    else:
-        name = "jacobian_norm" if id[-1] == "3" else "largest_cut"
-        sharp = getattr(concavity, name)
-        monkeypatch.setattr(concavity, name, lambda oracle: (sharp(oracle)[0] / 1.1, sharp(oracle)[1]))
+def mutated(id):
+    """A run with the false constant that is aimed at this claim. For a sharp constant, it is 10% better."""
+    return MutatedRun(mutant=next(mutant for mutant in CONSTANTS if id in mutant.breaks.split()))
 
 
 @pytest.mark.parametrize("id", ["lemma-4.1", "lemma-4.2", "lemma-5.3"])
-def test_a_constant_10_percent_better_gets_a_shrunk_counterexample(id, monkeypatch):
-    better(monkeypatch, id)
-    proof, sharp = refuted(id)
+def test_a_constant_10_percent_better_gets_a_shrunk_counterexample(id):
+    proof, sharp = refuted(id, mutated(id))
     assert (proof.verdict, sharp.verdict) == ("confirmed", "refuted")
     costs_and_box = sharp.numbers["counterexample"].split("tied")[0]
     assert set(re.findall(r"[\d.]+", costs_and_box)) == {"0.0", "1.0"}
 
 
 @pytest.mark.parametrize(
-    "id", ["lemma-5.1", "lemma-5.2", "lemma-5.4", "lemma-8.1", "lemma-8.2", "lemma-8.3", "lemma-8.4"]
+    "id", [f"lemma-{number}" for number in ["5.1", "5.2", "5.4", "5.5", "8.1", "8.2", "8.3", "8.4", "8.5"]]
 )
 def test_a_constant_10_percent_better_is_refuted(id, monkeypatch, few_shrinks):
-    better(monkeypatch, id)
     monkeypatch.setattr(cases.Family, "for_all", skip_unless_sharp(cases.Family.for_all))
+    assert [check.verdict for check in refuted(id, mutated(id))] == ["refuted"]
+
+
+@pytest.mark.parametrize("id", ["lemma-4.4", "lemma-5.9"])
+def test_the_sharp_drift_refutes_a_step_10_percent_too_small(id, monkeypatch, few_shrinks, no_tails):
+    monkeypatch.setattr(cases.Family, "for_all", skip_unless_sharp(cases.Family.for_all))
+    monkeypatch.setattr(sdot.policy.DualAscent, "step_size", lambda self: 0.9 * self.alpha / (self.n + 1))
     assert [check.verdict for check in refuted(id)] == ["refuted"]
 
 
@@ -102,13 +109,13 @@ def skip_unless_sharp(for_all):
 
 
 @pytest.mark.parametrize("id", ["lemma-4.3", "lemma-4.4", "lemma-5.9"])
-def test_a_wrong_dual_step_is_refuted(id, monkeypatch, few_shrinks):
+def test_a_wrong_dual_step_is_refuted(id, monkeypatch, few_shrinks, no_tails):
     monkeypatch.setattr(sdot.policy.DualAscent, "step_size", lambda self: -3 * self.alpha / (self.n + 1))
     assert refuted(id)[0].verdict == "refuted"
 
 
 @pytest.mark.parametrize(("id", "estimator"), [("lemma-5.8", sdot.Ridge), ("lemma-8.8", sdot.Likelihood)])
-def test_an_estimate_with_the_wrong_sign_is_refuted(id, estimator, monkeypatch, few_shrinks):
+def test_an_estimate_with_the_wrong_sign_is_refuted(id, estimator, monkeypatch, few_shrinks, no_tails):
     def flipped(self, *arguments, update=estimator.update):
         update(self, *arguments)
         self.b = -self.b
@@ -125,14 +132,12 @@ def test_overlapping_or_late_exploration_is_refuted(monkeypatch, few_shrinks):
     assert [check.verdict for check in refuted("exploration-sets")[:2]] == ["refuted", "refuted"]
 
 
-@pytest.mark.parametrize("id", TAILS)
+@pytest.mark.parametrize("id", ["lemma-5.6", "lemma-8.7"])
 def test_a_probability_bound_with_too_small_a_constant_is_refuted(id, monkeypatch):
     monkeypatch.setattr(cases.Case, "kappa", Constants(2, 1, 1, 1, kappa4=0.01))
-    simulate = concentration._self_normalised
-    monkeypatch.setattr(
-        concentration, "_self_normalised", lambda *a, **k: (simulate(*a, **k)[0], simulate(*a, **k)[1] / 10)
-    )
-    assert {check.verdict for check in refuted(id)} == {"refuted"}
+    changes = {"noise variance": lambda variance: variance / 10, "design spread": lambda z: z / 2}
+    run = MutatedRun(mutant=Mutant("small", "", id, changes))
+    assert {check.verdict for check in refuted(id, run)} == {"refuted"}
 
 
 class Stalling(Run):
@@ -142,13 +147,17 @@ class Stalling(Run):
         return super().simulate(study, problem.with_algorithm(alpha=0.05, penalty=1e12), g_star, steps // 10, 32)
 
 
+STALLING = Stalling()  # shared, so that each prediction is made once
+
+
 @pytest.mark.parametrize("id", RATES)
 def test_a_rate_is_refuted_on_an_implementation_that_stalls(id):
-    assert {check.verdict for check in refuted(id, Stalling()) if "band" in check.numbers} == {"refuted"}
+    assert {check.verdict for check in refuted(id, STALLING) if "band" in check.numbers} == {"refuted"}
 
 
 def test_too_few_replicates_are_inconclusive_and_name_a_budget(monkeypatch):
     monkeypatch.setattr(rates, "REPLICATES", 4)
+    monkeypatch.setattr(rates, "on_random_problems", lambda *arguments: [])
     finding = ENTRIES["theorem-3.1"](Run())
     assert finding.verdict == "inconclusive"
     assert "replicates would decide" in finding.checks[1].summary

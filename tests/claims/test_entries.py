@@ -1,8 +1,5 @@
 """Registering a claim: it is found, graded, and keeps its statement."""
 
-import subprocess
-import sys
-
 import pytest
 
 from verification.registry import REGISTRY, Run, claim
@@ -47,13 +44,15 @@ def test_a_spelling_that_cannot_be_read_is_an_error_that_names_its_line(write, s
         listing.claims()
 
 
-def test_statements_survive_the_stripping_of_docstrings():
-    code = (
-        "import verification.claims.technical; from verification.registry import REGISTRY;"
-        "print(REGISTRY['lemma-9.2'].fields['statement'])"
-    )
-    printed = subprocess.run([sys.executable, "-OO", "-c", code], capture_output=True, text=True, check=True).stdout
-    assert printed.strip() == entries()["lemma-9.2"].fields["statement"]
+def test_a_statement_survives_the_stripping_of_docstrings():
+    def function(run):
+        r"""Let $\alpha > 0$.
+        It holds.
+        """
+
+    function.__doc__ = None  # as under python -OO
+    claim("x", "X", "exact")(function)
+    assert REGISTRY.pop("x").fields["statement"] == r"Let $\alpha > 0$. It holds."
 
 
 def test_every_correction_has_the_grade_of_the_errata():
