@@ -55,7 +55,7 @@ class Belief:
 
     @cached_property
     def _sites(self) -> tuple[Array, Array]:
-        """From the origin, and the standard error of a coordinate. A squared distance's slopes are −2 times its site."""
+        """Each site, which is −½ of the slopes of its squared distance, and the standard error of a coordinate."""
         variances = ((self.root[:, :, 1:] * self.scaling) ** 2).sum(1)
         return -self.mean[:, 1:] * self.scaling / 2, self.noise * np.sqrt(variances.mean(1)) / 2
 

@@ -142,10 +142,12 @@ def test_single_calls_are_batches_of_one(options):
     contexts, costs = arrivals(300)
     for x, w in zip(contexts, sdot.Logistic.link(costs), strict=True):
         k = one.select(x)
-        assert type(k) is int and [k] == many.select_many([x]).tolist()
+        assert type(k) is int
+        assert [k] == many.select_many([x]).tolist()
         one.observe(x, k, w[k])
         many.observe_many([x], [k], [w[k]])
-    assert one.n == 300 and (one.g == many.g).all()
+    assert one.n == 300
+    assert (one.g == many.g).all()
 
 
 @pytest.mark.parametrize("model", [sdot.Linear, sdot.Logistic])
@@ -162,7 +164,8 @@ def test_a_pickle_resumes_exactly(model, pause):
 def test_memory_is_bounded(model):
     (x, w), policy = arrivals(300_000), SelfTuning(TARGETS, 2, model, rng=0)
     play(policy, x, w > 0)
-    assert len(pickle.dumps(policy)) < 2.2e6  # the arrivals and their costs alone would take 7 MB
+    assert len(pickle.dumps(policy)) < 2.2e6  # the arrivals
+    assert their costs alone would take 7 MB
 
 
 def test_the_callers_arrays_are_neither_changed_nor_kept():
@@ -170,7 +173,8 @@ def test_the_callers_arrays_are_neither_changed_nor_kept():
     for overwrite in (False, True):
         policy, given_x, given_w = SelfTuning(TARGETS, 2, rng=0), x[:300].copy(), w[:300, 0].copy()
         policy.observe_many(given_x, policy.select_many(given_x), given_w)
-        assert (given_x == x[:300]).all() and (given_w == w[:300, 0]).all()
+        assert (given_x == x[:300]).all()
+        assert (given_w == w[:300, 0]).all()
         if overwrite:
             given_x[:], given_w[:] = 0, 0
         choices.append(policy.select_many(x[300:]))
@@ -285,7 +289,8 @@ def test_an_empty_batch_does_nothing():
     before = pickle.dumps(policy)
     choices = policy.select_many(np.empty((0, 2)))
     policy.observe_many(np.empty((0, 2)), choices, [])
-    assert choices.shape == (0,) and pickle.dumps(policy) == before
+    assert choices.shape == (0,)
+    assert pickle.dumps(policy) == before
 
 
 @pytest.mark.parametrize(
