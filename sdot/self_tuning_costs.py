@@ -32,32 +32,31 @@ class Belief:
         rows = max(128, 2**17 // self.mean.size)  # so that the products stay in the processor's cache
         if len(x) > rows:
             return np.hstack([self.draw(x[i : i + rows], normals[:, i : i + rows]) for i in range(0, len(x), rows)])
-        if issubclass(self.model, Distance):
-            sites, errors = self._sites
-            return _lengths((x - self.origin).T.copy() - sites[:, :, None]) + errors[:, None] * normals
         features = np.empty((self.mean.shape[1], len(x)))
         features[0], features[1:] = 1, x.T
         features[1:] -= self.centre[:, None]
         features[1:] *= self.scaling[:, None]
         features.clip(-LARGEST_FEATURE, LARGEST_FEATURE, out=features)
-        widths = _lengths(self.root @ features.astype(np.float32))
-        return self._link(self.mean @ features + self.noise * normals * widths)
+        errors = self.noise * normals * np.sqrt(_squared_lengths(self.root @ features.astype(np.float32)))
+        if issubclass(self.model, Distance):
+            return np.sqrt(np.maximum(_squared_lengths((x - self.origin).T.copy() - self.sites[..., None]) + errors, 0))
+        return self._link(self.mean @ features + errors)
 
     def draw_one(self, x: Array, normals: Array) -> Array:
         """`draw` for one context (d,), in the fewest calls to NumPy."""
-        if issubclass(self.model, Distance):
-            sites, errors = self._sites
-            return np.hypot.reduce(x - self.origin - sites, axis=1, initial=0) + errors * normals
         features = np.empty(len(x) + 1)
         features[0], features[1:] = 1, (x - self.centre) * self.scaling
-        errors = self.root @ features
-        return self._link(self.mean.dot(features) + self.noise * normals * np.sqrt(np.vecdot(errors, errors)))
+        spans = self.root @ features
+        errors = self.noise * normals * np.sqrt(np.vecdot(spans, spans))
+        if issubclass(self.model, Distance):
+            offsets = x - self.origin - self.sites
+            return np.sqrt(np.maximum(np.vecdot(offsets, offsets) + errors, 0))
+        return self._link(self.mean.dot(features) + errors)
 
     @cached_property
-    def _sites(self) -> tuple[Array, Array]:
-        """Each site, which is −½ of the slopes of its squared distance, and the standard error of a coordinate."""
-        variances = ((self.root[:, :, 1:] * self.scaling) ** 2).sum(1)
-        return -self.mean[:, 1:] * self.scaling / 2, self.noise * np.sqrt(variances.mean(1)) / 2
+    def sites(self) -> Array:
+        """From the origin. The slopes of a squared distance are −2 times its site."""
+        return -self.mean[:, 1:] * self.scaling / 2
 
     def _link(self, predictor: Array) -> Array:
         if self.model.link is Costs.link:
@@ -65,8 +64,8 @@ class Belief:
         return self.model.link(np.minimum(predictor, LARGEST_PREDICTOR))
 
 
-def _lengths(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("kin,kin->kn", vectors, vectors))
+def _squared_lengths(vectors: Array) -> Array:
+    return np.einsum("kin,kin->kn", vectors, vectors)
 
 
 class Regression:

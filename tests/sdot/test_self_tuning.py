@@ -164,8 +164,7 @@ def test_a_pickle_resumes_exactly(model, pause):
 def test_memory_is_bounded(model):
     (x, w), policy = arrivals(300_000), SelfTuning(TARGETS, 2, model, rng=0)
     play(policy, x, w > 0)
-    assert len(pickle.dumps(policy)) < 2.2e6  # the arrivals
-    assert their costs alone would take 7 MB
+    assert len(pickle.dumps(policy)) < 2.2e6  # the arrivals and their costs alone would take 7 MB
 
 
 def test_the_callers_arrays_are_neither_changed_nor_kept():
