@@ -84,7 +84,7 @@ def test_a_failing_policy_is_reported_and_the_others_keep_their_rows():
 def test_a_factory_is_told_the_kind_of_cost_and_only_costs_that_are_known(name, kind, known):
     problem, seen = verification.load_problem(name), []
     problem = problem.with_algorithm(estimator="known") if known else problem
-    verification.compare(problem, [lambda setting: seen.append(setting) or at_random(setting)], 10, 2, time_limit=None)
+    verification.compare(problem, [lambda setting: seen.append(setting) or at_random(setting)], 10, 2)
     assert {(setting.model.kind, setting.costs is not None) for setting in seen} == {(kind, known)}
 
 

@@ -98,10 +98,10 @@ def test_the_limit_is_on_one_call_and_not_on_the_run():
     assert judged(lambda setting: Doing(lambda: time.sleep(0.003)), time_limit=1).verdict == "confirmed"
 
 
-def test_without_a_limit_a_closure_runs_in_this_process():
+def test_by_default_a_closure_runs_in_this_process():
     seen = []
-    judged(lambda setting: seen.append(setting.dimension) or Reference(setting), time_limit=None)
-    assert seen == [3, 5, 1]
+    verification.conform(lambda setting: seen.append(setting.dimension))
+    assert set(seen) == {3}
 
 
 @needs_fork

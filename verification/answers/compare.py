@@ -17,7 +17,7 @@ from verification.findings import FORMAT, Results, plain
 from verification.inputs import Stated, load
 from verification.inputs.text import normal, unknown, within_limit
 from verification.problems.recorded import visible_dimension
-from verification.race import TIME_LIMIT, Contestant, Guest, Named, Outcome, PolicyError, at_random, race, self_tuning
+from verification.race import Contestant, Guest, Named, Outcome, PolicyError, at_random, race, self_tuning
 from verification.race.workers import checked_limit
 from verification.suite.entries import conclude
 from verification.suite.runner import record
@@ -186,7 +186,7 @@ def compare(
     replicates: int | None = None,
     seed: int = 0,
     compute: Compute | None = None,
-    time_limit: float | None = TIME_LIMIT,
+    time_limit: float | None = None,
 ) -> dict[str, Any]:
     """Race policies on the same arrivals and noise, and return what `sdot-verify compare --json` prints.
 

@@ -11,7 +11,7 @@ from verification.conformance import checks
 from verification.conformance.checks import OUTCOMES, QUICK, RATES, Test, judge, name_of
 from verification.conformance.trial import REPLICATES, TRAP_RUNS, Trial
 from verification.findings import FORMAT, plain
-from verification.race import TIME_LIMIT, Factory, Named
+from verification.race import Factory, Named
 from verification.stats.verdict import Verdict, weakest
 
 
@@ -60,7 +60,7 @@ def conform(
     replicates: int = REPLICATES,
     seed: int = 0,
     executor: Executor | None = None,
-    time_limit: float | None = TIME_LIMIT,
+    time_limit: float | None = None,
     outcomes: bool = False,
 ) -> dict[str, Any]:
     """Run every check on a policy, and return what `sdot-verify conform --json` prints.
@@ -73,7 +73,7 @@ def conform(
     seed : the same seed gives the same arrivals.
     executor : shares out those runs.
     time_limit : the seconds after which one call of the policy counts as a hang. To keep that limit the policy runs
-        in another process. With None it runs in this one, where a debugger and a closure's variables can see it.
+        in another process. By default it runs in this one, where a debugger and a closure's variables can see it.
     outcomes : judge only what the policy achieves, and not whether it explores and steps as the paper does.
     """
     return document_of(new_trial(factory, replicates, seed, time_limit, executor), step_for_step, outcomes)
@@ -84,7 +84,7 @@ def parametrize_with_checks(
     step_for_step: bool = False,
     replicates: int = REPLICATES,
     seed: int = 0,
-    time_limit: float | None = TIME_LIMIT,
+    time_limit: float | None = None,
     outcomes: bool = False,
 ) -> Any:
     """A pytest decorator for `def test_policy(check): check()`, with one case for each factory and check.

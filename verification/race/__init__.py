@@ -5,4 +5,4 @@ from verification.race.driver import Factory, Hang, PolicyError, Setting
 from verification.race.heats import Contestant, Guest, race
 from verification.race.measures import MEASURES, Outcome
 from verification.race.naming import Named
-from verification.race.workers import TIME_LIMIT, Workers
+from verification.race.workers import Workers

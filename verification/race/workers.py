@@ -22,7 +22,6 @@ from verification.race import driver
 from verification.race.driver import CALLS, FACTORY, Hang, PolicyError
 
 T = TypeVar("T")
-TIME_LIMIT = 30.0  #: seconds for one call of a policy, or for its import
 #: A fork inherits lambdas and closures, which cannot be sent to a new interpreter. It is safe only on Linux.
 START = "fork" if sys.platform == "linux" else "spawn"
 PATIENCE = 2.0  #: seconds that an idle worker gets to end by itself
