@@ -114,14 +114,16 @@ class _Comparison:
         return steps, replicates or max((r for r in counts if r * seconds(steps) <= SECONDS), default=runs)
 
     def run(self, steps: int, replicates: int, seed: int, compute: Compute) -> dict[str, Outcome]:
-        n, given, oracle = checkpoints(steps), self.prediction.problem, self.prediction.oracle
+        n, problem, oracle = checkpoints(steps), self.prediction.problem, self.prediction.oracle
         outcomes = self.each_guest(lambda guest: guest.race(n, replicates, compute.progress))
         for name, policy in self.ours.items():
-            # The advice may centre the problem, which leaves every arrival its costs.
-            problem = advise(given, oracle, steps, seed, compute).problem if policy == "advised" else given
-            contestant = {"self-tuning": self_tuning, "random": at_random}.get(policy, policy)
-            if isinstance(contestant, str | Algorithm):
-                contestant = self.settings[name] = problem.algorithm if isinstance(contestant, str) else contestant
+            contestant = {"paper": problem.algorithm, "self-tuning": self_tuning, "random": at_random}.get(
+                policy, policy
+            )
+            if policy == "advised":
+                contestant = advise(problem, oracle, steps, seed, compute).problem.algorithm
+            if isinstance(contestant, Algorithm):
+                self.settings[name] = contestant
             outcomes |= race(problem, oracle.g_star, {name: contestant}, n, replicates, seed, "compare", compute)
         return outcomes
 

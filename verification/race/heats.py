@@ -23,7 +23,7 @@ from verification.race.workers import Workers
 #: Settings of Algorithm 1, which know the costs if the problem's own do; or a factory of any policy.
 Contestant = sdot.Algorithm | Factory
 Name = TypeVar("Name", bound=Hashable)
-MOST_IN_A_HEAT = 8  #: they share the work of drawing, but each holds a state in memory
+MOST_COEFFICIENTS = 2000  #: among a heat's contestants, which share the work of drawing but each hold a state
 
 
 def _tie(problem: sdot.Problem, g_star: Array) -> float:
@@ -95,7 +95,8 @@ def race(
     n, g_star, indices = np.asarray(n, np.int64), np.array(g_star, np.float64), range(replicates)
     compiled = [name for name, contestant in contestants.items() if isinstance(contestant, sdot.Algorithm)]
     lanes = min(block_size(problem), replicates)
-    groups = max(-(-len(compiled) // MOST_IN_A_HEAT), 2 if lanes == replicates else 1)  # one heat would idle a core
+    groups = -(-len(compiled) * len(g_star) * problem.contexts.dimension // MOST_COEFFICIENTS)
+    groups = max(groups, 2 if lanes == replicates else 1)  # a single heat would leave a core idle
     plan = [(compiled[j::groups], indices[i : i + lanes]) for j in range(groups) for i in indices[::lanes]]
     plan += [([name], indices[i : i + 1]) for name in contestants if name not in compiled for i in indices]
     plan, tie = [(names, block) for names, block in plan if names], _tie(problem, g_star)
