@@ -109,7 +109,7 @@ def test_rows_that_are_left_out_are_counted():
     stated = read(table.assign(twice=2 * table.x.fillna(0) + 1), top='names = ["a", "b"]')
     facts, notes = examine(stated, 0), " ".join(stated.notes)
     assert (facts["rows"], facts["rows_left_out"], facts["gaps"]) == (290, 10, {"x": 5, "team": 1, "cost": 4})
-    for told in ("8 of the 300 rows have a gap", "2 rows were left out", "earlier features: 'twice'", "fitted model"):
+    for told in ("left out: 8 of the 300", "left out: 2 ('c')", "earlier features: 'twice'", "fitted model"):
         assert told in notes
 
 

@@ -66,9 +66,9 @@ class Fit:
 
     def block_sums(self, terms: Array, rows: np.ndarray) -> Array:
         """Of one term for each of `rows`. Their squares give a variance that allows for correlated neighbours."""
-        return np.bincount(rows * self.blocks // self.rows, terms, self.blocks)
+        return np.bincount(rows * self.blocks // self.rows, terms, self.blocks).astype(float)
 
 
 def information(z: Array, slopes: Array) -> Array:
-    """Σ χ′·zzᵀ, and a tenth of a row in every direction so that it has an inverse."""
-    return (z.T * slopes) @ z + 0.1 * (slopes.mean() + 1e-12) * np.eye(z.shape[1])
+    """Σ χ′·zzᵀ, and a hundredth of a row in every direction so that it has an inverse."""
+    return (z.T * slopes) @ z + 0.01 * (slopes.mean() + 1e-12) * np.eye(z.shape[1])

@@ -63,6 +63,13 @@ def _row_weights(z: Array, choices: np.ndarray, contrast: Array, slopes: Array, 
     return weights
 
 
+def _rule(costs: Array, targets: Array) -> tuple[Array, Array]:
+    """Each row's chance of each alternative, which is 0 or 1 except near a tie, and the weights."""
+    count = costs.shape[1]
+    g, temperature = smooth_optimum(costs, np.full(count, 1 / count), targets, max(16, np.sqrt(count) / 2))
+    return soft_choices(costs, g, temperature)[0], g
+
+
 def gain(fit: Fit, g_star: Array, rng: Generator) -> Interval:
     """The best rule's saving for each arrival: that of the rules which were judged, and what more rows would add."""
     parts, propensities = _parts(fit, rng), _propensities(fit, rng)
@@ -75,15 +82,13 @@ def gain(fit: Fit, g_star: Array, rng: Generator) -> Interval:
         index = beta @ fit.x[test].T
         if fit.model is Poisson:  # beyond its rows, a fit can be absurdly large
             index = index.clip(max=np.log1p(fit.costs.max()))
-        means, equal = fit.model.link(index), np.full(len(test), 1 / len(test))
-        g, temperature = smooth_optimum(means, equal, fit.targets, max(16, np.sqrt(len(test)) / 2))
-        rule = soft_choices(means, g, temperature)[0]
+        rule, g = _rule(means := fit.model.link(index), fit.targets)
         contrast = fit.targets[:, None] - rule
         predicted[test] = (contrast * (means - g[:, None])).sum(0)
         weights[test] = _row_weights(z, choices, contrast, fit.model.link_slope(index), propensities[test])
         correction += weights[test] @ (fit.costs[test] - means[choices, np.arange(len(test))])
-        scores = fit.means[:, test] - g_star[:, None]
-        shortfall += ((rule * scores).sum(0) - scores.min(0)).sum()
+        best = _rule(fit.means[:, test], fit.targets)[0]
+        shortfall += max(0, ((rule - best) * (fit.means[:, test] - g_star[:, None])).sum())
         inverse_sizes.append(1 / len(train))
     judged = int((parts > 0).sum())
     sums = fit.block_sums(weights * fit.residuals, np.arange(fit.rows))

@@ -6,38 +6,68 @@ import numpy as np
 
 from sdot.arguments import Array
 from verification.history.fit import Fit, information
-from verification.oracle.tables import soft_choices, soft_hessian, typical
+from verification.oracle.tables import merge_rows, smooth_optimum, soft_choices, soft_hessian, typical
 from verification.stats import Interval
 
 MOST_ROWS = 100_000  #: of contexts, for the shape of the boundaries
+FEW_KINDS, DRAWS = 200, 120
+
+
+def _coefficient_errors(fit: Fit) -> Array:
+    """What each block of rows adds to the error of the whitened coefficients, shape (K, d, blocks)."""
+    errors = []
+    for k, rows in enumerate(fit.members):
+        z = fit.z(rows)
+        scores = np.array([fit.block_sums(feature * fit.residuals[rows], rows) for feature in z.T])
+        errors.append(np.linalg.solve(information(z, fit.slopes[k, rows]), scores))
+    return np.array(errors)
+
+
+def _variances(fit: Fit, g_star: Array, some: np.ndarray, errors: Array) -> Array:
+    """By the delta method, for the errors both of the coefficients and of the sample of contexts."""
+    z, means, count = fit.z(some), fit.means[:, some], len(some)
+    temperature = 2 * typical(means)[1] * count ** (-1 / 3)
+    chances = soft_choices(means, g_star, temperature)[0]
+    inverse = np.linalg.pinv(soft_hessian(chances, np.full(count, 1 / count), temperature), 1e-10, hermitian=True)
+    influence = np.zeros((fit.size, fit.blocks))
+    for k in range(fit.size):
+        outflow = (np.eye(fit.size)[:, [k]] - chances) * (chances[k] * fit.slopes[k, some] / (temperature * count))
+        influence += inverse @ (outflow @ z) @ errors[k]
+    sampling = inverse @ (np.diag(fit.targets) - np.outer(fit.targets, fit.targets)) @ inverse / fit.rows
+    return (influence**2).sum(1) + sampling.diagonal()
+
+
+def _bias(fit: Fit, g_star: Array, some: np.ndarray, errors: Array) -> Array:
+    """Noise makes fitted costs vary more than true ones, which pushes the weights away from the mean costs."""
+    z = fit.z(some)
+    noises = [np.sum(np.cov(z.T * fit.slopes[k, some]) * (error @ error.T)) for k, error in enumerate(errors)]
+    noise = np.mean(noises) * (1 - 1 / fit.size)
+    kept = np.sqrt(1 - noise / fit.signal**2) if noise < fit.signal**2 else 0
+    return (1 - kept) * (g_star - fit.means.mean(1) + fit.means.mean())
+
+
+def _redrawn(fit: Fit, kinds: np.ndarray, shares: Array, errors: Array) -> Array:
+    """The weights on histories like this one, by a bootstrap over a few `kinds` of arrival. Shape (DRAWS, K)."""
+    rng, z, found = np.random.default_rng(0), fit.z(kinds), []
+    for _ in range(DRAWS):
+        costs = fit.means[:, kinds] + fit.slopes[:, kinds] * (errors @ rng.standard_normal(fit.blocks) @ z.T)
+        g = smooth_optimum(costs, rng.multinomial(fit.rows, shares) / fit.rows, fit.targets, 256)[0]
+        found.append(g - g.mean())
+    return np.array(found)
 
 
 def weight_intervals(fit: Fit, g_star: Array) -> list[Interval]:
-    """By the delta method, for the errors both of the coefficients and of the sample of contexts.
+    """Each is stretched to hold also the weight without its bias.
 
-    Noise makes fitted costs vary more than true ones, which pushes the weights apart. An interval is stretched to
-    hold also the weight that is left when the noise's part is taken out.
+    With only a few kinds of arrival the weights move in jumps, which a derivative misses and a bootstrap does not.
     """
-    some = np.random.default_rng(0).permutation(fit.rows)[:MOST_ROWS]
-    size, contexts, means = fit.size, fit.z(some), fit.means[:, some]
-    temperature = 2 * typical(means)[1] * len(some) ** (-1 / 3)
-    chances = soft_choices(means, g_star, temperature)[0]
-    hessian = soft_hessian(chances, np.full(len(some), 1 / len(some)), temperature)
-    inverse = np.linalg.pinv(hessian, rcond=1e-10, hermitian=True)
-    influence, noise = np.zeros((size, fit.blocks)), 0.0
-    for k, rows in enumerate(fit.members):
-        z, slopes = fit.z(rows), fit.slopes[k, some]
-        scores = np.array([fit.block_sums(feature * fit.residuals[rows], rows) for feature in z.T])
-        errors = np.linalg.solve(information(z, fit.slopes[k, rows]), scores)  # of the coefficients, by block
-        outflow = (np.eye(size)[:, [k]] - chances) * (chances[k] * slopes / (temperature * len(some)))
-        influence += inverse @ (outflow @ contexts) @ errors
-        variation = np.cov(contexts.T * slopes)
-        noise += np.sum(variation * (errors @ errors.T)) * (size - 1) / size**2
-    sampling = inverse @ (np.diag(fit.targets) - np.outer(fit.targets, fit.targets)) @ inverse / fit.rows
-    level = fit.means.mean(1) - fit.means.mean()
-    shifts = (level - g_star) * (1 - np.sqrt(max(0, 1 - noise / max(fit.signal**2, 1e-300))))
-    intervals = []
-    for k, shift in enumerate(shifts.tolist()):
-        found = Interval.student(g_star[k], np.sqrt(influence[k] @ influence[k] + sampling[k, k]), fit.blocks)
-        intervals.append(replace(found, low=found.low + min(shift, 0), high=found.high + max(shift, 0)))
-    return intervals
+    some, errors = np.random.default_rng(0).permutation(fit.rows)[:MOST_ROWS], _coefficient_errors(fit)
+    deviations, biases = np.sqrt(_variances(fit, g_star, some, errors)), _bias(fit, g_star, some, errors)
+    plain = [Interval.student(weight, error, fit.blocks) for weight, error in zip(g_star, deviations, strict=True)]
+    lows = np.array([found.low for found in plain]) - biases.clip(min=0)
+    highs = np.array([found.high for found in plain]) - biases.clip(max=0)
+    kinds, counts = merge_rows(fit.x[some], np.ones(len(some)))
+    if len(kinds) <= min(FEW_KINDS, fit.rows / 10):
+        low, high = np.quantile(_redrawn(fit, some[kinds], counts / len(some), errors), [0.025, 0.975], axis=0)
+        lows, highs = np.minimum(lows, low), np.maximum(highs, high)
+    return [replace(found, low=float(lows[k]), high=float(highs[k])) for k, found in enumerate(plain)]

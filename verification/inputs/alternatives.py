@@ -12,9 +12,10 @@ import sdot
 from sdot.arguments import Array, array
 from sdot.costs import Costs
 from sdot.noise import Noise
-from verification.inputs.arrivals import Arrivals, Outcomes, looks_like_degrees, open_sheet
+from verification.inputs.arrivals import Arrivals, looks_like_degrees
 from verification.inputs.columns import listed, read_columns
 from verification.inputs.history import History, fitted
+from verification.inputs.rows import Outcomes, Rows, open_sheet
 from verification.inputs.schema import about, numbers, section
 from verification.inputs.text import normal, within_limit
 
@@ -64,13 +65,13 @@ def _given(costs: Costs, arrivals: Arrivals, shares: Shares) -> Alternatives:
     return Alternatives(costs, shares, notes)
 
 
-def _observed_costs(model: type[Costs], observed: str, maximise: bool, arrivals: Arrivals) -> Array:
-    column = arrivals.outcomes[observed].values
+def _observed_costs(model: type[Costs], observed: str, maximise: bool, rows: Rows) -> Array:
+    column = rows.columns[observed].values
     low, high = model.observable
     if (outside := (column < low) | (column > high)).any():
         allowed = "from 0 to 1" if model is sdot.Logistic else "of at least 0"
         raise ValueError(
-            f"row {arrivals.lines[outside.argmax()]}, column {observed!r}: {model.kind} costs need values {allowed}, "
+            f"row {rows.lines[outside.argmax()]}, column {observed!r}: {model.kind} costs need values {allowed}, "
             f'not {column[outside.argmax()]:g}. Use kind = "linear"'
         )
     if not maximise:
@@ -82,7 +83,9 @@ def _from_history(
     model: type[Costs], choice: str, observed: str, maximise: bool, arrivals: Arrivals, shares: Shares
 ) -> Alternatives:
     assert isinstance(arrivals.law, sdot.Table)
-    column = arrivals.outcomes[choice]
+    rows = arrivals.rows
+    assert rows is not None
+    column = rows.columns[choice]
     names = shares.names if isinstance(shares.names, list) else list(column.levels)
     with about(f"the column {choice!r}:"):
         within_limit("alternatives", len(names))
@@ -91,8 +94,8 @@ def _from_history(
         if len(names) != len(column.levels):
             raise ValueError("`names` holds one of its values twice")
     choices = np.argsort([column.find(name) for name in names])[column.values.astype(int)]
-    values = _observed_costs(model, observed, maximise, arrivals)
-    history = History(choices, values, arrivals.columns, arrivals.features, arrivals.left_out, arrivals.gaps)
+    values = _observed_costs(model, observed, maximise, rows)
+    history = History(choices, values, arrivals.columns, arrivals.features, rows.left_out, rows.gaps)
     costs, noise = fitted(model, arrivals.law.rows, history, names)
     notes = [
         f"The costs are a {model.kind} model fitted to {len(choices):,} rows of the history. Whatever is simulated "
@@ -180,7 +183,8 @@ def _distances(model: type[Costs], folder: Path, sites: object, columns: list[st
 
 
 def _read_off(columns: list[str], maximise: bool, arrivals: Arrivals, shares: Shares) -> Alternatives:
-    costs = np.column_stack([arrivals.outcomes[name].values for name in columns])
+    assert arrivals.rows is not None
+    costs = np.column_stack([arrivals.rows.columns[name].values for name in columns])
     notes = ["The costs are the table's own. Arrivals are drawn from its rows, and a policy sees only the chosen cost."]
     if maximise:
         notes.append("The columns are rewards, so a cost here is the reward with its sign changed.")

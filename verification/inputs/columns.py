@@ -136,6 +136,9 @@ def encode(columns: Sequence[Column], intercept: bool) -> tuple[Array, list[str]
         else:
             baseline = f", against {levels[0]}" if first else ""
             notes.append(f"The column {name!r} became an indicator for each of {listed(levels[first:])}{baseline}.")
+        counts = np.bincount(column.values.astype(int))
+        if counts.sum() > 100 and (rare := [repr(levels[i]) for i in np.flatnonzero(counts < 3)]):
+            notes.append(f"In the column {name!r}, under 3 rows have {listed(rare)}: is that a slip of spelling?")
         has_constant = True
     within_limit("dimensions", len(features))
     within_limit("numbers in a table", len(features) * len(columns[0].values))

@@ -1,5 +1,6 @@
 """A history: rows of context, choice and observed cost, and the problem that is fitted to it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -36,7 +37,7 @@ def fitted(model: type[Costs], x: Array, history: History, names: Sequence[str])
     counts, needed = np.bincount(history.choices, minlength=len(names)), fewest_rows(x.shape[1])
     if counts.min() < needed:
         raise ValueError(
-            f"{names[counts.argmin()]!r} was chosen in {counts.min()} of the complete rows, and a fit to "
+            f"{names[int(counts.argmin())]!r} was chosen in {counts.min()} of the complete rows, and a fit to "
             f"{x.shape[1]} features needs {needed}: use fewer columns, or list the other alternatives in `names`"
         )
     if np.ptp(history.costs) == 0:
@@ -45,4 +46,4 @@ def fitted(model: type[Costs], x: Array, history: History, names: Sequence[str])
     if model in NATURAL_NOISE:
         return costs, NATURAL_NOISE[model]
     residuals = history.costs - np.take_along_axis(costs(x), history.choices[:, None], 1)[:, 0]
-    return costs, sdot.GaussianNoise(np.sqrt(residuals @ residuals / (len(x) - costs.coefficients.size)))
+    return costs, sdot.GaussianNoise(math.sqrt(residuals @ residuals / (len(x) - costs.coefficients.size)))

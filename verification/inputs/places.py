@@ -91,7 +91,8 @@ class Region:
             raise ValueError("give latitude = [south, north] and longitude = [west, east], with room between each pair")
 
     def sample(self, rng: Generator, size: int) -> Array:
-        height = rng.uniform(*np.sin(np.radians([self.south, self.north])), size)
+        low, high = np.sin(np.radians([self.south, self.north]))
+        height = rng.uniform(low, high, size)
         longitude = self.west + ((self.east - self.west) % 360 or 360) * rng.random(size)
         return np.column_stack([np.degrees(np.arcsin(height)), longitude % 360])
 

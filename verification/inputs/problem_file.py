@@ -155,7 +155,7 @@ def _stated(
     p, labels = _targets(key, found.shares), found.shares.names
     assert not isinstance(labels, str)
     given_noise = section("noise", noise, NOISES, "gaussian") if noise not in (None, {}) else None
-    kinds = {"semi-myopic": partial(_algorithm, "glm" if type(found.costs) in NATURAL_NOISE else "rls")}
+    kinds: dict[str, Any] = {"semi-myopic": partial(_algorithm, "glm" if type(found.costs) in NATURAL_NOISE else "rls")}
     settings = section("algorithm", {} if algorithm is None else algorithm, kinds, "semi-myopic")
     law, notes = arrivals.law, [*found.notes, *arrivals.notes]
     if isinstance(found.costs, Costs):

@@ -21,7 +21,7 @@ def independent(x: Array) -> list[int]:
     """The columns that are not combinations of those before them."""
     r, kept = triangle(x), list[int]()
     for j in range(x.shape[1]):
-        if abs(np.linalg.qr(r[:, [*kept, j]], mode="r")[-1, -1]) > 1e-10 * np.linalg.norm(r[:, j]):
+        if abs(np.diagonal(np.linalg.qr(r[:, [*kept, j]], mode="r"))[-1]) > 1e-10 * np.linalg.norm(r[:, j]):
             kept.append(j)
     return kept
 

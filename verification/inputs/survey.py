@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from verification.inputs.columns import Column, filled, holds_numbers, text_column
-from verification.inputs.decimals import is_number
 from verification.inputs.sheets import Sheet
 from verification.inputs.text import normal
 
@@ -19,6 +18,7 @@ DATE = re.compile(
     rf"|(\w+, )?(\d\d?\W*{_MONTH}|{_MONTH}\W*\d\d?)\W+\d\d.*",
     re.IGNORECASE,
 )
+WITH_A_UNIT = re.compile(r"-?[$€£¥] ?-?[\d.,]+|-?[\d.,]+ ?[^\d\s]{1,5}")
 DATE_WORDS = {"date", "datetime", "timestamp", "epoch", "dob", "at"}
 ID_WORDS = {"id", "uuid", "guid", "key", "no", "nr", "ref", "row", "code", "zip", "zipcode", "postcode", "phone"}
 TEXT_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "memo"}
@@ -57,7 +57,7 @@ def _as_text(name: str, cells: Sequence[str], sample: list[str], is_coded: bool)
             raise UnusableError("too many different texts") from None
         if len(column.levels) <= min(MOST_LEVELS, max(3, len(cells) / 20)):
             return Survey(column, is_coded)
-    if all(is_number(cell.strip("$€£¥%")) for cell in sample):
+    if all(WITH_A_UNIT.fullmatch(cell) for cell in sample):
         raise UnusableError("numbers with a unit or a sign of currency; remove it to use them")
     if np.mean([" " in cell for cell in sample]) > 0.5:
         raise UnusableError("free text")
@@ -71,7 +71,7 @@ def _as_numbers(name: str, cells: Sequence[str], sample: list[str], sheet: Sheet
     except ValueError as error:
         if len(set(sample)) <= MOST_CODES:  # such as 1, 2 and 3+
             return _as_text(name, cells, sample, is_coded=True)
-        raise UnusableError(str(error)) from None
+        raise UnusableError(f"{error}; mend that to use it") from None
     given, words = values[~np.isnan(values)], _words(name)
     different, is_whole = len(pd.unique(given)), bool((given == given.round()).all())
     is_seconds = any(1e9 * unit < given.min() <= given.max() < 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))

@@ -85,7 +85,7 @@ def merge_rows(rows: Array, weights: Array) -> tuple[Indices, Array]:
     """The first of each set of equal rows, and the weight of the set."""
     codes = pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(rows, copy=False), index=False))[0]
     first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-    return first, np.bincount(codes, weights)
+    return first, np.bincount(codes, weights).astype(float)
 
 
 def _transport(scores: Array, supply: Array, demand: Array) -> tuple[Array, Array]:

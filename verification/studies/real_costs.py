@@ -103,7 +103,7 @@ def _digits(run: Run) -> Iterator[Item]:
     oracle = Oracle((stated := digits()).problem)
     facts, outcomes = real_costs(stated, oracle), _race(run, "digits", stated, oracle)
     paper, tuned = outcomes["Algorithm 1 at its defaults"], outcomes["self-tuning"]
-    random = 1 - stated.problem.targets @ stated.problem.targets
+    random = 1 - float(stated.problem.targets @ stated.problem.targets)
     yield Check(
         name="Digits: the best plan costs nothing, and random assignment 1 − Σp²",
         verdict=decided(abs(facts["optimal_cost"]) < 1e-9 and math.isclose(facts["random_cost"], random)),
