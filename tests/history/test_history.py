@@ -141,6 +141,21 @@ def test_a_slip_is_named(rows, options, cause):
         read(two_teams(rows), **options)
 
 
+@pytest.mark.parametrize("rows", [100, 1000])
+def test_an_id_among_the_columns_is_named(rows):
+    with pytest.raises(ValueError, match="the column 'ticket' holds"):
+        read(two_teams(rows).assign(ticket=[f"T{i}" for i in range(rows)]))
+
+
+def test_the_weights_of_a_few_kinds_of_arrival_allow_for_a_jump():
+    """Half the arrivals cost 1 less with team a, and half 1 more. Chance decides which kind equal shares split."""
+    table = two_teams(1000)
+    table["x"] = np.sign(table.x)
+    table["cost"] = np.where(table.team == "a", table.x, 0) + np.random.default_rng(0).normal(0, 0.1, 1000)
+    weight = examine(read(table, top="targets = [0.5, 0.5]"), 0)["weights"][0]
+    assert weight["low"] < -0.45 < 0.45 < weight["high"]
+
+
 def test_init_says_what_it_left_out_and_its_file_loads(command):
     table, rng, count = two_teams(400), np.random.default_rng(0), np.arange(400)
     unusable = {

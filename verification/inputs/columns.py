@@ -68,13 +68,19 @@ def level_key(label: str) -> tuple[float, str]:
     return np.inf, normal(label) or label
 
 
+def too_many_texts(name: str, count: int, example: str) -> ValueError:
+    return ValueError(
+        f"the column {name!r} holds {count:,} different texts, such as {example[:40]!r}, which is too many to be "
+        "alternatives or categories: name only the columns to use"
+    )
+
+
 def text_column(name: str, cells: Sequence[str], as_flag: bool = True) -> Column:
     """Spellings that differ only in case or spacing are one level, under the commonest of them."""
     found: dict[str, int] = {}
     codes = np.fromiter((found.setdefault(cell, len(found)) for cell in cells), int, len(cells))
     if len(found) > 2 * LIMITS["dimensions"]:
-        example = next(iter(found))[:40]
-        raise ValueError(f"the column {name!r} holds {len(found):,} different texts, such as {example!r}: too many")
+        raise too_many_texts(name, len(found), next(iter(found)))
     spellings = [" ".join(cell.split()) for cell in found]
     gaps = GAPS_IN_TEXT
     if any(re.fullmatch("[A-Z]{2}", label) and label != "NA" for label in spellings):

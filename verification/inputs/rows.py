@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from verification.inputs.columns import Column, listed, read_columns
+from verification.inputs.columns import Column, listed, read_columns, too_many_texts
 from verification.inputs.decimals import is_number
 from verification.inputs.sheets import Sheet
 from verification.inputs.text import normal, within_limit
@@ -77,6 +77,8 @@ def _refuse_slips(rows: Rows, weights: str | None, is_fitted: bool) -> None:
     for name, column in columns.items():
         if len(column.levels) == 1 and not is_fitted:
             raise ValueError(f"row {lines[0]}, column {name!r}: {column.levels[0]!r} is no number, and never varies")
+        if is_fitted and name in rows.describing and len(column.levels) > max(10, len(lines) / 3):
+            raise too_many_texts(name, len(column.levels), column.levels[0])
 
 
 def _among(names: Sequence[str], others: Sequence[str]) -> list[str]:
