@@ -1,17 +1,21 @@
 """Speed and memory, as ratios from one run. Prints the tables of docs/performance.md."""
 
+import argparse
+import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import rivals
+from versions import RELEASE, ROOT, on_sphere, timers
 
 import sdot
 from verification import audit
@@ -20,7 +24,8 @@ from verification.inputs import load_problem
 from verification.oracle import Oracle
 from verification.stats import mean
 
-ROUNDS = 15
+ROUNDS = 7
+PROBLEMS = {"cube": load_problem("cube"), "K = 5, d = 10": on_sphere(5, 10)}
 Job = tuple[Callable[[int], object], int]  #: takes this many steps
 
 
@@ -60,104 +65,144 @@ def spread(values: np.ndarray) -> str:
     return f"{middle} ({low} to {high})"
 
 
-def table(*rows: list[object]) -> None:
-    print(
-        "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [rows[0], ["---"] * len(rows[0]), *rows[1:]]),
-        end="\n\n",
-        flush=True,
-    )
+def table(*rows: list[object]) -> str:
+    """Print, and return, Markdown. The first row is the head."""
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    text = "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+    print(text, flush=True)
+    return text
 
 
-def on_sphere(size: int, d: int) -> sdot.Problem:
-    sphere = sdot.Sphere(d)
-    return sdot.Problem(np.full(size, 1 / size), sphere, sdot.Linear(sphere.sample(np.random.default_rng(0), size)))
+def command_seconds(*arguments: str, **environment: str) -> float:
+    start, command = time.perf_counter(), [sys.executable, "-m", "verification", *arguments]
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+    return time.perf_counter() - start
 
 
-def side_by_side(name: str, problem: sdot.Problem, steps: int) -> None:
-    known = problem.with_algorithm(estimator="known")
+def commands() -> Iterator[str]:
+    rows: list[list[object]] = [[f"`{name}`", f"{command_seconds(name):.2f}"] for name in ("--help", "list")]
+    with tempfile.TemporaryDirectory() as cache:
+        for arguments, remark in (
+            ("audit cube --theory-only", ""),
+            ("audit cube", ", with nothing compiled yet"),
+            ("audit cube", ", again"),
+        ):
+            rows.append([f"`{arguments}`{remark}", f"{command_seconds(*arguments.split(), NUMBA_CACHE_DIR=cache):.1f}"])
+    yield table(["Command", "Seconds"], *rows)
+
+
+def release() -> Iterator[str]:
+    """The wait for the compiler, and then a step, beside those of the released code."""
+    waits, steps = [], []
+    with timers() as (ours, theirs):
+        for name, shape in {
+            "The first problem ever (K = 3, d = 3)": (3, 3, "Linear"),
+            "Another K (5)": (5, 3, "Linear"),
+            "Another d (10)": (5, 10, "Linear"),
+            "Logistic costs, and so another estimator": (5, 10, "Logistic"),
+        }.items():
+            waits.append([name, f"{theirs(*shape, 32):.1f}" if theirs else "–", f"{ours(*shape, 32):.1f}"])
+        for size, d, count in ((3, 3, 2**23), (5, 10, 2**21), (2, 50, 2**18)) if theirs else ():
+            turns = [[timer(size, d, "Linear", count) for timer in (theirs, ours)] for _ in range(ROUNDS + 1)]
+            them, us = np.array(turns[1:]).T / count * 1e9
+            steps.append([f"K = {size}, d = {d}", spread(them), spread(us), spread(them / us)])
+    yield table(["Seconds of compiling for", f"Release {RELEASE}", "Now"], *waits)
+    if steps:
+        yield table(["ns a step on", f"Release {RELEASE}", "Now", "Times faster"], *steps)
+
+
+def side_by_side() -> Iterator[str]:
+    for (name, problem), steps in zip(PROBLEMS.items(), (2**22, 2**20), strict=True):
+        known, rows = problem.with_algorithm(estimator="known"), []
+        for rival, ours, theirs, count in (
+            ("NumPy drawing the random numbers", problem, rivals.numpy_draws, steps),
+            ("NumPy, batched over 256 replicates", problem, rivals.numpy_batched, 2**17),
+            ("POT, the same iteration, known costs", known, rivals.pot_same_iteration, 2**11),
+            ("POT at its defaults, known costs", known, rivals.pot, 2**14),
+            ("MABWiser's greedy linear policy", problem, rivals.mabwiser, 2**7),
+            ("sdot's select and observe", problem, rivals.reference, 2**11),
+        ):
+            us, them = nanoseconds((partial(engine, ours, replicates=32), steps), (partial(theirs, problem), count))
+            rows.append([rival, spread(them), spread(us), spread(them / us)])
+        jobs = [
+            (partial(job, problem, jobs=cores), 2 * steps) for job in (engine, draws_in_threads) for cores in (1, 2)
+        ]
+        times = nanoseconds(*jobs).reshape(2, 2, -1)
+        for job, (one, two) in zip(("The engine", "For scale, NumPy's draws"), times, strict=True):
+            rows.append([f"{job} on one core, against two", spread(one), spread(two), spread(one / two)])
+        yield table([f"On {name}, against", "Their ns a step", "Our ns a step", "Times faster"], *rows)
+
+
+def error_reached(samples: int = 64_000, runs: int = 16) -> Iterator[str]:
     rows = []
-    for rival, ours, theirs, count in (
-        ("NumPy drawing the random numbers", problem, rivals.numpy_draws, steps),
-        ("NumPy, batched over 256 replicates", problem, rivals.numpy_batched, 2**18),
-        ("POT, the same iteration, known costs", known, rivals.pot_same_iteration, 2**12),
-        ("POT at its defaults, known costs", known, rivals.pot, 2**17),
-        ("MABWiser's greedy linear policy", problem, rivals.mabwiser, 2**9),
-        ("sdot's select and observe", problem, rivals.reference, 2**12),
-    ):
-        us, them = nanoseconds((partial(engine, ours), steps), (partial(theirs, problem), count))
-        rows.append([rival, spread(them), spread(us), spread(them / us)])
-    jobs = [(partial(job, problem, jobs=count), 4 * steps) for job in (engine, draws_in_threads) for count in (1, 2)]
-    times = nanoseconds(*jobs).reshape(2, 2, -1)
-    for job, (one, two) in zip(("The engine", "For scale, NumPy's draws"), times, strict=True):
-        rows.append([f"{job} on one core, against two", spread(one), spread(two), spread(one / two)])
-    table([f"On {name}, against", "Their ns a step", "Our ns a step", "Times faster"], *rows)
-
-
-def error_reached(problems: dict[str, sdot.Problem], samples: int = 320_000, runs: int = 16) -> None:
-    rows = []
-    for name, problem in problems.items():
+    for name, problem in PROBLEMS.items():
         g_star = Oracle(problem).g_star
-        theirs = np.array([rivals.pot(problem, samples, seed) for seed in range(runs)])
+        weights = np.array([rivals.pot(problem, samples, seed) for seed in range(runs)])
+        theirs = ((weights - weights.mean(1, keepdims=True) - g_star) ** 2).sum(1)
         ours = replicate(problem.with_algorithm(estimator="known"), g_star, [samples], 16 * runs).dual_error[:, 0]
-        rows.append(
-            [
-                name,
-                mean(samples * ((theirs - theirs.mean(1, keepdims=True) - g_star) ** 2).sum(1)),
-                mean(samples * ours),
-            ]
-        )
-    table([f"n·E‖δ‖² after {samples:,} samples", "POT at its defaults", "The engine, α = 5"], *rows)
+        rows.append([name, mean(samples * theirs), mean(samples * ours)])
+    yield table([f"n·E‖δ‖² after {samples:,} samples", "POT at its defaults", "The engine, α = 5"], *rows)
 
 
-def growth(cube: sdot.Problem) -> None:
+def growth() -> Iterator[str]:
     rows = []
     for n in (10**4, 10**5, 10**6):
-        job = partial(engine, cube, replicates=32)
+        job = partial(engine, PROBLEMS["cube"], replicates=32)
         rows.append([f"{n:,}", spread(nanoseconds((job, 32 * n))[0]), peak_megabytes(partial(job, 32 * n))])
-    table(["Steps on cube", "ns a step", "Peak MB for a block"], *rows)
+    yield table(["Steps on cube", "ns a step", "Peak MB for a block"], *rows)
+
+    def cell(size: int, d: int) -> str:
+        return spread(nanoseconds((partial(engine, on_sphere(size, d), replicates=32), 2**19 if d < 50 else 2**16))[0])
+
     sizes = (2, 10, 50)
-    costs = [
-        [
-            spread(nanoseconds((partial(engine, on_sphere(k, d), replicates=32), 2**16 * (8 if d < 50 else 1)))[0])
-            for d in sizes
-        ]
-        for k in sizes
-    ]
-    table(
-        ["ns a step", *(f"d = {d}" for d in sizes)], *([f"K = {k}", *row] for k, row in zip(sizes, costs, strict=True))
-    )
+    rows = [[f"K = {size}", *(cell(size, d) for d in sizes)] for size in sizes]
+    yield table(["ns a step", *(f"d = {d}" for d in sizes)], *rows)
 
 
-def tables() -> None:
+def long_tables() -> Iterator[str]:
     costs = 'costs = {kind = "linear", coefficients = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}'
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         problem = Path(folder, "problem.toml")
         problem.write_text(f'targets = [0.5, 0.3, 0.2]\ncontexts = {{kind = "table", path = "rows.csv"}}\n{costs}')
-        for size in (10**5, 3 * 10**5, 10**6):
+        job = partial(audit, problem, theory_only=True)
+        for size in (10**5, 10**6):
             values = np.random.default_rng(0).random((size, 3))
             np.savetxt(Path(folder, "rows.csv"), values, "%.6f", ",", header="a,b,c", comments="")
             start = time.process_time()
-            audit(problem)
-            rows.append([f"{size:,}", f"{time.process_time() - start:.1f}", peak_megabytes(partial(audit, problem))])
-    table(["Rows in a table", "Seconds to read and audit", "Peak MB"], *rows)
+            job()
+            rows.append([f"{size:,}", f"{time.process_time() - start:.1f}", peak_megabytes(job)])
+    yield table(["Rows in a table", "Seconds for `audit --theory-only`", "Peak MB"], *rows)
 
 
-def start_up() -> None:
-    def command(argument: str, _: int) -> None:
-        subprocess.run([sys.executable, "-m", "verification", argument], check=True, capture_output=True)
+SECTIONS = {
+    "commands": commands,
+    "release": release,
+    "rivals": side_by_side,
+    "error": error_reached,
+    "growth": growth,
+    "tables": long_tables,
+}
 
-    table(
-        ["Command", "Seconds"],
-        *([f"`{a}`", spread(nanoseconds((partial(command, a), 1))[0] / 1e9)] for a in ("--help", "list")),
-    )
+
+def write_into_page(new: str) -> None:
+    """In place of the table that has the same head."""
+    page = ROOT / "docs" / "performance.md"
+    old = re.escape(new.splitlines()[0]) + r"\n(\|.*\n)*"
+    text, found = re.subn(old, lambda match: new, page.read_text("utf-8"))
+    if found != 1:
+        raise SystemExit(f"{page} does not hold this table once")
+    page.write_text(text, "utf-8")
 
 
 if __name__ == "__main__":
-    problems = {"cube": load_problem("cube"), "K = 5, d = 10": on_sphere(5, 10)}
-    for (name, problem), steps in zip(problems.items(), (2**23, 2**21), strict=True):
-        side_by_side(name, problem, steps)
-    error_reached(problems)
-    growth(problems["cube"])
-    tables()
-    start_up()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument("--write", action="store_true", help="also put the tables into the page")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"no section {unknown.pop()}: choose from {', '.join(SECTIONS)}")
+    for section in options.sections or SECTIONS:
+        for result in SECTIONS[section]():
+            if options.write:
+                write_into_page(result)
