@@ -166,7 +166,7 @@ def long_tables() -> Iterator[str]:
         problem = Path(folder, "problem.toml")
         problem.write_text(f'targets = [0.5, 0.3, 0.2]\ncontexts = {{kind = "table", path = "rows.csv"}}\n{costs}')
         job = partial(audit, problem, theory_only=True)
-        for size in (10**5, 10**6):
+        for size in (10**5, 5 * 10**5):
             values = np.random.default_rng(0).random((size, 3))
             np.savetxt(Path(folder, "rows.csv"), values, "%.6f", ",", header="a,b,c", comments="")
             start = time.process_time()
