@@ -74,7 +74,7 @@ def design(run: Run, family: Family = LINEAR) -> Items:
         what = f"With |T| = {periods} and z = {number(z)}, its probability"
         yield in_band(f"The deviation, where the bound is {level}", what, chance, -math.inf, level)
     for name, level in product(found, LEVELS):
-        z = run.under_test("design spread", math.sqrt(periods) * np.quantile(limit[name], 1 - level))
+        z = run.under_test("design spread", math.sqrt(periods) * float(np.quantile(limit[name], 1 - level)))
         chance = binomial((found[name] > z).sum(), replicates)
         what = f"With |T| = {periods}, the probability that it is off by more than {number(z)}"
         yield in_band(f"{name}, where the sharp form gives {level}", what, chance, 0.8 * level, 1.2 * level)

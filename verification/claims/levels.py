@@ -6,6 +6,7 @@ A slope alone passes an algorithm that is told the costs, or one that is fed too
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def _on_every_problem(name: str, what: str, found: list[Interval], low: float, h
 def on_random_problems(run: Run, series: str, slope: float, estimator: str = "ridge") -> Items:
     """Every claim gets the same problems, and claims about one estimator share their runs."""
     count, steps = run.budget((2, 100_000), (20, 200_000))
-    label, slopes, levels, rows = LABELS[series], [], [], []
+    label, slopes, levels, rows = LABELS[series], [], [], list[list[Any]]()
     for index in range(count):
         size, name = 3 - index % 2, f"random problem {index}"
         prediction = run.once((name, estimator), partial(random_prediction, run.rng(name), size, estimator))

@@ -105,8 +105,8 @@ def _drift_checks(run: Run, family: Family, learns: bool) -> Items:
         inward = expectation(case, delta, error, -_moves(run, case, alpha, n) @ delta)
         return Inequality(Estimate(pull.value - push, pull.error) * step, inward)
 
-    period: dict[str, Any] = {"alpha": ALPHAS, "n": PERIODS}
-    far, near = period | {"offset": offsets()}, period | {"offset": CLOSE}
+    far: dict[str, Any] = {"alpha": ALPHAS, "n": PERIODS, "offset": offsets()}
+    near: dict[str, Any] = far | {"offset": CLOSE}
     if learns:
         far |= {"offset": offsets(1e-3), "error": errors(1e-14, 1e-4)}
         near |= {"error": errors(1e-8, NEAR)}
