@@ -3,14 +3,14 @@
 import numpy as np
 
 from verification.claims.cases import LOGISTIC
-from verification.claims.errata import as_printed
+from verification.claims.errata import ANY_SHIFT, as_printed
 from verification.claims.setting import margin_checks
 from verification.findings import Check, Headline, number
 from verification.stats.verdict import decided
 from verification.suite.entries import Items, Run, study
 
 
-@study("assumption-3.1", "When Assumption 3.1 can hold", "exact", correction=r"Allow any common shift of $g^*$.")
+@study("assumption-3.1", "When Assumption 3.1 can hold", "exact", correction=ANY_SHIFT)
 def when_it_can_hold(run: Run) -> Items:
     r"""The scores $Z_k = c_k(X) - g^*_k$ have a joint density that is positive near 0. For costs
     $\chi(\beta_k^\top x)$ this needs $K \le d$. With a positive link it needs a shift of $g^*$ other than $g^*_1 = 0$;
