@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 import sdot
 from sdot.arguments import Array
 from verification.engine.compiled import entry_point
-from verification.race import TIME_LIMIT, Factory, Guest, Outcome, Setting
+from verification.race import Factory, Guest, Outcome, Setting
 from verification.suite.entries import Run
 from verification.theory import Prediction
 from verification.theory.limits import pseudo_inverse
@@ -18,7 +18,7 @@ def play(
     run: Run, name: str, problem: sdot.Problem, g_star: Array, factory: Factory, n: ArrayLike, replicates: int
 ) -> Outcome:
     """What `race` gives for one Python policy, but in processes: threads would share one core."""
-    with closing(Guest(problem, g_star, factory, run.seed, name, run.compute.jobs, 20 * TIME_LIMIT)) as guest:
+    with closing(Guest(problem, g_star, factory, run.seed, name, run.compute.jobs, time_limit=600)) as guest:
         return guest.race(n, replicates)
 
 
