@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 
 from verification.history import examine, real_costs
-from verification.inputs import load
+from verification.inputs import load, regression
 
 HISTORY = (
     '[contexts]\nkind = "table"\npath = "rows.csv"\n{}\n[costs]\nchoice = "team"\nobserved = "cost"\nkind = "{}"\n'
@@ -49,7 +49,9 @@ def test_the_problem_is_the_least_squares_fit():
 
 
 @pytest.mark.parametrize("kind", ["logistic", "poisson"])
-def test_a_link_is_fitted_by_maximum_likelihood(kind):
+@pytest.mark.parametrize("sample", [500, regression.SAMPLE])
+def test_a_link_is_fitted_by_maximum_likelihood(kind, sample, monkeypatch):
+    monkeypatch.setattr(regression, "SAMPLE", sample)
     table = two_teams()
     table["cost"] = table.cost.round().clip(lower=0) if kind == "poisson" else (table.cost > 5).astype(int)
     rows = table[table.team == "a"]

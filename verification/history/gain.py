@@ -19,7 +19,7 @@ from verification.oracle.tables import smooth_optimum, soft_choices
 from verification.stats import Interval
 
 PARTS = 4
-MOST_TRAINING_ROWS = 200_000
+MOST_TRAINING_ROWS = 60_000
 MOST_ROWS_OF_CHOICES = 20_000
 
 

@@ -1,5 +1,7 @@
 """Each alternative's cost, fitted to the rows in which it was chosen."""
 
+import contextlib
+import gc
 import warnings
 
 import numpy as np
@@ -8,7 +10,7 @@ import sdot
 from sdot.arguments import Array
 from sdot.costs import Costs
 
-POOLED_ROWS = 50_000
+SAMPLE = 20_000  #: rows that are enough for a first fit
 
 
 def triangle(x: Array) -> Array:
@@ -44,16 +46,25 @@ def _regress(model: type[Costs], z: Array, costs: Array, prior: Array) -> Array:
     family = families.Binomial() if model is sdot.Logistic else families.Poisson()
     design, response = np.vstack([z, np.eye(width)]), np.append(costs, np.full(width, model.link(0.0)))
     weights = np.append(np.ones(len(z)), np.full(width, 0.01))
+    regression = GLM(response, design, family, offset=offset, var_weights=weights, hasconst=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of separation, which the extra rows take care of
-        regression = GLM(response, design, family, offset=offset, var_weights=weights, hasconst=False)
+        if len(z) > SAMPLE:  # from a good start, Newton's method takes a fraction of the time and memory
+            step = len(z) // SAMPLE + 1
+            start = _regress(model, z[::step], costs[::step], prior) - prior
+            with contextlib.suppress(ValueError):
+                found = regression.fit(start, method="newton", maxiter=12, tol=1e-6, max_start_irls=0, disp=False)
+                if found.mle_retvals["converged"] and np.isfinite(found.params).all():
+                    return prior + found.params
         return prior + regression.fit(tol=1e-6 * len(design)).params
 
 
 def fit_costs(model: type[Costs], x: Array, basis: Array, choices: np.ndarray, costs: Array, size: int) -> Array:
     """The coefficients (K, d), with `basis` from `whitening`. Where one was never seen, it costs what the others do."""
-    some = np.random.default_rng(0).permutation(len(x))[:POOLED_ROWS]
-    pooled = _regress(model, x[some] @ basis, costs[some], np.zeros(len(basis)))
-    return np.array(
-        [basis @ _regress(model, x[choices == k] @ basis, costs[choices == k], pooled) for k in range(size)]
-    )
+    some = np.random.default_rng(0).permutation(len(x))[:SAMPLE]
+    pooled, coefficients = _regress(model, x[some] @ basis, costs[some], np.zeros(len(basis))), []
+    for k in range(size):
+        coefficients.append(basis @ _regress(model, x[choices == k] @ basis, costs[choices == k], pooled))
+        if len(x) > 5 * SAMPLE:
+            gc.collect()  # statsmodels keeps its copies of the rows in cycles
+    return np.array(coefficients)
