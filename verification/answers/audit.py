@@ -75,6 +75,8 @@ def run_audit(source: Source, horizon: int, theory_only: bool, seed: int, comput
         facts = _simulated(found, prediction, seed, compute)
     if stated.history:
         facts["history"] = history.examine(stated, seed, prediction.oracle)
+        # The saving comes from the rows, so it goes first, in place of a cost that only the fitted model has.
+        facts["answer"] = [facts["history"]["summary"][0], facts["answer"][0], facts["answer"][-1]]
     if isinstance(problem.costs, Recorded):
         facts["real_costs"] = history.real_costs(stated, prediction.oracle)
     limits = [] if isinstance(problem.costs, Recorded) else limits_in_words(theory)

@@ -27,7 +27,7 @@ MOST_SHARES = 7  #: in one figure
 
 def _in_percent(estimate: dict[str, float]) -> str:
     value, half = 100 * estimate["value"], 100 * (estimate["high"] - estimate["value"])
-    digits = 0 if value >= 10 else 1 if value >= 1 else 2 if value >= 0.1 else 3
+    digits = 1 if value >= 2 else 2 if value >= 0.1 else 3
     return f"{value:.{digits}f} ± {max(half, 10.0**-digits):.{digits}f}"
 
 
@@ -66,8 +66,12 @@ def _optimum(facts: dict[str, Any]) -> Listing:
         f"The best assignment takes the least cost less weight, and costs {number(facts['optimal_cost'], 4)} an "
         f"arrival. The weights {accuracy} ({facts['method']})."
     )
-    rows = list(zip(facts["names"], facts["targets"], facts["g_star"], strict=True))
-    return Listing(title="The optimum", columns=["Alternative", "Target", "Weight"], rows=rows, note=note)
+    columns, parts = ["Alternative", "Target", "Weight"], [facts["names"], facts["targets"], facts["g_star"]]
+    if "history" in facts:
+        columns += ["From", "To"]
+        parts += [[weight[end] for weight in facts["history"]["weights"]] for end in ("low", "high")]
+        note += " From and To are the 95% interval that the history gives."
+    return Listing(title="The optimum", columns=columns, rows=list(zip(*parts, strict=True)), note=note)
 
 
 def details(facts: dict[str, Any]) -> Iterator[Listing]:
@@ -79,12 +83,15 @@ def details(facts: dict[str, Any]) -> Iterator[Listing]:
     yield _optimum(facts)
     if facts["in_the_limit"]:
         columns, note = ["Assumption", "Status", "Reason"], " ".join(facts["in_the_limit"])
-        yield Listing(title="The paper's assumptions and limits", columns=columns, rows=statuses(facts), note=note)
+        title = "The paper's assumptions and limits" + (", for the fitted model" if "history" in facts else "")
+        yield Listing(title=title, columns=columns, rows=statuses(facts), note=note)
 
 
 def about_the_data(facts: dict[str, Any]) -> list[str]:
-    sources = (facts.get(key, {}).get("summary", []) for key in ("history", "real_costs"))
-    return [sentence for summary in sources for sentence in summary] + facts["notes"]
+    """A paragraph on what the rows say beyond the answer, and one on how the file was read."""
+    findings = [sentence for key in ("history", "real_costs") if key in facts for sentence in facts[key]["summary"]]
+    paragraphs = [[sentence for sentence in findings if sentence not in facts["answer"]], facts["notes"]]
+    return [" ".join(paragraph) for paragraph in paragraphs if paragraph]
 
 
 def _against_alpha(found: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> Plot:
@@ -139,8 +146,8 @@ def page(audit: Audit, source: str, seed: int, started: float, compute: Compute 
         items.append(
             Listing(title="Lines to paste", columns=["Problem file"], rows=[[line] for line in facts["paste"]])
         )
-    if sentences := about_the_data(facts):
-        items.append(Listing(title="Your data", columns=["Findings"], rows=[[sentence] for sentence in sentences]))
+    if paragraphs := about_the_data(facts):
+        items.append(Listing(title="Your data", columns=["Findings"], rows=[[text] for text in paragraphs]))
     items += details(facts)
     if found:
         items += [_against_alpha(found, audit.prediction.oracle, seed, compute), _shares("as given", found.as_given)]

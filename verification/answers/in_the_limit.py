@@ -130,7 +130,7 @@ def _start(facts: dict[str, Any]) -> list[str]:
 def _table(facts: dict[str, Any]) -> list[str]:
     if not (table := facts["table"]):
         return []
-    start = _when(table["horizon"]) if table["horizon"] else "in the end"
+    start = _when(table["horizon"]) if table["horizon"] else "at a large enough n"
     return [
         f"The table has {table['rows']:,} rows, {table['distinct_rows']:,} of them distinct. Rows that weigh "
         f"{table['tied_mass']:.3%} tie at the optimum, and no fixed rule can split them. The curvature and the limits "

@@ -109,7 +109,9 @@ def _answer(series: dict[str, dict[str, Any]]) -> str:
         return "The paper's rates fail with these settings, and the theory says that they should."
     if as_predicted is Verdict.CONFIRMED:
         return "The run is as the theory predicts, but a transient still hides the paper's rates."
-    return "This run cannot tell whether all of the paper's rates hold here."
+    if shown := sum(facts["verdict"] is Verdict.CONFIRMED for facts in series.values()):
+        return f"The run shows the paper's rates in {shown} of {len(series)} series, and cannot tell for the rest."
+    return "This run cannot tell whether the paper's rates hold here."
 
 
 def measure_rates(

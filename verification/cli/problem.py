@@ -23,8 +23,8 @@ def _show_audit(facts: dict[str, Any]) -> None:
     terminal.say(" ".join(facts["answer"]))
     if facts["paste"]:
         terminal.say("", *facts["paste"])
-    if sentences := about_the_data(facts):
-        terminal.say("", " ".join(sentences))
+    for paragraph in about_the_data(facts):
+        terminal.say("", paragraph)
     for listing in details(facts):
         terminal.say("", listing.title)
         terminal.table(listing.columns, listing.rows)
