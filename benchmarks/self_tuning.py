@@ -1,8 +1,9 @@
-"""The speed of `sdot.SelfTuning`, in CPU time on one core. Prints the tables of docs/self-tuning.md."""
+"""The speed of `sdot.SelfTuning`, in CPU time on one core. See docs/self-tuning.md."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import rivals
@@ -10,11 +11,13 @@ from speed import on_sphere, spread, table
 
 import sdot
 from verification.inputs import load_problem
-from verification.oracle import Oracle
 from verification.stats import mean
+from verification.studies.self_tuning_rivals import Ideal
+from verification.theory import Prediction
+from verification.theory.efficiency import efficiency_bound
 
-SAMPLES, POT_RUNS, OUR_RUNS = 10**6, 5, 24
-BATCH, ROUNDS = 2048, 5
+SAMPLES, POT_RUNS, OUR_RUNS = 10**6, 3, 6
+BATCH, LARGE_BATCH, ROUNDS = 2048, 8192, 3
 
 
 def seconds(job: Callable[[], object]) -> float:
@@ -23,41 +26,43 @@ def seconds(job: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def descent(problem: sdot.Problem, g_star: np.ndarray, n: np.ndarray, seed: int) -> Iterator[tuple[float, float]]:
-    """With known costs, the seconds spent and ‖δ‖² at each n. The time includes drawing the contexts, as POT's does."""
-    start, rng = time.process_time(), np.random.default_rng(seed)
-    policy = sdot.SelfTuning(problem.targets, problem.contexts.dimension, costs=problem.costs, rng=rng)
-    for checkpoint in n.tolist():
-        while policy.n < checkpoint:
-            policy.select_many(problem.contexts.sample(rng, min(BATCH, checkpoint - policy.n)))
-        yield time.process_time() - start, ((policy.g - g_star) ** 2).sum()
+def fed(policy: Any, problem: sdot.Problem, samples: int, seed: int) -> np.ndarray:
+    """A policy's weights after the contexts that POT draws from this seed."""
+    rng = np.random.default_rng(seed)
+    for first in range(0, samples, LARGE_BATCH):
+        policy.select_many(problem.contexts.sample(rng, min(LARGE_BATCH, samples - first)))
+    return policy.g
+
+
+def ours(problem: sdot.Problem, samples: int, seed: int) -> np.ndarray:
+    policy = sdot.SelfTuning(problem.targets, problem.contexts.dimension, costs=problem.costs, rng=seed + 1000)
+    return fed(policy, problem, samples, seed)
+
+
+def trials(solver: Callable[..., np.ndarray], prediction: Prediction, samples: int, runs: int) -> np.ndarray:
+    """For each run the seconds, drawing included, and an estimate of n·E‖δ‖².
+
+    One run's ‖δ‖² is as noisy as it is large. But a regular estimate is the efficient one plus an independent
+    remainder (Hájek's convolution theorem), so we take the efficiency bound plus n times its square.
+    """
+    rows = []
+    for seed in range(runs):
+        start, g = time.process_time(), solver(prediction.problem, samples, seed)
+        spent = time.process_time() - start
+        remainder = g - g.mean() - fed(Ideal(prediction), prediction.problem, samples, seed)
+        rows.append([spent, efficiency_bound(prediction) + samples * remainder @ remainder])
+    return np.array(rows).T
 
 
 def against_pot(name: str, problem: sdot.Problem) -> list[object]:
-    g_star, n = Oracle(problem).g_star, np.geomspace(100, SAMPLES, 41).astype(int)
-    theirs = np.empty((POT_RUNS, 2))
-    for seed in range(POT_RUNS):
-        start, g = time.process_time(), rivals.pot(problem, SAMPLES, seed)
-        theirs[seed] = time.process_time() - start, ((g - g.mean() - g_star) ** 2).sum()
-    ours = np.array([list(descent(problem, g_star, n, seed)) for seed in range(OUR_RUNS)])
-
-    def matched(theirs: np.ndarray, ours: np.ndarray) -> tuple[float, float, float]:
-        """Our n and seconds from which our mean error stays below theirs, and their seconds over ours."""
-        (their_time, their_error), (times, errors) = theirs.mean(0), ours.mean(0).T
-        above = np.flatnonzero(errors > their_error)
-        first = above[-1] + 1 if len(above) else 0
-        return (n[first], times[first], their_time / times[first]) if first < len(n) else (np.inf, np.inf, 0)
-
-    rng = np.random.default_rng(0)
-    resampled = [matched(rng.choice(theirs, len(theirs)), rng.choice(ours, len(ours)))[2] for _ in range(1000)]
-    (samples, ours_time, ratio), (low, high) = matched(theirs, ours), np.quantile(resampled, [0.025, 0.975])
-    cells = [
-        f"{theirs[:, 0].mean():.2f}",
-        f"{samples:,.0f}",
-        f"{ours_time:.3f}",
-        f"{ratio:.1f} [{low:.1f}, {high:.1f}]",
-    ]
-    return [name, mean(theirs[:, 1]), *cells]
+    """Our error falls as 1/n, which gives the samples that match POT's. We are then timed on that many."""
+    prediction = Prediction(problem.with_algorithm(estimator="known"))
+    their_seconds, their_errors = trials(rivals.pot, prediction, SAMPLES, POT_RUNS)
+    our_errors = trials(ours, prediction, SAMPLES, OUR_RUNS)[1]
+    samples = int(SAMPLES * our_errors.mean() / their_errors.mean())
+    our_seconds = np.array([seconds(partial(ours, problem, samples, seed)) for seed in range(POT_RUNS)])
+    timings = map(spread, (their_seconds, our_seconds, their_seconds / our_seconds))
+    return [name, mean(their_errors), mean(our_errors), f"{samples:,}", *timings]
 
 
 def noisy_arrivals(problem: sdot.Problem, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +89,7 @@ def in_batches(problem: sdot.Problem, contexts: np.ndarray, costs: np.ndarray, b
     return pauses
 
 
-def against_semi_myopic(name: str, problem: sdot.Problem, singles: int = 20_000) -> list[object]:
+def against_semi_myopic(name: str, problem: sdot.Problem, singles: int = 10_000) -> list[object]:
     contexts, costs = noisy_arrivals(problem, SAMPLES)
     few = contexts[:singles], costs[:singles]
     jobs = [
@@ -105,7 +110,15 @@ def longest_pause(size: int, d: int) -> list[object]:
 if __name__ == "__main__":
     problems = {"cube": load_problem("cube"), "K = 5, d = 10": on_sphere(5, 10)}
     table(
-        ["Known costs", f"POT's E‖δ‖² at {SAMPLES:,}", "Its seconds", "Our samples", "Our seconds", "Times faster"],
+        [
+            f"Known costs, n = {SAMPLES:,}",
+            "POT's n·E‖δ‖²",
+            "Ours",
+            "Samples to match",
+            "POT's seconds",
+            "Ours",
+            "Times faster",
+        ],
         *(against_pot(name, problem) for name, problem in problems.items()),
     )
     table(

@@ -62,7 +62,8 @@ class SelfTuning:
             raise ValueError("costs must be a model such as Linear(coefficients), or a function of x")
         if isinstance(costs, Costs) and (len(costs.coefficients), costs.dimension) != (size, self.dimension):
             raise ValueError(f"the costs must be for {size} alternatives and contexts of dimension {self.dimension}")
-        self.model, self.costs, self.g, self.n = model, costs, np.zeros(size), 0
+        self.model, self.costs, self.n = model, costs, 0
+        self.g: Array = np.zeros(size)
         self._largest = math.sqrt(LARGEST) if issubclass(model, SquaredDistance) else LARGEST
 
         # A stream for each purpose, so that the size of a batch changes no draw.
@@ -75,7 +76,7 @@ class SelfTuning:
         # With known costs, a context is kept as its costs.
         self._sample = Reservoir(self.dimension if costs is None else size, self._sampling)
         self._kept_normals = self._normals(KEPT)
-        self._kept_costs = np.empty((size, 0))
+        self._kept_costs: Array = np.empty((size, 0))
         self._chosen = np.zeros(size)  # in this epoch
         self._epoch_end, self._fitted = 0, 0
         self._temperature, self._solved_at = 0.0, 0.0  # of the choices and of the solve: 0 until there is a rule
@@ -91,7 +92,7 @@ class SelfTuning:
             costs = self._belief.draw_one(context, self._thompson.normal(0, self._exploration, len(self.g)))
         else:
             inputs = costs = self._inputs(context[None])[0]
-        k = int((costs - self.g - self._ties.gumbel(0, self._temperature, len(self.g))).argmin())
+        k = int((costs - self.g + self._temperature * self._tie_noise(len(self.g))).argmin())
         self._sample.offer(inputs[None])
         self._chosen[k] += 1
         self.n += 1
@@ -171,11 +172,15 @@ class SelfTuning:
     def _choose(self, inputs: Array) -> NDArray[np.intp]:
         if self.n < self._turns:
             return self._order[(self.n + np.arange(len(inputs))) % len(self.g)]
-        shape = (len(inputs), len(self.g))  # Gumbel noise makes the least score a draw from the softmin
+        ties = self._tie_noise((len(inputs), len(self.g)))
         if not self._temperature:
-            return (np.log(self.targets) + self._ties.gumbel(size=shape)).argmax(1)
+            return (ties - np.log(self.targets)).argmin(1)
         costs = self._belief.draw(inputs, self._normals(len(inputs))).T if self._belief else inputs
-        return (costs - self.g - self._ties.gumbel(0, self._temperature, shape)).argmin(1)
+        return (costs - self.g + self._temperature * ties).argmin(1)
+
+    def _tie_noise(self, shape: int | tuple[int, int]) -> Array:
+        """Minus Gumbel noise, which makes the least score a draw from the softmin. NumPy's own is slower."""
+        return np.log(self._ties.standard_exponential(shape))
 
     def _normals(self, count: int) -> Array:
         return self._thompson.normal(0, self._exploration, (count, len(self.g))).T

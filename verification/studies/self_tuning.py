@@ -184,6 +184,7 @@ def _against_the_bound(run: Run, name: str, prediction: Prediction, steps: int, 
     """n, and for each replicate n·‖δ‖² over the bound, with `Ideal` as a control variate, and the wrong choices."""
     n = np.geomspace(100, steps, 1 + 16 * round(math.log10(steps / 100))).round()
     problem, g_star, bound = prediction.problem, prediction.oracle.g_star, efficiency_bound(prediction)
+    assert bound is not None
     ours, ideal = (
         play(run, f"self-tuning {name} {steps}", problem, g_star, factory, n, replicates)
         for factory in (self_tuning, partial(Ideal, prediction))

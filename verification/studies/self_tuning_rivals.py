@@ -82,14 +82,14 @@ class Ideal:
     efficiency bound at every n. Subtracting it from a policy's error removes most of the Monte Carlo noise.
     """
 
-    def __init__(self, prediction: Prediction, setting: Setting) -> None:
+    def __init__(self, prediction: Prediction, setting: Setting | None = None) -> None:
         self.problem, self.g_star, self.learns = prediction.problem, prediction.oracle.g_star, prediction.learns
         self.inverse = (prediction.modes / prediction.curvature) @ prediction.modes.T
         self.influence = np.einsum("ikm,kmn->ikn", prediction.oracle.jacobian.value, pseudo_inverse(prediction.fisher))
         self.counts, self.scores = np.zeros(len(self.g_star)), np.zeros_like(self.problem.coefficients)
 
     def select_many(self, x: Array) -> NDArray[np.intp]:
-        choices = (self.problem.costs(x) - self.g_star).argmin(1)
+        choices = (np.asarray(self.problem.costs(x)) - self.g_star).argmin(1)
         self.counts += np.bincount(choices, minlength=len(self.counts))
         return choices
 
