@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 import rivals
-from speed import on_sphere, spread, table
+from speed import spread, table
+from versions import on_sphere
 
 import sdot
 from verification.inputs import load_problem
@@ -89,7 +90,7 @@ def in_batches(problem: sdot.Problem, contexts: np.ndarray, costs: np.ndarray, b
     return pauses
 
 
-def against_semi_myopic(name: str, problem: sdot.Problem, singles: int = 10_000) -> list[object]:
+def against_semi_myopic(name: str, problem: sdot.Problem, singles: int = 20_000) -> list[object]:
     contexts, costs = noisy_arrivals(problem, SAMPLES)
     few = contexts[:singles], costs[:singles]
     jobs = [
@@ -107,9 +108,13 @@ def longest_pause(size: int, d: int) -> list[object]:
     return [f"K = {size}, d = {d}", f"{max(pauses):.3f}", f"{sum(pauses):.2f}"]
 
 
+def show(*rows: list[object]) -> None:
+    print(table(*rows).rstrip(), end="\n\n", flush=True)
+
+
 if __name__ == "__main__":
     problems = {"cube": load_problem("cube"), "K = 5, d = 10": on_sphere(5, 10)}
-    table(
+    show(
         [
             f"Known costs, n = {SAMPLES:,}",
             "POT's n·E‖δ‖²",
@@ -121,8 +126,8 @@ if __name__ == "__main__":
         ],
         *(against_pot(name, problem) for name, problem in problems.items()),
     )
-    table(
+    show(
         ["µs an arrival", "SemiMyopic", "One by one", "In batches", "Times faster, one by one", "In batches"],
         *(against_semi_myopic(name, problem) for name, problem in problems.items()),
     )
-    table(["100,000 arrivals", "Longest pause, s", "All choices, s"], longest_pause(5, 10), longest_pause(50, 50))
+    show(["100,000 arrivals", "Longest pause, s", "All choices, s"], longest_pause(5, 10), longest_pause(50, 50))
