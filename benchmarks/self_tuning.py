@@ -108,13 +108,9 @@ def longest_pause(size: int, d: int) -> list[object]:
     return [f"K = {size}, d = {d}", f"{max(pauses):.3f}", f"{sum(pauses):.2f}"]
 
 
-def show(*rows: list[object]) -> None:
-    print(table(*rows).rstrip(), end="\n\n", flush=True)
-
-
 if __name__ == "__main__":
     problems = {"cube": load_problem("cube"), "K = 5, d = 10": on_sphere(5, 10)}
-    show(
+    table(
         [
             f"Known costs, n = {SAMPLES:,}",
             "POT's n·E‖δ‖²",
@@ -126,8 +122,8 @@ if __name__ == "__main__":
         ],
         *(against_pot(name, problem) for name, problem in problems.items()),
     )
-    show(
+    table(
         ["µs an arrival", "SemiMyopic", "One by one", "In batches", "Times faster, one by one", "In batches"],
         *(against_semi_myopic(name, problem) for name, problem in problems.items()),
     )
-    show(["100,000 arrivals", "Longest pause, s", "All choices, s"], longest_pause(5, 10), longest_pause(50, 50))
+    table(["100,000 arrivals", "Longest pause, s", "All choices, s"], longest_pause(5, 10), longest_pause(50, 50))

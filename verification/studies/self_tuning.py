@@ -220,7 +220,8 @@ def on_efficiency(run: Run) -> Results:
         yield Target(what, mean(ratios[:, n >= HORIZON / 10].mean(1)), high=1.2)
     yield Plot(
         title="The weights' error, against the least possible",
-        caption="On the problem cube, to which linear costs add an intercept. Bands are pointwise 95% intervals.",
+        caption="On the problem cube, to which linear costs add an intercept. Bands are pointwise 95% intervals, "
+        "and a control variate lets them dip below 0.",
         x_label="steps n",
         y_label="n·E‖δ‖² over the bound",
         series=[*curves, Series(label="efficiency bound", x=[100, steps], y=[1, 1], style="reference")],
