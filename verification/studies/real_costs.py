@@ -58,7 +58,7 @@ def digits() -> Stated:
 
 
 def _race(run: Run, name: str, stated: Stated, oracle: Oracle) -> dict[str, Outcome]:
-    problem, (replicates, share) = stated.problem, run.budget((4, 0.003), (24, 0.1))
+    problem, (replicates, share) = stated.problem, run.budget((4, 0.003), (16, 0.5))
     advised = advise(problem, oracle, STEPS, run.seed, run.compute, share).problem.algorithm
     contestants: dict[str, Contestant] = {
         "Algorithm 1 at its defaults": problem.algorithm,
@@ -72,6 +72,7 @@ def _race(run: Run, name: str, stated: Stated, oracle: Oracle) -> dict[str, Outc
 def _standings(title: str, outcomes: dict[str, Outcome], note: str) -> Listing:
     rows = [[name, *(str(outcome.final(m)) for m in ("cost", *MEASURES))] for name, outcome in outcomes.items()]
     runs = f"Means over {STEPS:,} arrivals in {len(outcomes['random'].cost)} runs, with 95% intervals."
+    runs += " The advice comes from a smaller search than audit's."
     columns = ["Policy", "Cost", "Wrong", "Regret", "Share miss"]
     return Listing(title=title, columns=columns, rows=rows, note=f"{runs} {note}")
 
@@ -116,9 +117,10 @@ def _digits(run: Run) -> Iterator[Item]:
         lead = mean(paper.cost[:, -1] - tuned.cost[:, -1])
         yield in_band("Digits: self-tuning costs less than Algorithm 1 at its defaults", "Its lead", lead, 0, math.inf)
     yield Headline(
-        text=f"Sorting {STEPS:,} handwritten digits, Algorithm 1 sends {paper.final('cost').value:.1%} to the wrong "
-        f"queue and the self-tuning policy {tuned.final('cost').value:.1%}, where random assignment sends "
-        f"{random:.0%} and the best linear rule {facts['best_in_model']:.1%}."
+        text=f"Of {STEPS:,} handwritten digits, Algorithm 1 sends {paper.final('cost').value:.1%} to the wrong queue "
+        f"at its defaults and {outcomes['Algorithm 1 as advised'].final('cost').value:.1%} as advised, the self-tuning "
+        f"policy {tuned.final('cost').value:.1%}, the best linear rule {facts['best_in_model']:.1%}, and random "
+        f"assignment {random:.0%}."
     )
     yield _standings("Digits: the policies", outcomes, f"{' '.join(facts['summary'])} {DIGITS_CREDIT}")
     n = paper.n.astype(float)
