@@ -34,7 +34,7 @@ def computing(
     """A run that writes a report keeps its blocks beside it until it has succeeded."""
     from verification.engine import Compute
     from verification.engine.cluster import cluster
-    from verification.engine.compute import ComputeFailure, clear_store
+    from verification.engine.compute import clear_store
 
     if out:
         from verification.report.output import PAGES, check_writable
@@ -48,8 +48,6 @@ def computing(
         message = "Interrupted. The same command resumes." if store or blocks else "Interrupted."
         print(message, file=sys.stderr, flush=True)
         os._exit(130)  # a normal exit would wait for the running blocks, which can take hours
-    except ComputeFailure as failure:
-        raise OSError(str(failure)) from None
     if blocks:
         clear_store(blocks)
 

@@ -30,11 +30,8 @@ class Task(Protocol):
         """Everything but the code that the result depends on, or None if it is not to be kept."""
 
 
-class ComputeFailure(BaseException):
-    """The workers or the store failed, which says nothing of what was being computed.
-
-    Like KeyboardInterrupt it is not an Exception, so that no check can take it for a finding of its own.
-    """
+class ComputeFailure(OSError):
+    """The workers or the store failed, which says nothing of what was being computed."""
 
 
 @dataclass(frozen=True)

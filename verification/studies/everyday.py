@@ -10,8 +10,8 @@ import numpy as np
 
 from sdot import Algorithm, Problem
 from verification.answers.forecast import forecast
-from verification.answers.trial import Trial
 from verification.answers.rates import measure_rates
+from verification.answers.trial import Trial
 from verification.answers.tuning import best_in_hindsight
 from verification.engine import checkpoints
 from verification.findings import Check, Headline, Listing, Plot, Series

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sdot import Problem
-from verification.engine import Compute, Runs, checkpoints, replicate
+from verification.engine import Compute, ComputeFailure, Runs, checkpoints, replicate
 from verification.engine.draws import seed_sequence
 from verification.findings import Check, Evidence, Finding, Headline, Listing, Partition, Plot, Series
 from verification.findings.records import CorrectionKind
@@ -101,6 +101,8 @@ def conclude(items: Items, **fields: Any) -> Finding:
     try:
         for item in items:
             gathered.append(item)
+    except ComputeFailure:  # it would fail every other claim too
+        raise
     except Exception as raised:
         error = "".join(traceback.format_exception_only(raised)).strip()
     checks = [item for item in gathered if isinstance(item, Check)]
