@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 import sdot
 from sdot.arguments import Array, array
@@ -19,6 +18,7 @@ from verification.inputs.regression import independent
 from verification.inputs.rows import Outcomes, Rows, read_rows
 from verification.inputs.schema import about, section
 from verification.inputs.text import normal, within_limit
+from verification.problems.centring import with_intercept
 
 
 @dataclass(frozen=True)
@@ -34,25 +34,6 @@ class Arrivals:
     coordinates: Sequence[str] = ()  #: the columns that a table of sites is expected to have
     columns: Sequence[Column] = ()
     rows: Rows | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class _AfterOne:
-    law: Contexts
-
-    def __call__(self, rng: Generator, size: int) -> Array:
-        return np.column_stack([np.ones(size), self.law.sample(rng, size)])
-
-
-def with_intercept(law: Contexts) -> Contexts:
-    """The same contexts, after a first feature that is always 1."""
-    if isinstance(law, sdot.Box):
-        return sdot.Box([1, *law.low], [1, *law.high])
-    if isinstance(law, sdot.Gaussian):
-        return sdot.Gaussian([1, *law.mean], np.pad(law.covariance, (1, 0)))
-    if isinstance(law, sdot.Table):
-        return sdot.Table(np.column_stack([np.ones(len(law.rows)), law.rows]), law.weights)
-    return sdot.Sampler(_AfterOne(law), law.dimension + 1)
 
 
 def _drawn(law: Contexts, intercept: bool, centre: bool) -> Arrivals:

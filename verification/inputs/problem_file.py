@@ -16,12 +16,12 @@ from sdot.costs import Costs
 from sdot.noise import Noise
 from sdot.problem import DEFAULT_PENALTY, NATURAL_NOISE
 from verification.inputs.alternatives import Shares, read_request
-from verification.inputs.arrivals import read_arrivals, with_intercept
+from verification.inputs.arrivals import read_arrivals
 from verification.inputs.history import History
 from verification.inputs.schema import about, call, numbers, one_of, section, texts
 from verification.inputs.text import normal, read_text, unknown, within_limit
 from verification.problems import BUILT_IN
-from verification.problems.centring import centred, mean_and_spread
+from verification.problems.centring import centred, mean_and_spread, with_intercept
 from verification.problems.recorded import recorded_problem
 
 SCHEDULES = {"sets": sdot.ExplorationSets, "random": sdot.RandomExploration, "none": None}
@@ -116,16 +116,13 @@ def _targets(key: str, shares: Shares) -> Array:
 
 
 def _centred(problem: sdot.Problem) -> tuple[sdot.Problem, list[str]]:
-    costs, (mean, spread) = problem.costs, mean_and_spread(problem.contexts)
+    mean, spread = mean_and_spread(problem.contexts)
     if not mean[spread > 0].any():
         return problem, []
-    note = "The features were centred, which changes no arrival's costs."
-    if not isinstance(costs, sdot.SquaredDistance) and not mean[spread == 0].any():
-        assert isinstance(costs, Costs)
-        padded = type(costs)(np.pad(costs.coefficients, ((0, 0), (1, 0))))
-        problem = replace(problem, contexts=with_intercept(problem.contexts), costs=padded)
-        note = "The features were centred, and an intercept was added so that no arrival's costs change."
-    return centred(problem), [note]
+    moved = centred(problem)
+    if moved.contexts.dimension > problem.contexts.dimension:
+        return moved, ["The features were centred, and an intercept was added so that no arrival's costs change."]
+    return moved, ["The features were centred, which changes no arrival's costs."]
 
 
 def _centred_table(table: sdot.Table) -> sdot.Table:

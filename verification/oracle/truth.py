@@ -113,9 +113,14 @@ class Oracle:
             raise ValueError("the costs differ only by constants on these contexts, so every rule is optimal")
         return mean, float(spread)
 
+    @property
+    def spread(self) -> float:
+        """The size of the differences between the costs: the problem's own unit."""
+        return self._coarse_costs[1]
+
     def solve(self, start: Cells, stiffness: float = 0.0) -> Array:
         """The g at which the partition meets the targets, or an implicit step toward it."""
-        return optimum.newton(self.method, start, self.problem.targets, self._coarse_costs[1], stiffness)
+        return optimum.newton(self.method, start, self.problem.targets, self.spread, stiffness)
 
     @cached_property
     def g_star(self) -> Array:
@@ -137,7 +142,7 @@ class Oracle:
     def g_error(self) -> float:
         """A first-order bound on ‖g* − the true optimum‖, from the shares' residual and error."""
         if isinstance(self.problem.contexts, Table):
-            return 1e-9 * self._coarse_costs[1]
+            return 1e-9 * self.spread
         shares, flattest = self.shares(), float(self.curvature.value[0])
         miss = np.linalg.norm(np.abs(shares.value - self.problem.targets) + shares.error)
         return float(miss / flattest) if flattest > 0 else np.inf

@@ -50,9 +50,12 @@ def mean_and_spread(contexts: Contexts) -> tuple[Array, Array]:
     table = (
         contexts if isinstance(contexts, sdot.Table) else sdot.Table(contexts.sample(np.random.default_rng(0), 2**14))
     )
-    offsets = table.rows - table.rows[0]
-    mean = table.weights @ offsets
-    return table.rows[0] + mean, np.sqrt(table.weights @ (offsets - mean) ** 2)
+    mean, spread = np.empty((2, table.dimension))
+    for i, column in enumerate(table.rows.T):  # one at a time, since a table may fill much of the memory
+        offsets = column - column[0]
+        shift = table.weights @ offsets
+        mean[i], spread[i] = column[0] + shift, np.sqrt(table.weights @ (offsets - shift) ** 2)
+    return mean, spread
 
 
 def _moved(contexts: Contexts, origin: Array) -> Contexts:
