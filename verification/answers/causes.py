@@ -63,12 +63,10 @@ def _snapshot(trial: Trial, g_star: Array, seed: int, compute: Compute | None) -
     return Snapshot(x, costs, estimates, runs.g, plug_in, shares)
 
 
-def _weights(trial: Trial, seen: Snapshot, prediction: Prediction) -> Iterator[Cause]:
+def _weights(trial: Trial, seen: Snapshot, g_star: Array) -> Iterator[Cause]:
     """A weight short of its optimum has either not got there yet, or was thrown the other way by a first step."""
     problem, p = trial.problem, trial.problem.targets
-    thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, prediction.oracle.g_star))).mean(0)
-    if problem.algorithm.alpha < prediction.threshold < np.inf:  # a step this short throws nothing far
-        thrown[:] = 0
+    thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, g_star))).mean(0)
     shortfall = np.where(thrown < OFTEN, p - trial.unforced_shares, 0)
     is_short = (shortfall > np.minimum(MOST_MISS, p / 2)) & (seen.shares.mean(0) < p)
     if is_short.any():
@@ -134,7 +132,7 @@ def _causes(
         )
         return [Cause("far-from-origin", cause, "Set centre = true under [contexts], and centre them in your system.")]
     seen, prediction = _snapshot(trial, g_star, seed, compute), Prediction(problem, prediction.oracle)
-    found = list(_weights(trial, seen, prediction))
+    found = list(_weights(trial, seen, g_star))
     if problem.algorithm.alpha > 10 * best.problem.algorithm.alpha:
         found.append(Cause("long-steps", "the steps are so long that the weights jitter", "Use a smaller alpha."))
     if isinstance(problem.costs, Recorded):
