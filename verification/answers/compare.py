@@ -116,10 +116,9 @@ class _Comparison:
     def run(self, steps: int, replicates: int, seed: int, compute: Compute) -> dict[str, Outcome]:
         n, problem, oracle = checkpoints(steps), self.prediction.problem, self.prediction.oracle
         outcomes = self.each_guest(lambda guest: guest.race(n, replicates, compute.progress))
+        named: dict[str, Any] = {"paper": problem.algorithm, "self-tuning": self_tuning, "random": at_random}
         for name, policy in self.ours.items():
-            contestant = {"paper": problem.algorithm, "self-tuning": self_tuning, "random": at_random}.get(
-                policy, policy
-            )
+            contestant = named.get(policy, policy)
             if policy == "advised":
                 contestant = advise(problem, oracle, steps, seed, compute).problem.algorithm
             if isinstance(contestant, Algorithm):
