@@ -156,6 +156,20 @@ def test_a_cell_that_no_step_size_refills():
     assert "SelfTuning" in facts["answer"][2]
 
 
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"alpha": 1e7}, "long-steps"),
+        ({"exploration": sdot.ExplorationSets(3.5)}, "forced-periods"),
+        ({"estimator": "ridge"}, "penalty"),
+    ],
+)
+def test_one_bad_setting_is_named(changes, cause):
+    facts = verification.audit(load_problem("cube").with_algorithm(**changes), horizon=5000)
+    assert causes(facts)[0] == cause
+    assert "larger alpha" not in str(facts["causes"])
+
+
 def test_a_horizon_too_long_to_simulate_says_what_to_try():
     facts = verification.audit("cube", horizon=10**10)
     assert facts["forecast"] is None

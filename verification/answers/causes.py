@@ -63,20 +63,25 @@ def _snapshot(trial: Trial, g_star: Array, seed: int, compute: Compute | None) -
     return Snapshot(x, costs, estimates, runs.g, plug_in, shares)
 
 
-def _weights(trial: Trial, seen: Snapshot, g_star: Array) -> Iterator[Cause]:
-    """A weight short of its optimum has either not got there yet, or was thrown the other way by a first step."""
-    problem, p = trial.problem, trial.problem.targets
-    thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, g_star))).mean(0)
-    shortfall = np.where(thrown < OFTEN, p - trial.unforced_shares, 0)
-    is_short = (shortfall > np.minimum(MOST_MISS, p / 2)) & (seen.shares.mean(0) < p)
-    if is_short.any():
+def _weights(trial: Trial, seen: Snapshot, g_star: Array, step_ratio: float) -> Iterator[Cause]:
+    """A weight short of its optimum has either not got there yet, or was thrown the other way by a first step.
+
+    `step_ratio` is the trial's α over the best that was found, with which no cause may disagree.
+    """
+    names, p, shortfall = trial.problem.names, trial.problem.targets, trial.problem.targets - trial.unforced_shares
+    is_thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, g_star))).mean(0) >= OFTEN
+    is_emptied = is_thrown & (shortfall > p / 4)
+    is_short = ~is_thrown & (shortfall > np.minimum(MOST_MISS, p / 2)) & (seen.shares.mean(0) < p)
+    if is_short.any() and step_ratio <= 1:
         k = int(np.where(is_short, shortfall / p, 0).argmax())
-        cause = f"the steps are too short to carry the weight of {named(problem.names, k)} to its optimum"
-        yield Cause("out-of-reach", cause, "Use a larger alpha, or sdot.SelfTuning, which solves for the weights.", k)
-    if thrown.max() >= OFTEN:
-        k = int(thrown.argmax())
-        cause = f"an early step empties the cell of {named(problem.names, k)}, whose share is too small to refill it"
+        cause = f"the steps are too short to carry the weight of {named(names, k)} to its optimum"
+        yield Cause("out-of-reach", cause, "Use sdot.SelfTuning, which solves for the weights.", k)
+    if is_emptied.any():
+        k = int(np.where(is_emptied, shortfall / p, 0).argmax())
+        cause = f"an early step empties the cell of {named(names, k)}, whose share is too small to refill it"
         yield Cause("emptied-cell", cause, "Use sdot.SelfTuning, or raise that share, or merge it with another.", k)
+    if step_ratio > 3 and not is_emptied.any():
+        yield Cause("long-steps", "the steps are so long that the weights jitter", "Use a smaller alpha, as advised.")
 
 
 def _unexplored(trial: Trial, seen: Snapshot, g_star: Array) -> Iterator[Cause]:
@@ -132,15 +137,15 @@ def _causes(
         )
         return [Cause("far-from-origin", cause, "Set centre = true under [contexts], and centre them in your system.")]
     seen, prediction = _snapshot(trial, g_star, seed, compute), Prediction(problem, prediction.oracle)
-    found = list(_weights(trial, seen, g_star))
-    if problem.algorithm.alpha > 10 * best.problem.algorithm.alpha:
-        found.append(Cause("long-steps", "the steps are so long that the weights jitter", "Use a smaller alpha."))
+    found = list(_weights(trial, seen, g_star, problem.algorithm.alpha / best.problem.algorithm.alpha))
     if isinstance(problem.costs, Recorded):
         last_resort = Cause("model", "the features say too little about these costs", "Add features that predict them.")
     else:
         found += [*_unexplored(trial, seen, g_star), *_settings(trial, prediction)]
-        cause = "this many arrivals are too few to learn the costs and the weights"
+        cause = "this many arrivals are too few to learn from"
         last_resort = Cause("horizon", cause, "Allow more arrivals, or use fewer features or alternatives.")
+    # Long steps are only inferred from the advice, which may have mended something else as well.
+    found.sort(key=lambda cause: cause.id == "long-steps")
     return found or [last_resort]
 
 

@@ -29,13 +29,16 @@ def _will_it_work(trial: Trial, horizon: int, causes: list[Cause]) -> str:
     problem, found = trial.problem, f"{percent(trial.value('wrong'))} of {horizon:,} choices are wrong"
     if isinstance(problem.costs, Recorded):
         found = f"{horizon:,} choices have {_result(trial)}"
+    k = causes[0].alternative if causes else None
+    k = int(np.argmin(trial.unforced_shares / problem.targets)) if k is None else k
+    got, due = trial.unforced_shares[k], problem.targets[k]
+    points = percent(trial.value("share_miss")).rstrip("%")
     if trial.meets_shares:
-        shares = f"the shares are within {percent(trial.value('share_miss')).rstrip('%')} points of their targets"
+        shares = f"the shares are within {points} points of their targets"
+    elif got < 0.9 * due:
+        shares = f"{named(problem.names, k)} gets {percent(got)} of the unforced ones instead of {percent(due)}"
     else:
-        k = causes[0].alternative
-        k = int(np.argmin(trial.unforced_shares / problem.targets)) if k is None else k
-        got, due = percent(trial.unforced_shares[k]), percent(problem.targets[k])
-        shares = f"{named(problem.names, k)} gets {got} of the unforced ones instead of {due}"
+        shares = f"the shares miss their targets by up to {points} points"
     if trial.works:
         return f"These settings work: {found}, and {shares}."
     return f"These settings do not work: {found} and {shares}, because {causes[0].cause}."
