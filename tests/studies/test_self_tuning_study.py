@@ -6,7 +6,7 @@ import pytest
 import sdot
 from verification.engine import Compute
 from verification.findings import Check
-from verification.race import Setting, at_random
+from verification.race import Setting, at_random, race
 from verification.stats import Interval, mean
 from verification.studies import partition, self_tuning, self_tuning_limits
 from verification.studies.everyday import Case
@@ -47,6 +47,20 @@ def test_weights_that_are_solved_too_seldom_are_far_from_the_bound(monkeypatch):
     monkeypatch.setattr("sdot.self_tuning.GROWTH", 30)
     monkeypatch.setattr(self_tuning, "HORIZON", 20_000)
     assert verdicts(self_tuning.on_efficiency(RUN)) == ["refuted"]
+
+
+def test_a_policy_that_learns_nothing_is_refuted_on_its_slopes_and_against_the_tuned_rival(monkeypatch):
+    def never_solves_again(run, name, prediction, steps, replicates):
+        n, noise = np.geomspace(100, steps, 30), np.random.default_rng(0).uniform(0.9, 1.1, (8, 30))
+        return n, n * noise, n * noise
+
+    monkeypatch.setattr(self_tuning, "_against_the_bound", never_solves_again)
+    assert set(verdicts(self_tuning.on_efficiency(Run("full", 3)))) == {"refuted"}
+    square = RUN.prediction("square")
+    contestants = {"ours": at_random, "theirs": square.algorithm}
+    races = [race(square.problem, square.oracle.g_star, contestants, [300], 2, seed) for seed in range(8)]
+    ours, theirs = ([outcomes[name] for outcomes in races] for name in contestants)
+    assert verdicts(self_tuning._against_the_best_settings(np.array(["linear"] * 8), ours, theirs)) == ["refuted"]
 
 
 @pytest.mark.parametrize(("value", "outcome"), [(0.4, "met"), (0.58, "not settled"), (0.9, "missed")])

@@ -262,6 +262,7 @@ def self_tuning_study(run: Run) -> Items:
     yield Headline(
         text=f"Of the {len(targets)} targets measured for SelfTuning, {outcomes.count('met')} are met, "
         f"{outcomes.count('missed')} missed and {outcomes.count('not settled')} not settled by this run."
+        + run.budget(" The full profile measures the others, which are harder.", "")
     )
     yield Listing(
         title="The targets",
