@@ -88,6 +88,15 @@ def commands() -> Iterator[str]:
             ("audit cube", ", again"),
         ):
             rows.append([f"`{arguments}`{remark}", f"{command_seconds(*arguments.split(), NUMBA_CACHE_DIR=cache):.1f}"])
+    for size, d in ((10, 20), (50, 50)):
+        with tempfile.TemporaryDirectory() as cache:
+            coefficients = on_sphere(size, d).coefficients.tolist()
+            Path(cache, "problem.toml").write_text(
+                f'capacities = {[1] * size}\ncontexts = {{kind = "sphere", dimension = {d}}}\n'
+                f'costs = {{kind = "linear", coefficients = {coefficients}}}'
+            )
+            seconds = command_seconds("audit", str(Path(cache, "problem.toml")), NUMBA_CACHE_DIR=cache)
+            rows.append([f"`audit` with K = {size} and d = {d}, with nothing compiled yet", f"{seconds:.1f}"])
     yield table(["Command", "Seconds"], *rows)
 
 
