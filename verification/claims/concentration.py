@@ -66,7 +66,9 @@ def design(run: Run, family: Family = LINEAR) -> Items:
     case, rng, d = _square(family), run.rng(f"design {family.problem}"), 2
     spread = 2 * d**2 * case.kappa.kappa4**4
 
-    periods, replicates = 200, 40_000  # the deviation can reach 5|T|/3, which is past every z below
+    # The deviation can reach 5|T|/3, which is past every z below. Skewness moves a tail off the normal limit by
+    # O(1/√|T|): about 15% of the chance 0.05 at |T| = 200, and so half of that here, against a band of 20%.
+    periods, replicates = 800, 40_000
     found, limit = _extremes(_designs(case, rng, periods, replicates)), _extremes(_normal_limit())
     for level in LEVELS:
         z = math.sqrt(spread * periods * math.log(2 * d**2 / level))
