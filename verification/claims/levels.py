@@ -43,6 +43,16 @@ def random_prediction(rng: np.random.Generator, size: int, estimator: str) -> Pr
     )
 
 
+def _past_the_start(run: Run, study: str, prediction: Prediction, steps: int) -> Runs:
+    """A level is a limit. Very rarely a wild first estimate empties a cell for 10⁴ steps or more, and that one run
+    then outweighs all the others. So if one carries a twentieth of the error, all go on ten times as long.
+    """
+    simulate = partial(run.simulate, study, prediction.problem, prediction.oracle.g_star)
+    runs = simulate(steps, REPLICATES)
+    errors = (runs.n * runs.dual_error)[:, runs.n >= steps / 10].sum(1)
+    return runs if errors.max() < errors.sum() / 20 else simulate(10 * steps, REPLICATES)
+
+
 def _level(run: Run, prediction: Prediction, runs: Runs, series: str) -> Interval:
     """Measured over predicted, in the last decade. For the count, it is of the mistakes made in that decade."""
     n, values = curves_of(runs, series)
@@ -70,13 +80,12 @@ def on_random_problems(run: Run, series: str, slope: float, estimator: str = "ri
     for index in range(count):
         size, name = 3 - index % 2, f"random problem {index}"
         prediction = run.once((name, estimator), partial(random_prediction, run.rng(name), size, estimator))
-        problem = prediction.problem
-        runs = run.simulate(f"{name} {estimator}", problem, prediction.oracle.g_star, steps, REPLICATES)
+        runs = _past_the_start(run, f"{name} {estimator}", prediction, steps)
         slopes.append(slope_of(runs, series))
         levels.append(_level(run, prediction, runs, series))
-        rows.append([index + 1, size, problem.algorithm.alpha, str(slopes[-1]), str(levels[-1])])
+        rows.append([index + 1, size, prediction.algorithm.alpha, runs.n[-1], str(slopes[-1]), str(levels[-1])])
 
-    what = f"the slope from n = {steps // 10**DECADES:,} to {steps:,}"
+    what = f"the slope over the last {DECADES} decades of the run"
     yield _on_every_problem(
         f"{label}: the bound on random problems", what, slopes, -math.inf, slope + tolerance(series)
     )
@@ -91,7 +100,8 @@ def on_random_problems(run: Run, series: str, slope: float, estimator: str = "ri
         yield in_band(f"{label}: the average level", "That ratio's average", average, 1 - room, 1 + room)
     yield Listing(
         title=f"{label} on random problems",
-        columns=["Problem", "K", "α", "Slope", "Measured over predicted"],
+        columns=["Problem", "K", "α", "Steps", "Slope", "Measured over predicted"],
         rows=rows,
-        note=f"Each is an off-centre box with d = {DIMENSION}, and has α at four times its threshold.",
+        note=f"Each is an off-centre box with d = {DIMENSION}, and has α at four times its threshold. "
+        "One with more steps had a run whose cell was emptied at the start, and was given ten times as long.",
     )
