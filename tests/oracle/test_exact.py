@@ -182,3 +182,15 @@ def test_costs_given_as_a_function():
 def test_costs_that_always_tie_are_refused():
     with pytest.raises(ValueError, match="no dual weights"):
         _ = Oracle(Problem([0.5, 0.3, 0.2], box(2), Linear([[1, 0], [1, 0], [0, 1]]))).g_star
+
+
+def test_a_miss_within_the_methods_own_error_is_not_refused():
+    """A line that grazes this curved boundary makes the rule's shares jump by 10⁻⁵ across the targets."""
+    beta = [
+        [-1.1401943605750946, -1.0901323840122485, 0.65243520207126, -0.09058057684975682],
+        [0.3292288484561867, 1.1747943056680312, 0.5552875620886358, -0.16287611439768807],
+    ]
+    box = sdot.Box([1] + [-(3**0.5)] * 3, [1] + [3**0.5] * 3)
+    problem = sdot.Problem([0.3522103753169103, 0.6477896246830898], box, sdot.Logistic(beta))
+    scores = problem.costs(box.sample(np.random.default_rng(0), 100_000)) - Oracle(problem, 2**15).g_star
+    assert (scores.argmin(1) == 0).mean() == pytest.approx(0.3522, abs=0.006)

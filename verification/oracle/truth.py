@@ -132,8 +132,9 @@ class Oracle:
             is_real = isinstance(self.problem.costs, Recorded)
             return table_optimum(costs, self.scatter.weights, self.problem.targets, in_the_middle=is_real)
         g = self.solve(self.cells(np.zeros(self.count) if self.kind in SITED else mean - mean.mean()))
-        missed = np.abs(self.shares(g).value - self.problem.targets).max()
-        # Only a gross miss is refused: a smaller one enters `g_error`.
+        shares = self.shares(g)
+        missed = (np.abs(shares.value - self.problem.targets) - shares.error).max()
+        # Only a gross miss, beyond the method's own error, is refused: a smaller one enters `g_error`.
         if missed > 100 * self.method.tolerance + 1e-5 and not isinstance(self.problem.contexts, Sampler):
             raise ValueError("no dual weights meet the targets, as happens when costs tie, or all but tie, on a region")
         return g
