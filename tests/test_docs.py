@@ -53,5 +53,7 @@ def test_links(page):
 
 
 def test_ci_runs_the_readmes_test_command():
-    (line,) = (line for line in (ROOT / "README.md").read_text("utf-8").splitlines() if line.endswith("nox -s tests"))
+    (line,) = (
+        line for line in (ROOT / "README.md").read_text("utf-8").splitlines() if line.endswith("bin/nox -s tests")
+    )
     assert line in (ROOT / ".ci/run").read_text().splitlines()
