@@ -127,7 +127,8 @@ from verification.suite.entries import Run
 
 AVAILABLE_PROVIDERS["theirs"] = "no_such_module.Provider"
 set_hypothesis_home_dir("home")
-hypothesis.settings.register_profile("theirs", backend="theirs", max_examples=1)
+with_a_database = hypothesis.settings.get_profile("default")  # where CI is set, the loaded profile has none
+hypothesis.settings.register_profile("theirs", with_a_database, backend="theirs", max_examples=1)
 hypothesis.settings.load_profile("theirs")
 check, _ = for_all(Run(), "n", lambda x: Inequality(x, x + 1), 12, x=hypothesis.strategies.integers(1, 99))
 assert check.verdict == "confirmed"
@@ -136,7 +137,8 @@ hypothesis.settings().database.save(b"key", b"value")
 """
 
 
-def test_a_search_neither_takes_nor_changes_the_callers_hypothesis_settings(tmp_path):
+def test_a_search_neither_takes_nor_changes_the_callers_hypothesis_settings(tmp_path, monkeypatch):
+    monkeypatch.setenv("CI", "true")
     subprocess.run([sys.executable, "-c", CALLER], cwd=tmp_path, check=True)
     assert [path.name for path in tmp_path.iterdir()] == ["home"]
     assert [path.name for path in (tmp_path / "home").iterdir() if path.is_dir()] == ["examples"]
