@@ -128,4 +128,5 @@ class Distance(FittedSquare):
 
     @classmethod
     def predict(cls, b: Array, x: Array) -> Array:
-        return np.sqrt(((x[..., None, :] - b[:, 1:]) ** 2).sum(-1))
+        # A coordinate at a time, since NumPy is slow to sum along a short axis.
+        return np.sqrt(sum((x[..., i, None] - sites) ** 2 for i, sites in enumerate(b[:, 1:].T)))
