@@ -15,6 +15,7 @@ from sdot.self_tuning_weights import SmoothDual, solve, spread
 KEPT = 16_384  #: contexts on which the weights are solved
 GROWTH = 0.1  #: of the number of arrivals in one epoch
 TEMPERATURE = 0.3  #: ε, in units of the costs' spread over √n
+TAILS = 3  #: degrees of freedom of the Thompson noise. Mostly slight, it is now and then large enough to leave a trap
 UNDECIDED = 16  #: kept contexts near a boundary, for each alternative, below which the solve cools no further
 TOLERANCE = 0.05  #: of the solve, in standard errors of a share
 LARGEST = 1e120  #: size of a number whose squares can still be summed
@@ -44,7 +45,7 @@ class SelfTuning:
     n : the number of decisions made.
     """
 
-    _exploration = 0.5  # ν, the Thompson noise in standard errors
+    _exploration = 0.2  # ν, the scale of the Thompson noise in standard errors
 
     def __init__(
         self,
@@ -75,7 +76,7 @@ class SelfTuning:
 
         # With known costs, a context is kept as its costs.
         self._sample = Reservoir(self.dimension if costs is None else size, self._sampling)
-        self._kept_normals = self._normals(KEPT)
+        self._kept_deviates = self._deviates(KEPT if costs is None else 0)
         self._kept_costs: Array = np.empty((size, 0))
         self._chosen = np.zeros(size)  # in this epoch
         self._epoch_end, self._fitted = 0, 0
@@ -89,7 +90,7 @@ class SelfTuning:
         # Within an epoch: what `_select` does, in the fewest calls to NumPy.
         if self._belief:
             inputs = context
-            costs = self._belief.draw_one(context, self._thompson.normal(0, self._exploration, len(self.g)))
+            costs = self._belief.draw_one(context, self._exploration * self._thompson.standard_t(TAILS, len(self.g)))
         else:
             inputs = costs = self._inputs(context[None])[0]
         k = int((costs - self.g + self._temperature * self._tie_noise(len(self.g))).argmin())
@@ -175,19 +176,19 @@ class SelfTuning:
         ties = self._tie_noise((len(inputs), len(self.g)))
         if not self._temperature:
             return (ties - np.log(self.targets)).argmin(1)
-        costs = self._belief.draw(inputs, self._normals(len(inputs))).T if self._belief else inputs
+        costs = self._belief.draw(inputs, self._deviates(len(inputs))).T if self._belief else inputs
         return (costs - self.g + self._temperature * ties).argmin(1)
 
     def _tie_noise(self, shape: int | tuple[int, int]) -> Array:
         """Minus Gumbel noise, which makes the least score a draw from the softmin. NumPy's own is slower."""
         return np.log(self._ties.standard_exponential(shape))
 
-    def _normals(self, count: int) -> Array:
-        return self._thompson.normal(0, self._exploration, (count, len(self.g))).T
+    def _deviates(self, count: int) -> Array:
+        return self._exploration * self._thompson.standard_t(TAILS, (count, len(self.g))).T
 
     def _costs_of_kept(self, slots: slice | NDArray[np.intp]) -> Array:
         inputs = self._sample.rows[slots]
-        return self._belief.draw(inputs, self._kept_normals[:, slots]) if self._belief else inputs.T.copy()
+        return self._belief.draw(inputs, self._kept_deviates[:, slots]) if self._belief else inputs.T.copy()
 
     def _start_epoch(self) -> None:
         replaced = self._sample.update()

@@ -27,27 +27,27 @@ class Belief:
     root: Array  #: the covariance is (noise·root)ᵀ(noise·root). In float32, which doubles the speed of a draw
     noise: float
 
-    def draw(self, x: Array, normals: Array) -> Array:
-        """Costs (K, N) at the rows of x, each `normals` standard errors from its estimate, up to a common term."""
+    def draw(self, x: Array, deviates: Array) -> Array:
+        """Costs (K, N) at the rows of x, each `deviates` standard errors from its estimate, up to a common term."""
         rows = max(128, 2**17 // self.mean.size)  # so that the products stay in the processor's cache
         if len(x) > rows:
-            return np.hstack([self.draw(x[i : i + rows], normals[:, i : i + rows]) for i in range(0, len(x), rows)])
+            return np.hstack([self.draw(x[i : i + rows], deviates[:, i : i + rows]) for i in range(0, len(x), rows)])
         features = np.empty((self.mean.shape[1], len(x)))
         features[0], features[1:] = 1, x.T
         features[1:] -= self.centre[:, None]
         features[1:] *= self.scaling[:, None]
         features.clip(-LARGEST_FEATURE, LARGEST_FEATURE, out=features)
-        errors = self.noise * normals * np.sqrt(_squared_lengths(self.root @ features.astype(np.float32)))
+        errors = self.noise * deviates * np.sqrt(_squared_lengths(self.root @ features.astype(np.float32)))
         if issubclass(self.model, Distance):
             return np.sqrt(np.maximum(_squared_lengths((x - self.origin).T.copy() - self.sites[..., None]) + errors, 0))
         return self._link(self.mean @ features + errors)
 
-    def draw_one(self, x: Array, normals: Array) -> Array:
+    def draw_one(self, x: Array, deviates: Array) -> Array:
         """`draw` for one context (d,), in the fewest calls to NumPy."""
         features = np.empty(len(x) + 1)
         features[0], features[1:] = 1, (x - self.centre) * self.scaling
         spans = self.root @ features
-        errors = self.noise * normals * np.sqrt(np.vecdot(spans, spans))
+        errors = self.noise * deviates * np.sqrt(np.vecdot(spans, spans))
         if issubclass(self.model, Distance):
             offsets = x - self.origin - self.sites
             return np.sqrt(np.maximum(np.vecdot(offsets, offsets) + errors, 0))
