@@ -23,8 +23,10 @@ Source = Problem | str | PathLike[str]
 HORIZON = 100_000
 
 
-def as_stated(source: Source) -> Stated:
-    return Stated(source, None, []) if isinstance(source, Problem) else load(source)
+def as_stated(source: Source | Stated) -> Stated:
+    if isinstance(source, Stated):
+        return source
+    return Stated(source) if isinstance(source, Problem) else load(source)
 
 
 @dataclass(frozen=True)

@@ -33,11 +33,15 @@ def replicates(runs: float) -> int:
     return max(FEWEST_REPLICATES, int(runs // 32 * 32 if runs >= 32 else runs // 4 * 4))
 
 
+def self_tuning_work(problem: Problem, steps: int) -> float:
+    """Of one run, in the unit of `step_work`: for the arrivals, and for the kept contexts."""
+    size, d = len(problem.targets), visible_dimension(problem)
+    return steps * (1000 + 2 * size * d * (d + 10)) + 1e8 * size
+
+
 def self_tuning_runs(problem: Problem, steps: int) -> int:
     """Its runs are dearer than the engine's, and differ less from one another."""
-    size, d = len(problem.targets), visible_dimension(problem)
-    work = steps * (1000 + 2 * size * d * (d + 10)) + 1e8 * size  # for the arrivals, and for the kept contexts
-    return int(np.clip(USUAL_WORK / 3 // work // 2 * 2, 2, 16))
+    return int(np.clip(USUAL_WORK / 3 // self_tuning_work(problem, steps) // 2 * 2, 2, 16))
 
 
 def longest_horizon(problem: Problem) -> int:

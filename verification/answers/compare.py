@@ -8,15 +8,14 @@ from typing import Any
 
 from sdot import Algorithm, Problem
 from sdot.arguments import integer
-from verification.answers.audit import Source
-from verification.answers.budget import step_work
+from verification.answers.audit import Source, as_stated
+from verification.answers.budget import self_tuning_work, step_work
 from verification.answers.standings import Standings
 from verification.answers.tuning import advise
 from verification.engine import Compute, checkpoints
 from verification.findings import FORMAT, Results, plain
-from verification.inputs import Stated, load
+from verification.inputs import Stated
 from verification.inputs.text import normal, unknown, within_limit
-from verification.problems.recorded import visible_dimension
 from verification.race import Contestant, Guest, Named, Outcome, PolicyError, at_random, race, self_tuning
 from verification.race.workers import checked_limit
 from verification.suite.entries import conclude
@@ -59,9 +58,8 @@ def _entries(policies: Policies | None) -> dict[str, Policy | Named]:
 
 def _built_in_seconds(problem: Problem, policy: Policy, steps: int) -> float:
     """For one replicate. It follows from the problem's size, so that a seed fixes the result."""
-    if policy == "self-tuning":  # most of its work is in refits, which grow rarer
-        return 4e-5 * len(problem.targets) * (1 + visible_dimension(problem) / 40) * steps**0.7
-    return 1e-9 * steps * (300 + step_work(problem) / 2)
+    work = self_tuning_work(problem, steps) if policy == "self-tuning" else steps * (600 + step_work(problem))
+    return work / 2e9
 
 
 def _pilot(guest: Guest, most: int, allowance: float) -> tuple[float, float]:
@@ -143,7 +141,7 @@ def run_comparison(
         within_limit("steps", steps := integer("steps", steps, STEPS[0]))
     if replicates is not None:
         within_limit("replicates", replicates := integer("replicates", replicates, 2))
-    stated = source if isinstance(source, Stated) else Stated(source) if isinstance(source, Problem) else load(source)
+    stated = as_stated(source)
     prediction, notes = Prediction(stated.problem), list(stated.notes)
     with ExitStack() as stack:
         ours, guests = {}, {}
