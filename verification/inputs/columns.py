@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sdot.arguments import Array
+from verification.inputs.amounts import undressed
+from verification.inputs.cells import Cells
 from verification.inputs.decimals import MISSING, NOT_FINITE, is_number
 from verification.inputs.sheets import Sheet
 from verification.inputs.text import LIMITS, normal, unknown, within_limit
@@ -56,8 +58,13 @@ def filled(cells: Sequence[str]) -> list[str]:
 
 def holds_numbers(cells: Sequence[str]) -> bool:
     """Whether most cells do. The others are then slips, and not categories."""
-    sample = filled(cells)
+    sample = [undressed(cell)[0] for cell in filled(cells)]
     return 2 * sum(is_number(cell) or bool(NOT_FINITE.fullmatch(cell)) for cell in sample) >= len(sample)
+
+
+def holds_truths(cells: Sequence[str]) -> bool:
+    sample = filled(cells)
+    return all(cell.lower() in TRUTHS for cell in sample) and not all(map(is_number, sample))
 
 
 def level_key(label: str) -> tuple[float, str]:
@@ -109,6 +116,9 @@ def read_columns(
     names = list(dict.fromkeys(names))
     lines, read = sheet.cells([sheet.find(name) for name in names])
     cells = dict(zip(names, read, strict=True))
+    for name in numeric:
+        if holds_truths(cells[name]):  # an outcome such as "readmitted"
+            cells[name] = Cells.of([str(TRUTHS.get(cell.strip().lower(), cell)) for cell in cells[name]])
     counted = [name for name in names if name in numeric or (name not in textual and holds_numbers(cells[name]))]
     columns = {name: text_column(name, cells[name], name not in textual) for name in names if name not in counted}
     for name, column in columns.items():

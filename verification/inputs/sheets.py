@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from verification.inputs import formats
+from verification.inputs.amounts import plain_numbers
 from verification.inputs.cells import Batch, Cells, batches, gather
 from verification.inputs.decimals import MISSING as MISSING
 from verification.inputs.decimals import STYLES as STYLES
@@ -89,7 +90,8 @@ class Sheet:
         if not cells:
             return np.empty((len(lines), 0))
         try:
-            values = parse([Cells.of(column) for column in cells], self.usual_mark)
+            columns = [plain_numbers(Cells.of(column), i, self.usual_mark) for i, column in enumerate(cells)]
+            values = parse(columns, self.usual_mark)
             if not missing:
                 _refuse(np.isnan(values), "is not a number: fill it in or remove the row")
             if not infinite:

@@ -16,7 +16,7 @@ from verification.inputs.text import LIMITS, within_limit
 
 KINDS = {
     "linear": "The cost is a number, fitted as a linear function of the features.",
-    "logistic": "The cost is 0 or 1, so its chance is fitted.",
+    "logistic": "The cost is 1 (true) or 0 (false), so its chance is fitted.",
     "poisson": 'The cost looks like a count. If it is not, write "linear".',
 }
 

@@ -18,7 +18,7 @@ DATE = re.compile(
     rf"|(\w+, )?(\d\d?\W*{_MONTH}|{_MONTH}\W*\d\d?)\W+\d\d.*",
     re.IGNORECASE,
 )
-WITH_A_UNIT = re.compile(r"-?[$€£¥] ?-?[\d.,]+|-?[\d.,]+ ?[^\d\s]{1,5}")
+WITH_A_UNIT = re.compile(r"-?[\d.,]+ ?[^\d\s]{1,5}")
 DATE_WORDS = {"date", "datetime", "timestamp", "epoch", "dob", "at"}
 ID_WORDS = {"id", "uuid", "guid", "key", "no", "nr", "ref", "row", "code", "zip", "zipcode", "postcode", "phone"}
 TEXT_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "memo"}
@@ -58,7 +58,7 @@ def _as_text(name: str, cells: Sequence[str], sample: list[str], is_coded: bool)
         if len(column.levels) <= min(MOST_LEVELS, max(3, len(cells) / 20)):
             return Survey(column, is_coded)
     if all(WITH_A_UNIT.fullmatch(cell) for cell in sample):
-        raise UnusableError("numbers with a unit or a sign of currency; remove it to use them")
+        raise UnusableError("numbers with a unit; remove it to use them")
     if np.mean([" " in cell for cell in sample]) > 0.5:
         raise UnusableError("free text")
     is_id = 2 * different > len(sample) or words[-1] in ID_WORDS
