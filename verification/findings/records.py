@@ -30,7 +30,10 @@ def plain(value: Any) -> Any:
 
 def number(value: float, digits: int = 3) -> str:
     """For a sentence or a table, with a true minus sign."""
-    return f"{value + 0.0:.{digits}g}".replace("-", "−").replace("e−", "e-")
+    text = f"{value + 0.0:.{digits}g}"
+    if "e+" in text and abs(value) < 1e6:  # 5,250 is easier to read than 5.25e+03
+        text = f"{float(text):,.0f}"
+    return text.replace("-", "−").replace("e−", "e-")
 
 
 def _drawable(values: Any) -> Any:
