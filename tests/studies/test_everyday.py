@@ -45,6 +45,8 @@ def test_wrong_answers_fail_every_check(monkeypatch):
     monkeypatch.setattr(study, "measure_rates", refuting)
     finding = REGISTRY["everyday"](TwoProblems())
     assert (finding.error, [check.verdict for check in finding.checks]) == ("", ["refuted"] * 4)
+    misses = " ".join(row[-1] for row in finding.tables[-1].rows)
+    assert all(words in misses for words in ("rates refuted", "The forecasts were", "The advice gives"))
 
 
 def test_the_recipe_is_as_stated():

@@ -64,8 +64,21 @@ class Measured:
     works: tuple[bool, bool]
     works_centred: bool  #: the advised settings work, or the centred ones do
     promises: list[float]  #: for each promise of 99%, the least share of correct choices from then on
-    verdicts: list[str]  #: of `rates`: right, wrong or undecided
+    verdicts: list[str]  #: of `rates`: right, undecided, or what was wrong
     limit_from: float  #: the n from which the limit constant of the advised settings applies
+
+    @property
+    def forecast_holds(self) -> bool:
+        return np.allclose(self.forecasts, self.wrong, rtol=CLOSE, atol=0)
+
+    @property
+    def advice_holds(self) -> bool:
+        return self.wrong[1] <= (1 + CLOSE) * self.best
+
+    @property
+    def wrong_verdicts(self) -> list[str]:
+        pairs = zip(("At the defaults", "As advised"), self.verdicts, strict=True)
+        return [f"{settings}, rates {verdict}" for settings, verdict in pairs if verdict not in ("right", "undecided")]
 
 
 def _chances(trial: Trial, measure: str) -> tuple[np.ndarray, np.ndarray]:
@@ -101,10 +114,13 @@ def _graded(series: dict[str, Any], prediction: Prediction, longer: Trial) -> st
     ratios["dual_error"] = longer.value("dual_error") * HORIZON / (prediction.limits["dual_error"] or np.nan)
     for name, ratio in ratios.items():
         verdict = series[name]["verdict"]
-        if (verdict == "refuted" and holds) or (verdict == "confirmed" and not 0.5 <= ratio <= 2):
-            return "wrong"
-    if any(facts.get("as_predicted") == "refuted" for facts in series.values()):
-        return "wrong"
+        if verdict == "refuted" and holds:
+            return f"refuted the rate of {name} above the threshold. {series[name]['summary']}"
+        if verdict == "confirmed" and not 0.5 <= ratio <= 2:
+            return f"confirmed {name}, which ends at {ratio:.2f} times its limit. {series[name]['summary']}"
+    for name, facts in series.items():
+        if facts.get("as_predicted") == "refuted":
+            return f"refuted the prediction for {name}. {facts['summary']}"
     return "undecided" if all(series[name]["verdict"] == "inconclusive" for name in ratios) else "right"
 
 
@@ -140,11 +156,10 @@ def _on_most(name: str, what: str, holds: list[bool]) -> Check:
 
 
 def _checks(results: list[Measured]) -> Iterator[Check]:
-    close = [np.allclose(r.forecasts, r.wrong, rtol=CLOSE, atol=0) for r in results]
     what = f"Both forecasts of wrong choices are within {CLOSE:.0%} of {LONGER} independent runs"
-    yield _on_most("The forecast holds", what, close)
+    yield _on_most("The forecast holds", what, [r.forecast_holds for r in results])
     what = f"The advised settings make at most {1 + CLOSE} times the wrong choices of a fine grid's best"
-    yield _on_most("The advice is near the best", what, [r.wrong[1] <= (1 + CLOSE) * r.best for r in results])
+    yield _on_most("The advice is near the best", what, [r.advice_holds for r in results])
     kept = [share for r in results for share in r.promises]
     summary = f"Of {len(kept)} promises, the worst is measured at {min(kept):.2%}." if kept else "None was made."
     verdict = decided(min(kept) >= 0.98) if kept else Verdict.INCONCLUSIVE
@@ -154,7 +169,21 @@ def _checks(results: list[Measured]) -> Iterator[Check]:
         f"With {FOR_RATES} replicates, rates decides {len(verdicts) - verdicts.count('undecided')} of its "
         f"{len(verdicts)} calls at least in part. It gives no wrong verdict"
     )
-    yield _on_most("The verdicts of rates are right", what, ["wrong" not in r.verdicts for r in results])
+    yield _on_most("The verdicts of rates are right", what, [not r.wrong_verdicts for r in results])
+
+
+def _misses(results: list[Measured]) -> Iterator[Listing]:
+    rows: list[list[Any]] = []
+    for index, r in enumerate(results):
+        misses = r.wrong_verdicts
+        if not r.forecast_holds:
+            misses.append("The forecasts were {:.2%} and {:.2%}, for {:.2%} and {:.2%}.".format(*r.forecasts, *r.wrong))
+        if not r.advice_holds:
+            misses.append(f"The advice gives {r.wrong[1]:.2%} wrong, and the best settings {r.best:.2%}.")
+        rows += [[index + 1, r.family, miss] for miss in misses]
+    if rows:
+        note = "Each figure is a mean over runs. A pair of them is for the defaults and for the advised settings."
+        yield Listing(title="Where an answer missed", columns=["Problem", "Family", "Miss"], rows=rows, note=note)
 
 
 def _by_family(results: list[Measured]) -> Listing:
@@ -225,4 +254,4 @@ def everyday_problems(run: Run) -> Items:
         f"n = {HORIZON:,}."
     )
     yield from _checks(results)
-    yield from (_by_family(results), _limits(results), _figure(results))
+    yield from (_by_family(results), _limits(results), *_misses(results), _figure(results))

@@ -130,12 +130,13 @@ def _against_the_best_settings(families: np.ndarray, ours: list[Outcome], theirs
     chosen = {family: families == family for family in dict.fromkeys(families.tolist())}
     yield Listing(
         title="Everyday problems, by family",
-        columns=["Family", "Problems", "Wrong", "Worst", "Wrong, tuned", "Ratio", "Worst ratio", "Worst share miss"],
+        columns=["Family", "Problems", "Wrong", "Worst", "Tuned", "Worst tuned", "Ratio", "Worst ratio", "Worst miss"],
         rows=[
-            [family, int(i.sum()), *_spread(wrong[i]), np.median(tuned_wrong[i]), *_spread(ratios[i]), miss[i].max()]
+            [family, int(i.sum()), *_spread(wrong[i]), *_spread(tuned_wrong[i]), *_spread(ratios[i]), miss[i].max()]
             for family, i in chosen.items()
         ],
-        note="Medians and maxima over the problems drawn. Tuned is Algorithm 1 with α and a chosen in hindsight.",
+        note="Medians and maxima over the problems drawn. Tuned is the share of wrong choices of Algorithm 1 "
+        "with α and a chosen in hindsight. A miss is of a share.",
     )
 
 
