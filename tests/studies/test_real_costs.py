@@ -5,7 +5,12 @@ from verification.studies import real_costs
 from verification.suite.entries import REGISTRY, Run
 
 
-def test_blind_diagnostics_a_wrong_optimum_and_random_policies_fail_every_check(monkeypatch):
+class FullChecks(Run):
+    def budget(self, quick, full):
+        return quick
+
+
+def test_blind_diagnostics_a_wrong_optimum_and_poor_policies_fail_every_check(monkeypatch):
     examine, costs_of = real_costs.examine, real_costs.real_costs
 
     def blind(*arguments):
@@ -13,11 +18,13 @@ def test_blind_diagnostics_a_wrong_optimum_and_random_policies_fail_every_check(
         return facts | {"diagnostics": {key: {"status": "holds", "reason": ""} for key in facts["diagnostics"]}}
 
     def all_random(problem, g_star, contestants, n, *rest):
-        return race(problem, g_star, dict.fromkeys(contestants, at_random), [10, 500], *rest)
+        outcomes = race(problem, g_star, dict.fromkeys(contestants, at_random), [10, 500], *rest)
+        outcomes["self-tuning"].cost[:] += 0.05  # and this one behind the others
+        return outcomes
 
     monkeypatch.setattr(real_costs, "examine", blind)
     monkeypatch.setattr(real_costs, "real_costs", lambda *arguments: costs_of(*arguments) | {"optimal_cost": 0.01})
     monkeypatch.setattr(real_costs, "race", all_random)
     monkeypatch.setattr(real_costs, "STEPS", 100)
-    finding = REGISTRY["real-costs"](Run(seed=3))
-    assert (finding.error, [check.verdict for check in finding.checks]) == ("", ["refuted"] * 5)
+    finding = REGISTRY["real-costs"](FullChecks("full", seed=3))
+    assert (finding.error, [check.verdict for check in finding.checks]) == ("", ["refuted"] * 6)

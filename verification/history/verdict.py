@@ -153,8 +153,8 @@ def real_costs(stated: Stated, oracle: Oracle | None = None) -> dict[str, Any]:
     random = float(targets @ costs @ weights)
     verb, sign = ("earns", -1) if stated.maximise else ("costs", 1)
     summary = [
-        f"For each arrival, random assignment in the target shares {verb} {_amount(sign * random)}, the best rule "
-        f"within the linear model {_amount(sign * in_model)}, and the best plan {_amount(sign * optimal)}.",
+        f"For each arrival, random assignment in the target shares {verb} {_amount(sign * random)}, the rule that "
+        f"follows the best linear fit {_amount(sign * in_model)}, and the best plan {_amount(sign * optimal)}.",
         f"The best plan knows every row's real costs beforehand. Its lead of {_amount(in_model - optimal)} over that "
         "rule, which is fitted to the whole table by least squares, is the price of the model: of its form, and of "
         "what the columns do not tell.",

@@ -119,13 +119,13 @@ def _digits(run: Run) -> Iterator[Item]:
     yield Headline(
         text=f"Of {STEPS:,} handwritten digits, Algorithm 1 sends {paper.final('cost').value:.1%} to the wrong queue "
         f"at its defaults and {outcomes['Algorithm 1 as advised'].final('cost').value:.1%} as advised, the self-tuning "
-        f"policy {tuned.final('cost').value:.1%}, the best linear rule {facts['best_in_model']:.1%}, and random "
+        f"policy {tuned.final('cost').value:.1%}, the best linear fit {facts['best_in_model']:.1%}, and random "
         f"assignment {random:.0%}."
     )
     yield _standings("Digits: the policies", outcomes, f"{' '.join(facts['summary'])} {DIGITS_CREDIT}")
     n = paper.n.astype(float)
     lines = [measured(name, n, outcome.cost, group) for group, (name, outcome) in enumerate(outcomes.items())]
-    lines.append(Series(label="best linear rule", x=n[[0, -1]], y=[facts["best_in_model"]] * 2, style="reference"))
+    lines.append(Series(label="best linear fit", x=n[[0, -1]], y=[facts["best_in_model"]] * 2, style="reference"))
     caption = f"Arrivals are drawn from the same 1,797 images. The bands are pointwise 95% intervals. {DIGITS_CREDIT}"
     yield Plot(title="Digits", caption=caption, x_label="arrivals n", y_label="share in the wrong queue", series=lines)
 
