@@ -48,7 +48,8 @@ def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterat
     fill_table = _table_filler(contexts, rngs()) if type(contexts) is Table else None
 
     def fill_each(sample: Callable[[Generator, int], Array], out: Array) -> None:
-        out[:] = np.array([sample(rng, CHUNK) for rng in rngs()]).reshape(lanes, CHUNK, -1).transpose(1, 2, 0)
+        for lane, rng in enumerate(rngs()):
+            out[:, :, lane] = np.reshape(sample(rng, CHUNK), (CHUNK, -1))
 
     for start in count(0, CHUNK):
         if type(contexts) is Box:  # a subclass may have a law of its own

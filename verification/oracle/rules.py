@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
 from sdot.arguments import Array
 
@@ -39,7 +40,7 @@ class Cells:
     def costs(self, x: Array) -> Array:
         """Shape (N, K)."""
         if self.kind == "distance":
-            return np.column_stack([np.linalg.norm(x - site, axis=1) for site in self.b[:, 1:]])
+            return cdist(x, self.b[:, 1:])
         t = self.features(x) @ self.b.T
         if self.kind in SITED:
             return t + np.einsum("ni,ni->n", x, x)[:, None]

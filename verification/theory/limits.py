@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -22,12 +22,17 @@ def pseudo_inverse(matrices: Array) -> Array:
     return np.linalg.pinv(matrices / outer, rcond=1e-13, hermitian=True) / outer
 
 
+@lru_cache(maxsize=1)  # a predicted curve asks for the same ones at every n
+def _fixed_normals(size: int, width: int) -> Array:
+    return np.random.default_rng(0).standard_normal((max(1000, 2**20 // (size * width)), size, width))
+
+
 def expected_largest_square(covariances: Array, means: Array | None = None) -> float:
     """E max_k ‖Y_k‖² for independent normal Y_k, by fixed-seed Monte Carlo to about 0.3%."""
     values, vectors = np.linalg.eigh(covariances)
     centre = 0 if means is None else np.einsum("ki,kij->kj", means, vectors)
-    z = np.random.default_rng(0).standard_normal((max(1000, 2**20 // values.size), *values.shape))
-    return float(((centre + np.sqrt(values.clip(0)) * z) ** 2).sum(2).max(1).mean())
+    y = centre + np.sqrt(values.clip(0)) * _fixed_normals(*values.shape)
+    return float(np.einsum("nki,nki->kn", y, y, order="C").max(0).mean())
 
 
 class Prediction:
