@@ -45,6 +45,7 @@ def test_an_outcome_is_1_or_0(tmp_path, cells):
         (["45%", "45"], "'45' is not in the unit"),
         (["$5", "1$2"], "is not a finite number"),
         (["$5", "$"], "is not a finite number"),
+        (["yes", "maybe", "no"], "'maybe' is not a finite number"),
     ],
 )
 def test_an_unclear_amount_is_refused_with_its_row(tmp_path, cells, cause):

@@ -63,8 +63,10 @@ def holds_numbers(cells: Sequence[str]) -> bool:
 
 
 def holds_truths(cells: Sequence[str]) -> bool:
+    """Whether most cells do, and some as words."""
     sample = filled(cells)
-    return all(cell.lower() in TRUTHS for cell in sample) and not all(map(is_number, sample))
+    truths = [cell for cell in sample if cell.lower() in TRUTHS]
+    return 2 * len(truths) >= len(sample) and not all(map(is_number, truths))
 
 
 def level_key(label: str) -> tuple[float, str]:
