@@ -166,6 +166,7 @@ def test_init_says_what_it_left_out_and_its_file_loads(command):
         "ticket": ([f"T-{i}" for i in count], "an id"),
         "day": ([f"{i % 28 + 1}/3/2024" for i in count], "dates"),
         "created": (1_700_000_000 + rng.integers(10**7, size=400), "dates"),
+        "period": (20240301 + count % 28, "dates"),
         "remark\n[noise]": ([f"called {i} times" for i in count], "free text"),
         "country": ("NO", "never varies"),
         "team_name": (table.team + " team", "restates the choice"),

@@ -23,6 +23,7 @@ def read(tmp_path, cells, delimiter=",", is_cost=True):
         (["1.066,71\u00a0€", "−12,5 €"], ";", [1066.71, -12.5]),
         (["R$ 1.066,70", "R$ 3,00"], ";", [1066.7, 3]),
         (["CHF 1'066.70", "CHF 3.00"], ";", [1066.7, 3]),
+        (["1.5", "?", "2", "Unknown", "3"], ",", [1.5, float("nan"), 2, float("nan"), 3]),
         (["45%", "0", "-2.5 %"], ",", [0.45, 0, -0.025]),
         (["7"] * 400 + ["£8"], ",", [7] * 400 + [8]),
     ],
@@ -45,6 +46,7 @@ def test_an_outcome_is_1_or_0(tmp_path, cells):
         (["45%", "45"], "'45' is not in the unit"),
         (["$5", "1$2"], "is not a finite number"),
         (["$5", "$"], "is not a finite number"),
+        (["4.5", " -   "], "may be 0 or a gap"),
         (["yes", "maybe", "no"], "'maybe' is not a finite number"),
     ],
 )
@@ -56,3 +58,13 @@ def test_an_unclear_amount_is_refused_with_its_row(tmp_path, cells, cause):
 @pytest.mark.parametrize("cells", [["$", "$$", "$$$"], ["$0-$25k", "$25k-$50k", "$50k+"], ["<5%", "5-10%", ">10%"]])
 def test_a_band_stays_a_category(tmp_path, cells):
     assert set(read(tmp_path, cells, is_cost=False).levels) == set(cells)
+
+
+def test_another_column_settles_a_thousands_separator(tmp_path):
+    def incomes(age):
+        (tmp_path / "t.csv").write_text(f'age,income\n{age},"58,257"\n30,950\n')
+        return read_columns(Sheet.read(tmp_path / "t.csv"), ["income"], [], [])[1]["income"].values.tolist()
+
+    assert incomes(41.5) == [58257, 950]
+    with pytest.raises(ValueError, match="a decimal mark or a thousands separator"):
+        incomes(41)

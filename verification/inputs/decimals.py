@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from verification.inputs.cells import SEPARATOR, Cells
 
 MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "missing"}
+UNKNOWN = {"?", ".", "n.a.", "unknown"}  #: missing among numbers, but an answer among texts
+DASHES = {"-", "--", "–", "—"}
 _NUMBER = r"[+-]?(?=.?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
 OTHER_MARK = {".": ",", ",": "."}
 STYLES = {mark: re.compile(_NUMBER.format(mark=mark, group=group)) for mark, group in OTHER_MARK.items()}
@@ -33,7 +35,7 @@ def _number(cell: str, mark: str) -> float | None:
     cell = cell.translate(_TIDY).strip()
     if STYLES[mark].fullmatch(cell) or NOT_FINITE.fullmatch(cell):
         return float(cell.translate(_PLAIN[mark]))
-    return math.nan if cell.lower() in MISSING else None
+    return math.nan if cell.lower() in MISSING | UNKNOWN else None
 
 
 def _block(block: str, mark: str) -> list[float | None]:
@@ -69,10 +71,22 @@ def _first_marked(columns: Sequence[Cells]) -> tuple[int, int] | None:
     return None
 
 
-def parse(columns: Sequence[Cells], usual: str) -> NDArray[np.float64]:
+def _shows(columns: Sequence[Cells], mark: str) -> bool:
+    """Whether one of the first cells is a number under this mark alone."""
+    cells = (cell for column in columns for block in column.blocks[:1] for cell in block.split(SEPARATOR))
+    return any(_number(cell, mark) is not None and _number(cell, OTHER_MARK[mark]) is None for cell in cells)
+
+
+def _fault(cell: str) -> str:
+    if cell.strip() in DASHES:
+        return "may be 0 or a gap: write 0, or empty the cell"
+    return "has another decimal mark than the other cells" if is_number(cell) else "is not a finite number"
+
+
+def parse(columns: Sequence[Cells], usual: str, others: Sequence[Cells] = ()) -> NDArray[np.float64]:
     """Shape (rows, columns), under the one decimal mark that fits every cell, with NaN for what is missing.
 
-    If both fit, the `usual` mark is taken, provided that the cells have it.
+    If both fit, the `usual` mark is taken, provided that the cells have it or the table's `others` show it.
     """
     first, marked = _with_mark(columns, usual), _first_marked(columns)
     if not isinstance(first, BadCellError) and (marked is None or usual in columns[marked[0]][marked[1]]):
@@ -80,11 +94,10 @@ def parse(columns: Sequence[Cells], usual: str) -> NDArray[np.float64]:
     second = _with_mark(columns, OTHER_MARK[usual])
     if isinstance(first, BadCellError) and isinstance(second, BadCellError):
         c, r = max((first.column, first.row), (second.column, second.row))
-        mixed = is_number(columns[c][r])
-        raise BadCellError(c, r, "has another decimal mark than the other cells" if mixed else "is not a finite number")
+        raise BadCellError(c, r, _fault(columns[c][r]))
     if isinstance(first, BadCellError) and not isinstance(second, BadCellError):
         return second
-    if isinstance(second, BadCellError) and not isinstance(first, BadCellError):
+    if not isinstance(first, BadCellError) and (isinstance(second, BadCellError) or _shows(others, usual)):
         return first
     raise BadCellError(
         *(marked or (0, 0)),

@@ -91,7 +91,7 @@ class Sheet:
             return np.empty((len(lines), 0))
         try:
             columns = [plain_numbers(Cells.of(column), i, self.usual_mark) for i, column in enumerate(cells)]
-            values = parse(columns, self.usual_mark)
+            values = parse(columns, self.usual_mark, self.columns)
             if not missing:
                 _refuse(np.isnan(values), "is not a number: fill it in or remove the row")
             if not infinite:

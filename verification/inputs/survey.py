@@ -75,7 +75,8 @@ def _as_numbers(name: str, cells: Sequence[str], sample: list[str], sheet: Sheet
     given, words = values[~np.isnan(values)], _words(name)
     different, is_whole = len(pd.unique(given)), bool((given == given.round()).all())
     is_seconds = any(1e9 * unit < given.min() <= given.max() < 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
-    if different > MOST_CODES and (words[-1] in DATE_WORDS or words[0] == "date" or (is_seconds and is_whole)):
+    is_date = (is_seconds and is_whole) or all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in sample)
+    if different > MOST_CODES and (words[-1] in DATE_WORDS or words[0] == "date" or is_date):
         raise UnusableError("dates or times")
     if is_whole and different > 2 and (words[-1] in ID_WORDS or words[0] == "id"):
         if different > MOST_CODES:
