@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sized
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -10,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from sdot.arguments import Array, array, finite, integer, proportions
 from sdot.costs import Costs, Linear, SquaredDistance
 from sdot.self_tuning_costs import Belief, Regression
+from sdot.self_tuning_samples import KEPT, Draws, Reservoir
 from sdot.self_tuning_weights import SmoothDual, solve, spread
 
-KEPT = 16_384  #: contexts on which the weights are solved
 GROWTH = 0.1  #: of the number of arrivals in one epoch
 TEMPERATURE = 0.3  #: ε, in units of the costs' spread over √n
 TAILS = 3  #: degrees of freedom of the Thompson noise. Mostly slight, it is now and then large enough to leave a trap
@@ -69,14 +70,16 @@ class SelfTuning:
 
         # A stream for each purpose, so that the size of a batch changes no draw.
         seeds = np.random.default_rng(rng).integers(2**63, size=3)
-        self._ties, self._thompson, self._sampling = map(np.random.default_rng, seeds)
+        ties, thompson, self._sampling = map(np.random.default_rng, seeds)
+        self._ties = Draws(partial(_minus_gumbel, ties), size)
+        self._thompson = Draws(partial(_student, thompson, self._exploration), size)
         self._regression = Regression(size, self.dimension, model)
         self._belief: Belief | None = None
         self._order, self._turns = self._sampling.permutation(size), size * (self.dimension + 3) if costs is None else 0
 
         # With known costs, a context is kept as its costs.
         self._sample = Reservoir(self.dimension if costs is None else size, self._sampling)
-        self._kept_deviates = self._deviates(KEPT if costs is None else 0)
+        self._kept_deviates = self._thompson.take(KEPT if costs is None else 0).T
         self._kept_costs: Array = np.empty((size, 0))
         self._chosen = np.zeros(size)  # in this epoch
         self._epoch_end, self._fitted = 0, 0
@@ -90,10 +93,10 @@ class SelfTuning:
         # Within an epoch: what `_select` does, in the fewest calls to NumPy.
         if self._belief:
             inputs = context
-            costs = self._belief.draw_one(context, self._exploration * self._thompson.standard_t(TAILS, len(self.g)))
+            costs = self._belief.draw_one(context, self._thompson.take(1)[0])
         else:
             inputs = costs = self._inputs(context[None])[0]
-        k = int((costs - self.g + self._temperature * self._tie_noise(len(self.g))).argmin())
+        k = int((costs - self.g + self._temperature * self._ties.take(1)[0]).argmin())
         self._sample.offer(inputs[None])
         self._chosen[k] += 1
         self.n += 1
@@ -173,18 +176,11 @@ class SelfTuning:
     def _choose(self, inputs: Array) -> NDArray[np.intp]:
         if self.n < self._turns:
             return self._order[(self.n + np.arange(len(inputs))) % len(self.g)]
-        ties = self._tie_noise((len(inputs), len(self.g)))
+        ties = self._ties.take(len(inputs))
         if not self._temperature:
             return (ties - np.log(self.targets)).argmin(1)
-        costs = self._belief.draw(inputs, self._deviates(len(inputs))).T if self._belief else inputs
+        costs = self._belief.draw(inputs, self._thompson.take(len(inputs)).T).T if self._belief else inputs
         return (costs - self.g + self._temperature * ties).argmin(1)
-
-    def _tie_noise(self, shape: int | tuple[int, int]) -> Array:
-        """Minus Gumbel noise, which makes the least score a draw from the softmin. NumPy's own is slower."""
-        return np.log(self._ties.standard_exponential(shape))
-
-    def _deviates(self, count: int) -> Array:
-        return self._exploration * self._thompson.standard_t(TAILS, (count, len(self.g))).T
 
     def _costs_of_kept(self, slots: slice | NDArray[np.intp]) -> Array:
         inputs = self._sample.rows[slots]
@@ -224,36 +220,15 @@ class SelfTuning:
         return aim / aim.sum(), self._solved_at * enough / max(undecided, enough)
 
 
+def _minus_gumbel(rng: Generator, shape: tuple[int, int]) -> Array:
+    """It makes the least score a draw from the softmin. NumPy's own is slower."""
+    return np.log(rng.standard_exponential(shape))
+
+
+def _student(rng: Generator, scale: float, shape: tuple[int, int]) -> Array:
+    return scale * rng.standard_t(TAILS, shape)
+
+
 def _is_empty(batch: object) -> bool:
     """A period without arrivals or without feedback is no error."""
     return isinstance(batch, Sized) and getattr(batch, "ndim", 1) > 0 and len(batch) == 0
-
-
-class Reservoir:
-    """A uniform sample of at most `KEPT` of the rows offered (Vitter's algorithm R)."""
-
-    def __init__(self, width: int, rng: Generator) -> None:
-        self.rows, self.replaced, self.rng = np.zeros((KEPT, width)), np.zeros(KEPT, bool), rng
-        self.seen, self.waiting, self.waiting_rows = 0, list[Array](), 0
-
-    def offer(self, rows: Array) -> None:
-        self.waiting.append(rows)
-        self.waiting_rows += len(rows)
-        if self.waiting_rows >= 1024:
-            self._admit()
-
-    def update(self) -> NDArray[np.intp]:
-        """Bring `rows` and `seen` up to date, and return the slots that changed since the last update."""
-        if self.waiting:
-            self._admit()
-        slots = np.flatnonzero(self.replaced)
-        self.replaced[:] = False
-        return slots
-
-    def _admit(self) -> None:
-        rows = np.concatenate(self.waiting)
-        index = self.seen + np.arange(len(rows))
-        slots = np.where(index < KEPT, index, (self.rng.random(len(rows)) * (index + 1)).astype(np.intp))
-        admitted = np.flatnonzero(slots < KEPT)
-        self.rows[slots[admitted]], self.replaced[slots[admitted]] = rows[admitted], True
-        self.seen, self.waiting, self.waiting_rows = self.seen + len(rows), [], 0

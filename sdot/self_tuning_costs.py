@@ -46,12 +46,16 @@ class Belief:
         """`draw` for one context (d,), in the fewest calls to NumPy."""
         features = np.empty(len(x) + 1)
         features[0], features[1:] = 1, (x - self.centre) * self.scaling
-        spans = self.root @ features
+        spans = self.stacked_roots.dot(features).reshape(self.mean.shape)
         errors = self.noise * deviates * np.sqrt(np.vecdot(spans, spans))
         if issubclass(self.model, Distance):
             offsets = x - self.origin - self.sites
             return np.sqrt(np.maximum(np.vecdot(offsets, offsets) + errors, 0))
         return self._link(self.mean.dot(features) + errors)
+
+    @cached_property
+    def stacked_roots(self) -> Array:
+        return np.concatenate(self.root, dtype=np.float64)
 
     @cached_property
     def sites(self) -> Array:

@@ -12,7 +12,7 @@ from sklearn.datasets import load_digits
 
 import sdot
 from sdot import SelfTuning
-from sdot.self_tuning import KEPT
+from sdot.self_tuning_samples import KEPT
 from sdot.self_tuning_costs import Regression
 from sdot.self_tuning_weights import solve
 

@@ -56,7 +56,7 @@ class Hybrid(sdot.SelfTuning):
     def _choose(self, inputs: Array) -> NDArray[np.intp]:
         if self.alpha is None:
             return super()._choose(inputs)
-        deviates, choices = self._deviates(len(inputs)), np.empty(len(inputs), np.intp)
+        deviates, choices = self._thompson.take(len(inputs)).T, np.empty(len(inputs), np.intp)
         costs = self._belief.draw(inputs, deviates) if self._belief else np.zeros_like(deviates)
         _take_steps(np.ascontiguousarray(costs.T), self.targets, self.alpha, self.n, self.g, choices)
         return choices
