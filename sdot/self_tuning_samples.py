@@ -16,7 +16,8 @@ class Draws:
     """The rows of `draw(shape)` in order, made ahead so that single arrivals share a call of it."""
 
     def __init__(self, draw: Callable[[tuple[int, int]], Array], width: int) -> None:
-        self.draw, self.ready = draw, np.empty((0, width))
+        self.draw = draw
+        self.ready: Array = np.empty((0, width))
 
     def take(self, count: int) -> Array:
         ready = self.ready

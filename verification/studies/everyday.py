@@ -254,4 +254,5 @@ def everyday_problems(run: Run) -> Items:
         f"n = {HORIZON:,}."
     )
     yield from _checks(results)
-    yield from (_by_family(results), _limits(results), *_misses(results), _figure(results))
+    yield from (_by_family(results), _limits(results), *_misses(results))
+    yield _figure(results)
