@@ -185,6 +185,13 @@ def test_init_says_what_it_left_out_and_its_file_loads(command):
     assert load("past.toml").problem.contexts.dimension == 1 + 3 + 3
 
 
+@pytest.mark.parametrize("name", ["team", "cost"])
+def test_init_names_an_empty_column(command, name):
+    two_teams(200).assign(**{name: ""}).to_csv("past.csv", index=False)
+    code, _, err = command("init", "past.csv", "--choice", "team", "--cost", "cost")
+    assert (code, f"{name!r} is empty in every row" in err) == (2, True)
+
+
 @pytest.mark.parametrize(("top", "kind"), [(1, "logistic"), (9, "poisson"), (900, "linear")])
 def test_init_chooses_the_kind_of_cost(command, top, kind):
     two_teams(200).assign(cost=np.linspace(0, top, 200).round()).to_csv("past.csv", index=False)

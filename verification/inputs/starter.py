@@ -88,6 +88,8 @@ def starter(table: Path, choice: str, cost: str, maximise: bool = False) -> dict
         if choice == cost:
             raise ValueError("--choice and --cost must name different columns")
         read = read_columns(sheet, [choice, cost], [cost], [choice], gaps=True)[1]
+        if empty := [name for name, column in read.items() if np.isnan(column.values).all()]:
+            raise ValueError(f"the column {empty[0]!r} is empty in every row")
         used, left_out = _sort_columns(sheet, read[choice], read[cost])
         complete = ~np.any([np.isnan(column.values) for column in [*read.values(), *(s.column for s in used)]], axis=0)
         shares = _shares(read[choice], complete, 1 + sum(found.features for found in used))
