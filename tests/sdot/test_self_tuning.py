@@ -12,8 +12,8 @@ from sklearn.datasets import load_digits
 
 import sdot
 from sdot import SelfTuning
-from sdot.self_tuning_samples import KEPT
 from sdot.self_tuning_costs import Regression
+from sdot.self_tuning_samples import KEPT
 from sdot.self_tuning_weights import solve
 
 TARGETS = np.array([0.5, 0.3, 0.2])
