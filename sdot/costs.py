@@ -129,4 +129,5 @@ class Distance(FittedSquare):
     @classmethod
     def predict(cls, b: Array, x: Array) -> Array:
         # A coordinate at a time, since NumPy is slow to sum along a short axis.
-        return np.sqrt(sum((x[..., i, None] - sites) ** 2 for i, sites in enumerate(b[:, 1:].T)))
+        coordinates = zip(np.moveaxis(x[..., None], -2, 0), b[:, 1:].T, strict=True)
+        return np.sqrt(sum((context - sites) ** 2 for context, sites in coordinates))

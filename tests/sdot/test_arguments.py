@@ -70,3 +70,8 @@ def test_lists_integers_and_float32_work(convert):
     policy = SemiMyopic(np.float32([0.5, 0.3, 0.2]), 2, Algorithm(penalty=1))
     policy.observe(convert([1, 2]), np.int32(policy.select(convert([1, 2]))), 3)
     np.testing.assert_allclose(policy.coefficients[0], [0.5, 1])  # 3x / (1 + ‖x‖²)
+
+
+def test_a_distance_takes_no_context_of_another_dimension():
+    with pytest.raises(ValueError, match=r"argument|shape"):
+        sdot.Distance([[0, 0], [1, 1]])([3, 4, 12])
