@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from verification.inputs.cells import SEPARATOR, Cells
 
 MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "missing"}
-UNKNOWN = {"?", ".", "n.a.", "unknown"}  #: missing among numbers, but an answer among texts
+GAPS_IN_NUMBERS = MISSING | {"?", ".", "n.a.", "unknown"}  #: among texts, these four may be answers
 DASHES = {"-", "--", "–", "—"}
 _NUMBER = r"[+-]?(?=.?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
 OTHER_MARK = {".": ",", ",": "."}
@@ -35,7 +35,7 @@ def _number(cell: str, mark: str) -> float | None:
     cell = cell.translate(_TIDY).strip()
     if STYLES[mark].fullmatch(cell) or NOT_FINITE.fullmatch(cell):
         return float(cell.translate(_PLAIN[mark]))
-    return math.nan if cell.lower() in MISSING | UNKNOWN else None
+    return math.nan if cell.lower() in GAPS_IN_NUMBERS else None
 
 
 def _block(block: str, mark: str) -> list[float | None]:
@@ -83,7 +83,7 @@ def _fault(cell: str) -> str:
     return "has another decimal mark than the other cells" if is_number(cell) else "is not a finite number"
 
 
-def parse(columns: Sequence[Cells], usual: str, others: Sequence[Cells] = ()) -> NDArray[np.float64]:
+def parse(columns: Sequence[Cells], usual: str, others: Sequence[Cells]) -> NDArray[np.float64]:
     """Shape (rows, columns), under the one decimal mark that fits every cell, with NaN for what is missing.
 
     If both fit, the `usual` mark is taken, provided that the cells have it or the table's `others` show it.
