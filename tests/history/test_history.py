@@ -185,6 +185,13 @@ def test_init_says_what_it_left_out_and_its_file_loads(command):
     assert load("past.toml").problem.contexts.dimension == 1 + 3 + 3
 
 
+def test_an_outcome_of_yes_and_no_goes_from_init_to_a_fit(command):
+    table = two_teams(200)
+    table.assign(cost=np.where(table.cost > 5, "Yes", "No")).to_csv("past.csv", index=False)
+    Path("past.toml").write_text(command("init", "past.csv", "--choice", "team", "--cost", "cost")[1], "utf-8")
+    assert load("past.toml").history.costs.tolist() == (table.cost > 5).tolist()
+
+
 @pytest.mark.parametrize("name", ["team", "cost"])
 def test_init_names_an_empty_column(command, name):
     two_teams(200).assign(**{name: ""}).to_csv("past.csv", index=False)

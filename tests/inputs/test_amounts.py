@@ -3,13 +3,15 @@ import csv
 import pytest
 
 from verification.inputs.columns import read_columns
+from verification.inputs.rows import Outcomes, read_rows
 from verification.inputs.sheets import Sheet
 
 
 def read(tmp_path, cells, delimiter=",", is_cost=True):
     with (tmp_path / "t.csv").open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, delimiter=delimiter).writerows([("id", "v"), *enumerate(cells)])
-    return read_columns(Sheet.read(tmp_path / "t.csv"), ["v"], ["v"] if is_cost else [], [], gaps=True)[1]["v"]
+    costs = ["v"] if is_cost else []
+    return read_columns(Sheet.read(tmp_path / "t.csv"), ["v"], costs, [], gaps=True, costs=costs)[1]["v"]
 
 
 @pytest.mark.parametrize("is_cost", [True, False])
@@ -68,3 +70,9 @@ def test_another_column_settles_a_thousands_separator(tmp_path):
     assert incomes(41.5) == [58257, 950]
     with pytest.raises(ValueError, match="a decimal mark or a thousands separator"):
         incomes(41)
+
+
+def test_a_hemisphere_is_no_latitude_of_0(tmp_path):
+    (tmp_path / "t.csv").write_text("side,lon\nN,5\nN,6\n")
+    with pytest.raises(ValueError, match="row 2, column 'side': 'N' is not a finite number"):
+        read_rows(tmp_path, "t.csv", None, [], ["side", "lon"], None, Outcomes())

@@ -109,16 +109,21 @@ def text_column(name: str, cells: Sequence[str], as_flag: bool = True) -> Column
 
 
 def read_columns(
-    sheet: Sheet, names: Sequence[str], numeric: Collection[str], textual: Collection[str], gaps: bool = False
+    sheet: Sheet,
+    names: Sequence[str],
+    numeric: Collection[str],
+    textual: Collection[str],
+    gaps: bool = False,
+    costs: Collection[str] = (),
 ) -> tuple[np.ndarray, dict[str, Column]]:
     """The line numbers, and the columns. Those in neither `numeric` nor `textual` are judged by their cells.
 
-    Without `gaps`, an empty cell is an error.
+    Without `gaps`, an empty cell is an error. The numeric columns that are `costs` may also say true and false.
     """
     names = list(dict.fromkeys(names))
     lines, read = sheet.cells([sheet.find(name) for name in names])
     cells = dict(zip(names, read, strict=True))
-    for name in numeric:
+    for name in costs:
         if holds_truths(cells[name]):  # an outcome such as "readmitted"
             cells[name] = Cells.of([str(TRUTHS.get(cell.strip().lower(), cell)) for cell in cells[name]])
     counted = [name for name in names if name in numeric or (name not in textual and holds_numbers(cells[name]))]

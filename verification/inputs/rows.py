@@ -111,6 +111,7 @@ def read_rows(
     if not names + degrees:
         raise ValueError("no column is left to describe the arrivals")
     textual = choice + _among(names, categories)
-    rows = _complete(Rows(*read_columns(sheet, names + choice + numeric, numeric, textual, gaps=is_fitted), names))
+    lines, read = read_columns(sheet, names + choice + numeric, numeric, textual, gaps=is_fitted, costs=outcomes.costs)
+    rows = _complete(Rows(lines, read, names))
     _refuse_slips(rows, weights, is_fitted)
     return _chosen(rows, outcomes.choice, outcomes.only) if outcomes.choice and outcomes.only else rows

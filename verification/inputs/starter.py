@@ -87,7 +87,7 @@ def starter(table: Path, choice: str, cost: str, maximise: bool = False) -> dict
         choice, cost = (sheet.header[sheet.find(name)] for name in (choice, cost))
         if choice == cost:
             raise ValueError("--choice and --cost must name different columns")
-        read = read_columns(sheet, [choice, cost], [cost], [choice], gaps=True)[1]
+        read = read_columns(sheet, [choice, cost], [cost], [choice], gaps=True, costs=[cost])[1]
         if empty := [name for name, column in read.items() if np.isnan(column.values).all()]:
             raise ValueError(f"the column {empty[0]!r} is empty in every row")
         used, left_out = _sort_columns(sheet, read[choice], read[cost])
