@@ -11,11 +11,11 @@ from speed import spread, table
 from versions import on_sphere
 
 import sdot
-from verification.inputs import load_problem
-from verification.stats import mean
-from verification.studies.self_tuning_rivals import Ideal
-from verification.theory import Prediction
-from verification.theory.efficiency import efficiency_bound
+from verification.core.stats import mean
+from verification.core.theory import Prediction
+from verification.core.theory.efficiency import efficiency_bound
+from verification.tools.inputs.problems.problem_file import load_problem
+from verification.tools.self_tuning.rivals import Ideal
 
 SAMPLES, POT_RUNS, OUR_RUNS = 10**6, 3, 6
 BATCH, LARGE_BATCH, ROUNDS = 2048, 8192, 3

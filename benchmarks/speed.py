@@ -19,10 +19,10 @@ from versions import RELEASE, ROOT, on_sphere, timers
 
 import sdot
 from verification import audit
-from verification.engine import Compute, replicate
-from verification.inputs import load_problem
-from verification.oracle import Oracle
-from verification.stats import mean
+from verification.core.engine import Compute, replicate
+from verification.core.oracle import Oracle
+from verification.core.stats import mean
+from verification.tools.inputs.problems.problem_file import load_problem
 
 ROUNDS = 7
 PROBLEMS = {"cube": load_problem("cube"), "K = 5, d = 10": on_sphere(5, 10)}

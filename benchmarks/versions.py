@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import sdot
-from verification import engine
+from verification.core import engine
 
 RELEASE = "c21f17d"
 ROOT = Path(__file__).resolve().parents[1]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from verification.inputs import load_problem
+from verification.tools.inputs.problems.problem_file import load_problem
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

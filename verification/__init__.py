@@ -6,15 +6,17 @@ Names are imported on first use, so that the command starts at once.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from verification import moved
+
 if TYPE_CHECKING:
-    from verification.answers.audit import audit
-    from verification.answers.compare import compare
-    from verification.answers.fit import fit
-    from verification.answers.rates import rates
     from verification.conformance import Setting, conform, parametrize_with_checks
-    from verification.engine import Compute
-    from verification.inputs import load_problem
-    from verification.suite.runner import check
+    from verification.core.engine import Compute
+    from verification.suite import check
+    from verification.tools.audit.command import audit
+    from verification.tools.compare.command import compare
+    from verification.tools.fit.command import fit
+    from verification.tools.inputs.problems.problem_file import load_problem
+    from verification.tools.rates.command import rates
 
 __all__ = [
     "Compute",
@@ -30,17 +32,22 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Compute": "engine",
-    "load_problem": "inputs",
-    "check": "suite.runner",
-    "audit": "answers.audit",
-    "compare": "answers.compare",
-    "fit": "answers.fit",
-    "rates": "answers.rates",
+    "Compute": "core.engine",
+    "Setting": "conformance",
+    "audit": "tools.audit.command",
+    "check": "suite",
+    "compare": "tools.compare.command",
+    "conform": "conformance",
+    "fit": "tools.fit.command",
+    "load_problem": "tools.inputs.problems.problem_file",
+    "parametrize_with_checks": "conformance",
+    "rates": "tools.rates.command",
 }
+
+moved.keep_importable()
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'verification' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"verification.{_HOMES.get(name, 'conformance')}"), name)
+    return getattr(importlib.import_module(f"verification.{_HOMES[name]}"), name)

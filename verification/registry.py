@@ -1,5 +1,5 @@
 """What a new claim or study imports. See docs/development.md."""
 
-from verification.suite.entries import REGISTRY, Run, claim, study
+from verification.core.suite.entries import REGISTRY, Run, claim, study
 
 __all__ = ["REGISTRY", "Run", "claim", "study"]

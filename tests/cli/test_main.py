@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from verification import cli
-from verification.answers import fit
 from verification.cli.spelling import spelt
+from verification.tools.fit import command as fit
 
 FIT = ["fit", str(Path(__file__).parents[1] / "data/logs/clean.csv"), "--expect", "-1"]
 

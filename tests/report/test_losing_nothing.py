@@ -11,11 +11,11 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-from verification.findings import Check, Finding, Listing, Partition, Plot, Results, Series
+from verification.core.findings import Check, Finding, Listing, Partition, Plot, Results, Series
+from verification.core.suite import runner
+from verification.core.suite.entries import conclude
 from verification.report import figures, pages
 from verification.report.output import read_results, write_report
-from verification.suite import runner
-from verification.suite.entries import conclude
 
 PLOT = Plot(title="t", caption="c", x_label="x", y_label="y", series=[Series(label="s", x=[1, 2], y=[1, 2])])
 CELLS = Partition(title="t", caption="c", extent=(0, 1, 0, 1), true=["01"], learned=["00"], sites=[(0, 0)])
@@ -122,8 +122,8 @@ CALLER = """
 import hypothesis
 from hypothesis.configuration import set_hypothesis_home_dir
 from hypothesis.internal.conjecture.providers import AVAILABLE_PROVIDERS
-from verification.claims.search import Inequality, for_all
-from verification.suite.entries import Run
+from verification.paper.claims.search import Inequality, for_all
+from verification.core.suite.entries import Run
 
 AVAILABLE_PROVIDERS["theirs"] = "no_such_module.Provider"
 set_hypothesis_home_dir("home")

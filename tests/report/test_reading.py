@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from verification.findings import Check, Finding, Listing, Plot, Results, Series
+from verification.core.findings import Check, Finding, Listing, Plot, Results, Series
 from verification.report import figures
 from verification.report.opening import opening, unexpected
 from verification.report.outline import chapters

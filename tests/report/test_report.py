@@ -6,11 +6,10 @@ from xml.etree import ElementTree
 
 import pytest
 
-from verification.findings import Check, Finding, Listing, Plot, Series
+from verification.core.findings import Check, Finding, Listing, Plot, Series
 from verification.report.markup import MATH, html_statement, markdown_statement
 from verification.report.output import read_results, write_report
-from verification.suite import listing
-from verification.suite.runner import entries
+from verification.suite import entries
 
 STORED = Path(__file__).parents[1] / "data" / "results-format-1.json"
 HOSTILE = "<script>x</script> [a](b) | *c* $\\frac{$ \x1b"
@@ -18,9 +17,8 @@ HOSTILE = "<script>x</script> [a](b) | *c* $\\frac{$ \x1b"
 
 @pytest.fixture
 def small_suite(monkeypatch):
-    claims = [item for item in listing.claims() if item.id in ("lemma-4.3", "lemma-5.7")]
-    monkeypatch.setattr(listing, "claims", lambda: claims)
-    monkeypatch.setattr(listing, "studies", list)
+    claims = {id: entries()[id] for id in ("lemma-4.3", "lemma-5.7")}
+    monkeypatch.setattr("verification.suite.entries", lambda: claims)
 
 
 def contents(folder):
@@ -82,7 +80,7 @@ def test_a_failed_write_leaves_the_previous_report_whole(command, small_suite, t
 
 
 def test_a_claim_that_raises_does_not_lose_the_others(command, small_suite, tmp_path, monkeypatch):
-    monkeypatch.setattr("verification.claims.paths._dual_step", lambda policy, k: 1 / 0)
+    monkeypatch.setattr("verification.paper.claims.paths._dual_step", lambda policy, k: 1 / 0)
     code, document, _ = command("report", "--out", tmp_path, "--junit", tmp_path / "junit.xml", "--json")
     assert (code, [claim["verdict"] for claim in document["claims"]]) == (2, ["inconclusive", "confirmed"])
     suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")

@@ -10,7 +10,7 @@ from verification.cli.conform import TimeLimit
 from verification.cli.options import Jobs, Json, Seed, Source, computing, finish
 
 if TYPE_CHECKING:
-    from verification.findings import Finding
+    from verification.core.findings import Finding
 
 POLICIES = "paper, advised, self-tuning, random or MODULE:FACTORY. By default the first four."
 
@@ -37,7 +37,7 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Race policies on your problem, with the same arrivals and noise for all."""
-    from verification.answers.compare import run_comparison
+    from verification.tools.compare.command import run_comparison
 
     with computing(jobs, None, None, out) as (compute, _):
         document, results = run_comparison(problem, policies, steps, replicates, seed, compute, time_limit)

@@ -38,8 +38,8 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit the slope of logged curves."""
-    from verification.answers.fit import fit_curves
-    from verification.inputs.log_forms import Choice
+    from verification.tools.fit.command import fit_curves
+    from verification.tools.inputs.logs.forms import Choice
 
     if figure and figure.suffix.lower() not in (".svg", ".png"):
         raise ValueError(f"{figure}: a figure's name must end in .svg or .png")

@@ -26,7 +26,7 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Print a problem file for a history, to save in the current folder."""
-    from verification.inputs.starter import starter
+    from verification.tools.inputs.problems.starter import starter
 
     document = starter(table, choice, cost, maximise)
     finish(document, as_json, lambda: _show(document))

@@ -14,7 +14,7 @@ from typer import Argument, Option
 from verification.cli import terminal
 
 if TYPE_CHECKING:
-    from verification.engine import Compute
+    from verification.core.engine import Compute
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same numbers.")]
@@ -32,9 +32,9 @@ def computing(
     jobs: int | None, scheduler: str | None, store: Path | None, out: Path | None = None, junit: Path | None = None
 ) -> Iterator[tuple["Compute", Callable[[str, int, int], None]]]:
     """A run that writes a report keeps its blocks beside it until it has succeeded."""
-    from verification.engine import Compute
-    from verification.engine.cluster import cluster
-    from verification.engine.compute import clear_store
+    from verification.core.engine import Compute
+    from verification.core.engine.cluster import cluster
+    from verification.core.engine.compute import clear_store
 
     if out:
         from verification.report.output import PAGES, check_writable

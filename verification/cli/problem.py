@@ -18,7 +18,7 @@ SERIES = {
 
 
 def _show_audit(facts: dict[str, Any]) -> None:
-    from verification.answers.audit_page import about_the_data, details
+    from verification.tools.audit.page import about_the_data, details
 
     terminal.say(" ".join(facts["answer"]))
     if facts["paste"]:
@@ -33,7 +33,7 @@ def _show_audit(facts: dict[str, Any]) -> None:
 
 
 def _estimate(value: float | None, high: float | None) -> str | None:
-    from verification.findings import number
+    from verification.core.findings import number
 
     if value is None or high is None or abs(value) >= 100:
         return None if value is None else number(value)
@@ -69,14 +69,14 @@ def audit(
     as_json: Json = False,
 ) -> None:
     """Say whether the algorithm will work on a problem, what it will cost, and what to change."""
-    from verification.answers.audit import run_audit
+    from verification.tools.audit.command import run_audit
 
     started = time.perf_counter()
     with computing(jobs, None, None, out) as (compute, _):
         found = run_audit(problem, horizon, theory_only, seed, compute)
         if out:
-            from verification.answers.audit_page import page
             from verification.report.output import write_report
+            from verification.tools.audit.page import page
 
             write_report(page(found, problem, seed, started, compute), out)
 
@@ -100,7 +100,7 @@ def rates(
     as_json: Json = False,
 ) -> None:
     """Simulate a problem, fit its rates, and compare them with the prediction."""
-    from verification.answers.rates import run_rates
+    from verification.tools.rates.command import run_rates
 
     with computing(jobs, scheduler, store, out) as (compute, _):
         document, results = run_rates(problem, steps, replicates, seed, compute)

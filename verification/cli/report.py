@@ -12,7 +12,7 @@ from verification.cli import terminal
 from verification.cli.options import Jobs, Json, Junit, Profile, Scheduler, Seed, Store, computing, finish
 
 if TYPE_CHECKING:
-    from verification.findings import Finding, Results
+    from verification.core.findings import Finding, Results
 
 
 class _Unfinished(Exception):
@@ -63,14 +63,14 @@ def _check_place(out: Path, junit: Path | None) -> None:
     """Refuse before the run what would be refused after it."""
     from verification.report.markup import slug
     from verification.report.output import check_junit, check_writable
-    from verification.suite import listing
+    from verification.suite import entries
 
     if junit:
         check_junit(junit, out)
     figures = out / "figures"
     check_writable([figures / "rates.svg"])
-    for item in listing.claims() + listing.studies():
-        check_writable(figures.glob(f"{slug(item.id)}-[0-9].svg"))
+    for id in entries():
+        check_writable(figures.glob(f"{slug(id)}-[0-9].svg"))
 
 
 def report(
@@ -84,13 +84,13 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Run every claim and study, and write results.json, README.md and index.html."""
+    from verification import suite
     from verification.report.output import write_report
-    from verification.suite import runner
 
     out = out or Path("reports/latest")
     _check_place(out, junit)
     with contextlib.suppress(_Unfinished), computing(jobs, scheduler, store, out) as (compute, progress):
-        results = runner.check(None, profile, seed, compute, progress)
+        results = suite.check(None, profile, seed, compute, progress)
         write_report(results, out, junit)
         if any(finding.error for finding in results.findings):
             raise _Unfinished
@@ -105,16 +105,14 @@ def report(
 
 def list_everything(as_json: Json = False) -> None:
     """List the claims, the studies and the built-in problems."""
-    from verification.problems import BUILT_IN
-    from verification.suite import listing
+    from verification.core.problems import BUILT_IN
+    from verification.suite import entries
 
+    known = entries().items()
     groups = {
-        "claims": [{"id": item.id, "title": item.title} for item in listing.claims()],
-        "studies": [{"id": item.id, "title": item.title} for item in listing.studies()],
-        "problems": [
-            {"id": name, "title": path.read_text("utf-8").splitlines()[0].lstrip("# ")}
-            for name, path in BUILT_IN.items()
-        ],
+        "claims": [{"id": id, "title": entry.fields["title"]} for id, entry in known if entry.is_claim],
+        "studies": [{"id": id, "title": entry.fields["title"]} for id, entry in known if not entry.is_claim],
+        "problems": [{"id": name, "title": built_in.title} for name, built_in in BUILT_IN.items()],
     }
     lines = [
         line
@@ -134,10 +132,11 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Run some claims or studies."""
-    from verification.suite import listing, runner
+    from verification import suite
 
+    claims = [id for id, entry in suite.entries().items() if entry.is_claim]
     with computing(jobs, scheduler, store) as (compute, progress):
-        results = runner.check(ids or [item.id for item in listing.claims()], profile, seed, compute, progress)
+        results = suite.check(ids or claims, profile, seed, compute, progress)
 
     def show() -> None:
         for finding in results.findings:

@@ -8,7 +8,7 @@ from statistics import fmean
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from verification.findings import Finding
+from verification.core.findings import Finding
 from verification.report.figures import render
 from verification.report.markup import printable, result_name
 

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from verification.findings import SIGNATURE, Partition, Plot, Series
+from verification.core.findings import SIGNATURE, Partition, Plot, Series
 from verification.report.markup import printable
 
 #: Okabe and Ito's, then some of Tol's. From the eighth group on, a line also has markers.

@@ -2,9 +2,9 @@
 
 from xml.etree import ElementTree
 
-from verification.findings import SIGNATURE, Results
+from verification.core.findings import SIGNATURE, Results
+from verification.core.stats.verdict import Verdict
 from verification.report.markup import printable
-from verification.stats.verdict import Verdict
 
 
 def junit(results: Results) -> bytes:

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
-from verification.findings import number
+from verification.core.findings import number
 
 ATTRIBUTES = {"mathvariant", "stretchy", "fence", "form", "accent", "width", "displaystyle", "lspace", "rspace"}
 MATH = re.compile(r"\$([^$`<>]*(?: [<>] [^$`<>]*)*)\$")

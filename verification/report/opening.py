@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 from statistics import mode
 
-from verification.findings import Finding, Plot, Results, number
+from verification.core.findings import Finding, Plot, Results, number
+from verification.core.stats.verdict import Verdict
 from verification.report.markup import result_name
 from verification.report.outline import GRADES, THEOREMS, check_words, grade, is_partly_proved, surprises
-from verification.stats.verdict import Verdict
 
 MOST_POINTS, MOST_NAMED = 6, 3
 #: The studies that fill the opening, the weightiest first.

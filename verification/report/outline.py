@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from verification.findings import Check, Finding, Results
-from verification.stats.verdict import Verdict
+from verification.core.findings import Check, Finding, Results
+from verification.core.stats.verdict import Verdict
 
 THEOREMS = ["theorem-3.1", "theorem-3.2", "theorem-3.3", "corollary-3.1"]
 EVIDENCE = {"exact": "exact", "statistical": "statistical", "consequence": "a step of the proof"}

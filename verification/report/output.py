@@ -8,10 +8,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from verification.atomic import write_atomically
-from verification.findings import FORMAT, SIGNATURE, Results
-from verification.inputs.text import read_text
+from verification.core.atomic import write_atomically
+from verification.core.findings import FORMAT, SIGNATURE, Results
 from verification.report.junit import junit
+from verification.tools.inputs.tables.text import read_text
 
 PENDING = "results.new.json"  #: holds a new run until the whole of an older report can be replaced
 PAGES = ("results.json", PENDING, "README.md", "index.html")

@@ -8,7 +8,7 @@ from functools import partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from verification.findings import SIGNATURE, Partition, Plot, Results
+from verification.core.findings import SIGNATURE, Partition, Plot, Results
 from verification.report import markup, opening, outline
 from verification.report.diagram import diagram
 from verification.report.figures import draw

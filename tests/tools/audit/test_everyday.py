@@ -1,0 +1,60 @@
+"""The study of everyday problems fails when the answers are wrong."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from verification.core.problems.everyday import everyday
+from verification.core.suite.entries import REGISTRY, Run
+from verification.tools.audit import forecast, study
+from verification.tools.inputs.problems.problem_file import load_problem
+from verification.tools.tuning import budget
+from verification.tools.tuning import search as tuning
+
+
+class TwoProblems(Run):
+    def budget(self, quick, full):
+        return 2
+
+
+@pytest.fixture(autouse=True)
+def small(monkeypatch):
+    monkeypatch.setattr(study, "everyday", lambda rng, family: load_problem("cube"))
+    monkeypatch.setattr(study, "HORIZON", 20_000)
+    monkeypatch.setattr(budget, "MOST_RUNS", 200)
+
+
+def test_right_answers_pass():
+    finding = REGISTRY["everyday"](TwoProblems())
+    assert (finding.error, [check.verdict for check in finding.checks]) == ("", ["confirmed"] * 4)
+
+
+def test_wrong_answers_fail_every_check(monkeypatch):
+    race, measure_rates = forecast.race, study.measure_rates
+
+    def flattering(*arguments):
+        return {name: replace(outcome, wrong=outcome.wrong / 20) for name, outcome in race(*arguments).items()}
+
+    def refuting(*arguments):
+        document, tracks = measure_rates(*arguments)
+        document["series"]["mistakes"]["verdict"] = "refuted"
+        return document, tracks
+
+    monkeypatch.setattr(forecast, "race", flattering)
+    monkeypatch.setattr(forecast, "advise", lambda problem, oracle, steps, *rest: tuning.Advice(problem, steps))
+    monkeypatch.setattr(study, "measure_rates", refuting)
+    finding = REGISTRY["everyday"](TwoProblems())
+    assert (finding.error, [check.verdict for check in finding.checks]) == ("", ["refuted"] * 4)
+    misses = " ".join(row[-1] for row in finding.tables[-1].rows)
+    assert all(words in misses for words in ("rates refuted", "The forecasts were", "The advice gives"))
+
+
+def test_the_recipe_is_as_stated():
+    rng = np.random.default_rng(0)
+    problems = [everyday(rng) for _ in range(200)]
+    assert {len(p.targets) for p in problems} == set(range(2, 9))
+    assert {p.contexts.dimension for p in problems} == set(range(3, 8))
+    assert min(p.targets.min() for p in problems) >= 0.02
+    costs = [p.costs(p.contexts.sample(rng, 500)) for p in problems]
+    assert np.median([c.mean() / c.std(0).mean() for c in costs]) == pytest.approx(5, rel=0.2)

@@ -1,0 +1,69 @@
+"""The measures against closed forms, and the two kinds of player against each other."""
+
+import numpy as np
+import pytest
+
+import sdot
+from verification.core.problems.recorded import recorded_problem
+from verification.tools.inputs.problems.problem_file import load_problem
+from verification.tools.race import at_random, race
+
+
+class Always:
+    def __init__(self, setting):
+        pass
+
+    def select(self, x):
+        return 0
+
+    def observe(self, x, k, w):
+        pass
+
+
+class AlwaysInBatches(Always):
+    def select_many(self, x):
+        return np.zeros(len(x), int)
+
+    def observe_many(self, x, k, w):
+        pass
+
+
+def reference(setting):
+    return sdot.SemiMyopic(setting.targets, setting.dimension, sdot.Algorithm(setting.alpha), setting.model)
+
+
+def test_the_measures_of_a_fixed_choice_on_square():
+    """The scores differ by D = X₁ − X₂ + ½, with E D⁺ = 1.5³/24 + ½ and E D⁻ = 1.5³/24."""
+    policies = {"single": Always, "batches": AlwaysInBatches}
+    single, batches = race(load_problem("square"), [-0.25, 0.25], policies, [10, 5000], 8).values()
+    above, below = 1.5**3 / 24 + 0.5, 1.5**3 / 24
+    expected = {"wrong": 23 / 32, "regret": above / (9 / 32 * above + 23 / 32 * below), "cost": 0}
+    for measure, value in expected.items():
+        assert single.final(measure).value == pytest.approx(value, abs=4 * single.final(measure).error)
+        np.testing.assert_array_equal(getattr(single, measure), getattr(batches, measure))
+    np.testing.assert_allclose(single.share_miss, 23 / 32)
+
+
+def test_random_assignment_meets_the_shares_with_a_regret_of_one():
+    random = race(load_problem("square"), [-0.25, 0.25], {"random": at_random}, [20_000], 8)["random"]
+    assert random.final("regret").value == pytest.approx(1, abs=4 * random.final("regret").error)
+    np.testing.assert_allclose(random.shares.mean(0)[0], [9 / 32, 23 / 32], atol=0.005)
+
+
+def test_a_tie_is_not_wrong():
+    problem = sdot.Problem([0.5, 0.5], sdot.Table([[0, 1], [0.3, 0.1 + 0.2], [0.1 + 0.2, 0.3]]), sdot.Linear(np.eye(2)))
+    assert not race(problem, [0, 0], {"first": Always}, [500], 2)["first"].wrong.any()
+
+
+def recorded_cube():
+    x = np.random.default_rng(0).uniform(-1, 1, (300, 3))
+    return recorded_problem([0.5, 0.3, 0.2], sdot.Table(x), x + x**2, None, None)
+
+
+@pytest.mark.parametrize("problem", [load_problem("cube"), recorded_cube()], ids=["cube", "recorded"])
+def test_the_engine_and_a_python_policy_see_the_same_arrivals_and_noise(problem):
+    contestants = {"engine": problem.algorithm, "python": reference, "other": sdot.Algorithm(50)}
+    engine, python, other = race(problem, [0.2, 0, -0.2], contestants, [100, 2100], 2).values()
+    for measure in ("wrong", "regret", "shares", "cost", "dual_error"):
+        np.testing.assert_allclose(getattr(engine, measure), getattr(python, measure), rtol=1e-9)
+    assert (engine.wrong != other.wrong).any()

@@ -1,0 +1,118 @@
+"""How the engine's functions are compiled."""
+
+import contextlib
+import ctypes
+import hashlib
+import inspect
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending
+from numba.core import ccallback, cgutils
+from numba.cpython.unsafe import numbers
+
+from verification.core.engine.cache import disk_cache
+
+MAX_WIDTH = 500  #: the most coefficients for one alternative
+VECTOR = 4  #: the floats in one vector instruction
+LANES = 32  #: the most replicates in a block
+CHUNK = 2048  #: the steps whose random numbers are drawn at once
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+_FAST: dict[str, Any] = {"fastmath": {"contract", "reassoc"}}
+#: Counting the references to each slice would take half of a step. Code that does not count cannot allocate.
+UNCOUNTED: dict[str, Any] = {"_nrt": False}
+
+#: Rounds exactly as NumPy does, so that the ties of the first steps break the same way as in `sdot`.
+inlined: Any = numba.njit(**_INLINED, **UNCOUNTED)
+#: May fuse and reorder sums.
+inlined_fast: Any = numba.njit(**_INLINED, **_FAST)
+#: Pasted into its caller, whose rounding it takes. That compiles sooner for a function that has one caller.
+pasted: Any = numba.njit(inline="always", **_OPTIONS)
+Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+array_at: Any = numba.carray
+intrinsic: Any = extending.intrinsic
+trailing_zeros: Any = numbers.trailing_zeros
+
+
+@intrinsic
+def _stack_space(typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_data_type(numba.float64), size=MAX_WIDTH)
+
+    return numba.types.CPointer(numba.float64)(), generate
+
+
+@pasted
+def scratch(like: Any) -> Any:
+    """A vector as long as `like` on the caller's stack. Nothing aliases it, so it can live in registers."""
+    return array_at(_stack_space(), len(like))
+
+
+@intrinsic
+def multiply_add(typing_context: Any, fit: Any, out: Any, a: Any, x: Any, y: Any) -> Any:
+    """out = a·x + y, or a·x if y is None, on rows like those of `fit.matrix`.
+
+    The compiler would unroll so short a loop, not vectorise it.
+    """
+    vector = ir.VectorType(ir.DoubleType(), VECTOR)  # a longer one is cut into scalars wherever it crosses a branch
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def address(argument: int, start: int) -> Any:
+            row = context.make_array(signature.args[argument])(context, builder, arguments[argument])
+            return builder.bitcast(cgutils.gep(builder, row.data, start), vector.as_pointer())
+
+        first = builder.insert_element(vector(None), arguments[2], ir.IntType(32)(0))
+        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), VECTOR)(None))
+        for start in range(0, fit.typeof("matrix").shape[-1], VECTOR):
+            result = builder.fmul(factor, builder.load(address(3, start), align=8), flags=["contract"])
+            if y != numba.types.none:
+                result = builder.fadd(builder.load(address(4, start), align=8), result, flags=["contract"])
+            builder.store(result, address(1, start), align=8)
+
+    return numba.void(fit, out, a, x, y), generate
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def _name_after_code(function: Callable[..., Any], variant: str) -> None:
+    """The name keys the cache. Compiled code may use only its own file, this one, and `state.py`."""
+    digest = hashlib.sha256()
+    for path in (Path(__file__), Path(__file__).with_name("state.py"), Path(inspect.getfile(function))):
+        with contextlib.suppress(OSError):  # a function without a file is not cached
+            digest.update(path.read_bytes())
+    function.__qualname__ = f"{function.__name__}_{variant}_{digest.hexdigest()[:12]}"
+
+
+def entry_point(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile `function` for calls from Python, with a cache on disk wherever one can be written."""
+    _name_after_code(function, "")
+    dispatcher: Any = numba.njit(function, **_OPTIONS, **options)
+    dispatcher._cache = disk_cache(function)
+    return dispatcher
+
+
+def callback(function: Callable[..., None], variant: str, exact: bool) -> Any:
+    """Compile a function of three addresses, for compiled code to call without being compiled again itself.
+
+    `variant` must tell apart the constants that the function closes over. Unless `exact`, sums may be reordered.
+    """
+    _name_after_code(function, variant)
+    options = _OPTIONS if exact else _OPTIONS | _FAST
+    compiled: Any = ccallback.CFunc(function, ((numba.types.voidptr,) * 3, numba.void), {}, options)
+    compiled._cache = disk_cache(function)
+    compiled.compile()
+    pointer = Callback(compiled.address)
+    pointer.compiled = compiled  # type: ignore[attr-defined]  # keeps the machine code alive
+    return pointer

@@ -1,0 +1,198 @@
+"""Algorithm 1 on a block of replicates.
+
+This is compiled once, for all problems. It calls by address the two small parts that depend on the width.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sdot import Problem
+from sdot.arguments import Array
+from verification.core.engine.compiled import UNCOUNTED, VECTOR, entry_point, inlined, pasted
+from verification.core.engine.estimators import compiled_estimator
+from verification.core.engine.predictions import compiled_prediction
+from verification.core.engine.state import (
+    ADDITIVE,
+    AFFINE,
+    BERNOULLI,
+    IDENTITY,
+    NOT_NEGATIVE,
+    RANDOM,
+    SETS,
+    Alternative,
+    Block,
+    State,
+    block_size,
+    linked,
+    settings,
+)
+
+_COMPILING = threading.Lock()
+
+
+@pasted
+def _arrive(s: Block, x: Array) -> None:
+    """The features of the new contexts x (d, lanes)."""
+    lanes = s.lanes
+    if s.true_geometry == AFFINE:
+        for i in range(s.width):
+            for lane in range(lanes):
+                s.features[i, lane] = x[i, lane]
+        return
+    for lane in range(lanes):
+        s.features[0, lane], s.norms[lane] = 1.0, 0.0
+    for i in range(s.width - 1):
+        for lane in range(lanes):
+            s.features[i + 1, lane] = -2 * x[i, lane]
+            s.norms[lane] += x[i, lane] * x[i, lane]
+
+
+@pasted
+def _finish_costs(s: Block, alternatives: Any, x: Array) -> None:
+    """Apply the links. Recorded costs follow the features in x."""
+    lanes, true_link, link = s.lanes, s.true_link, s.link
+    for k in range(s.size):
+        alternative = alternatives[k]
+        for lane in range(lanes):
+            cost = x[s.width + k, lane] if s.is_recorded else linked(true_link, alternative.cost[lane])
+            alternative.estimate[lane] = linked(link, alternative.estimate[lane]) if s.learns else cost
+            alternative.cost[lane] = cost
+
+
+@pasted
+def _choose(s: Block, alternatives: Any) -> None:
+    """The two argmins, over several alternatives at once. Those that pad the last group cannot win."""
+    for group in range(len(alternatives) // VECTOR):
+        for lane in range(s.lanes):
+            best, true_lowest, plug_in, lowest = s.best[lane], s.true_lowest[lane], s.plug_in[lane], s.lowest[lane]
+            if group == 0:
+                best, true_lowest, plug_in, lowest = 0, math.inf, 0, math.inf
+            for j in range(VECTOR):
+                k = (VECTOR * group + j) & NOT_NEGATIVE
+                alternative = alternatives[k]
+                best, true_lowest = _lead(k, alternative.cost[lane] - alternative.g_star, best, true_lowest)
+                plug_in, lowest = _lead(k, alternative.estimate[lane] - alternative.g[lane], plug_in, lowest)
+            s.best[lane], s.true_lowest[lane], s.plug_in[lane], s.lowest[lane] = best, true_lowest, plug_in, lowest
+            s.choice[lane] = plug_in
+
+
+@inlined
+def _lead(k: int, score: float, leader: int, lowest: float) -> tuple[int, float]:
+    return (k, score) if score < lowest else (leader, lowest)
+
+
+@pasted
+def _explore(s: Block, coins: Array, log_n: float) -> None:
+    """Overrule the plug-in choice in a forced period, as `sdot.exploration` does."""
+    growth = min(log_n / s.a, 1e30) ** 9
+    if s.schedule == SETS:
+        if np.floor(growth) > s.indices or growth > 1e6 * max(s.n, 1):
+            s.explored += 1
+            forced = s.explored % s.size
+            for lane in range(s.lanes):
+                s.choice[lane] = forced
+        s.indices = np.floor(growth)
+    elif s.schedule == RANDOM:
+        probability = min(1.0, growth / max(s.n, 1))
+        for lane in range(s.lanes):
+            if coins[lane] < probability:
+                s.choice[lane] = int(coins[lane] / probability * s.size)
+
+
+@pasted
+def _dual_step(s: Block, k: int, alternative: Alternative, step: float) -> None:
+    up, down = step * alternative.target, step * (alternative.target - 1)
+    for lane in range(s.lanes):
+        alternative.g[lane] += down if s.plug_in[lane] == k else up
+        alternative.selections[lane] += s.choice[lane] == k
+
+
+@pasted
+def _poisson_quantile(cost: float, draw: float) -> float:
+    """Sum the probabilities upward, from ten standard deviations below the mean."""
+    w = 0.0 if cost < 100 else float(int(cost - 10 * math.sqrt(cost)))
+    mass = math.exp(-cost) if w == 0 else math.exp(w * math.log(cost) - cost - math.lgamma(w + 1))
+    while draw > mass > 0:
+        draw, w = draw - mass, w + 1
+        mass *= cost / w
+    return w
+
+
+@pasted
+def _observe(s: Block, alternatives: Any, draws: Array) -> None:
+    """The regression's response to the noisy cost of each choice."""
+    lanes, noise, squares = s.lanes, s.noise, s.squares
+    for lane in range(lanes):
+        s.y[lane] = alternatives[np.uint64(s.choice[lane])].cost[lane]
+    if noise == ADDITIVE:
+        for lane in range(lanes):
+            s.y[lane] += draws[lane]
+    else:
+        for lane in range(lanes):
+            cost, draw = s.y[lane], draws[lane]
+            s.y[lane] = 1.0 * (draw < cost) if noise == BERNOULLI else _poisson_quantile(cost, draw)
+    if s.geometry != AFFINE:
+        for lane in range(lanes):
+            w = s.y[lane]
+            s.y[lane] = (w * w if squares else w) - s.norms[lane]
+
+
+def _take_steps(
+    block: Any,
+    alternatives: Any,
+    b: Array,
+    fits: int,
+    predict: Callable[[int, int, int], None],
+    learn: Callable[[int, int, int], None],
+    x: Array,
+    draws: Array,
+    coins: Array,
+    first: int,
+    last: int,
+) -> None:
+    s, lanes = block[0], x.shape[2]
+    s.lanes, log_n = lanes, math.log(max(s.n, 1))
+    for t in range(first, last):
+        _arrive(s, x[t])
+        predict(block.ctypes.data, alternatives.ctypes.data, b.ctypes.data)
+        if s.is_recorded or s.true_link != IDENTITY or s.link != IDENTITY:
+            _finish_costs(s, alternatives, x[t])
+        _choose(s, alternatives)
+        if s.learns:
+            _explore(s, coins[t, 0], log_n)
+        s.n += 1
+        step = s.alpha / s.n
+        for k in range(s.size):
+            _dual_step(s, k, alternatives[k], step)
+        for lane in range(lanes):
+            s.mistakes[lane] += s.plug_in[lane] != s.best[lane]
+            s.mistakes_with_forced[lane] += s.choice[lane] != s.best[lane]
+            s.choices[t, lane] = s.choice[lane]
+        if s.learns:
+            log_n = math.log(s.n)
+            s.rho = s.penalty if s.penalty else 1 + log_n**3
+            _observe(s, alternatives, draws[t, 0])
+            learn(block.ctypes.data, fits, b.ctypes.data)
+
+
+_advance = entry_point(_take_steps, **UNCOUNTED)
+
+
+def kernel(problem: Problem) -> Callable[[State, Array, Array, Array, int, int], None]:
+    """`advance(state, x, draws, coins, first, last)`, which takes the steps first..last−1 of a chunk."""
+    given, room = settings(problem), block_size(problem)
+    with _COMPILING:  # or each thread would compile its own
+        predict = compiled_prediction(given["width"], given["true_geometry"], given["geometry"], given["learns"])
+        learn = compiled_estimator(problem.algorithm.estimator, given["width"])
+
+    def advance(state: State, x: Array, draws: Array, coins: Array, first: int, last: int) -> None:
+        if x.shape[2] > room:  # compiled code checks no bounds
+            raise ValueError(f"a block of this problem holds {room} replicates, not {x.shape[2]}")
+        block, alternatives, b, fits = state
+        _advance(block, alternatives, b, fits.ctypes.data, predict, learn, x, draws, coins, first, last)
+
+    return advance

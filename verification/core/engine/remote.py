@@ -1,0 +1,83 @@
+"""Tasks on their way to a worker, which may be another process or machine and must run the caller's code."""
+
+import hashlib
+import io
+import pickle
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+from numba import cloudpickle
+
+from verification.core.engine import version
+
+#: The code version covers the first five. The others differ between machines for good reason.
+_EXEMPT = {"sdot", "verification", "numpy", "scipy", "numba", "__main__", *sys.stdlib_module_names}
+
+
+class OtherCodeError(Exception):
+    """A worker's code differs from its caller's."""
+
+
+def _source_digest(module: str) -> str | None:
+    """None if the module is not loaded, has no source, or is exempt."""
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    if module.partition(".")[0] in _EXEMPT or not file.endswith(".py") or not Path(file).is_file():
+        return None
+    return hashlib.sha256(Path(file).read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+
+
+class _Pickler(cloudpickle.CloudPickler):
+    """Unlike the standard one it takes lambdas and closures. It notes the modules whose code the pickle refers to."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.modules: set[str] = set()
+
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        if reduced is NotImplemented and isinstance(value, type | FunctionType):  # it travels as a name alone
+            self.modules.add(value.__module__)
+        return reduced
+
+
+class Parcel:
+    """Calling it returns the task's result, or the task's exception. Whatever it raises is the machinery's."""
+
+    def __init__(self, task: Callable[[], Any]) -> None:
+        self.task = task
+
+    def __call__(self) -> Any:
+        try:
+            return self.task()
+        except Exception as error:
+            return error
+
+    def __reduce__(self) -> Any:
+        buffer = io.BytesIO()
+        pickler = _Pickler(buffer)
+        pickler.dump(self.task)
+        sources = {module: _source_digest(module) for module in pickler.modules}
+        return _Delivered, (version.CODE_VERSION, sources, buffer.getvalue())
+
+
+class _Delivered:
+    """A parcel in another process. It is opened only when called: a worker dies of an error on receipt."""
+
+    def __init__(self, code_version: str, sources: dict[str, str | None], pickled: bytes) -> None:
+        self.code_version, self.sources, self.pickled = code_version, sources, pickled
+
+    def __call__(self) -> Any:
+        if self.code_version != version.CODE_VERSION:
+            raise OtherCodeError(f"a worker has {version.CODE_VERSION}, but the caller has {self.code_version}")
+        task = pickle.loads(self.pickled)
+        for module, digest in self.sources.items():
+            if digest and _source_digest(module) not in (None, digest):
+                raise OtherCodeError(f"a worker's module {module} differs from the caller's")
+        result = Parcel(task)()
+        if isinstance(result, Exception):  # a traceback does not survive the way back
+            result.add_note("In a worker:\n" + "".join(traceback.format_tb(result.__traceback__)))
+        return result

@@ -1,0 +1,20 @@
+"""Names as people type them."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+
+def normal(name: str) -> str:
+    """A name without the differences that people do not mean: case, spacing, and hyphen or underscore."""
+    visible = "".join(c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
+    return re.sub(r"[\s_-]+", "-", visible.strip().casefold())
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> ValueError:
+    options = {normal(option): option for option in known}
+    close = difflib.get_close_matches(normal(name), options, 1)
+    listed = ", ".join(list(options.values())[:20]) + (", ..." if len(options) > 20 else "")
+    hint = f"did you mean {options[close[0]]!r}?" if close else f"expected one of: {listed}"
+    return ValueError(f"unknown {what} {name[:80]!r}: {hint}")

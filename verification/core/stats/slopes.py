@@ -1,0 +1,84 @@
+"""Log-log slopes of curves that were replicated.
+
+The checkpoints of one run are correlated, so a regression's own interval is far too narrow. Every
+interval here comes from resampling whole replicates.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from statsmodels.regression.linear_model import OLS
+
+from verification.core.stats.intervals import Interval
+
+Array = NDArray[Any]
+Centre = Literal["mean", "median"]
+RESAMPLES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The mean or median across replicates at each n, with a pointwise 95% band."""
+
+    n: Array
+    value: Array
+    low: Array
+    high: Array
+
+
+def _centres(values: Array, counts: Array, centre: Centre) -> Array:
+    """The centre of each column, once for each row of `counts`, which says how often a replicate is used."""
+    seen = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        if centre == "mean":
+            return (counts @ np.where(seen, values, 0)) / (counts @ seen)
+    medians = np.empty((len(counts), values.shape[1]))
+    for j, order in enumerate(values.argsort(axis=0).T):
+        mass = (counts[:, order] * seen[order, j]).cumsum(axis=1)
+        medians[:, j] = values[order[(2 * mass >= mass[:, -1:]).argmax(axis=1)], j]
+    return medians
+
+
+@lru_cache(maxsize=8)
+def _counts(size: int, resamples: int, seed: int) -> Array:
+    picks = np.random.default_rng(seed).integers(size, size=(resamples, size))
+    picks += size * np.arange(resamples)[:, None]
+    return np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(np.float64)
+
+
+def _resampled(values: Array, centre: Centre) -> Iterator[Array]:
+    """The centre curve, then its bootstrap copies. The resampling is fixed, so a fit is repeatable."""
+    size = len(values)
+    yield _centres(values, np.ones((1, size)), centre)
+    batch = int(np.clip(2**18 // size, 1, RESAMPLES))  # to bound the memory
+    for start in range(0, RESAMPLES, batch):
+        yield _centres(values, _counts(size, batch, start), centre)
+
+
+def summarise(n: Array, values: Array, centre: Centre = "mean") -> Curve:
+    """`values` has shape (replicates, len(n)), with NaN where a run has no checkpoint."""
+    curves = np.vstack(list(_resampled(values, centre)))
+    return Curve(n, curves[0], *np.nanquantile(curves[1:], [0.025, 0.975], axis=0))
+
+
+def fit_slope(n: Array, values: Array, centre: Centre = "mean", degree: int = 1) -> Interval:
+    """The least-squares slope of log centre(values) on log n. With `degree` 2, the curve's bend instead.
+
+    The interval is NaN where the data cannot give one: a single replicate, or a centre that is zero at
+    some checkpoint in the data or in more than 2.5% of the resamples.
+    """
+    size = len(values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.log(np.vstack(list(_resampled(values, centre))))
+    usable = np.isfinite(logs.sum(axis=1))
+    if not usable[0] or len(n) <= degree:
+        return Interval(np.nan, np.nan, np.nan, np.nan, size)
+    design = np.vander(np.log(n) - np.log(n).mean(), degree + 1)
+    estimate, *copies = OLS(logs[usable].T, design).fit().params.reshape(degree + 1, -1)[0]
+    if size < 2 or usable.mean() < 0.975:
+        return Interval(float(estimate), np.nan, np.nan, np.nan, size)
+    return Interval.student(estimate, np.std(copies, ddof=1) * np.sqrt(size / (size - 1)), size)

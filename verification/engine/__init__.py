@@ -1,4 +1,0 @@
-"""Many replicates of the algorithm, compiled, on all cores. It makes the same decisions as `sdot`."""
-
-from verification.engine.compute import Compute, ComputeFailure
-from verification.engine.runs import Runs, checkpoints, replicate, replicate_many

@@ -1,3 +1,0 @@
-"""What a user's own rows say: whether assigning by context pays, and whether the paper's assumptions hold."""
-
-from verification.history.verdict import examine, real_costs

@@ -1,0 +1,166 @@
+"""Random problems that meet Assumption 3.1, and perturbations of them, as Hypothesis strategies.
+
+Everything is drawn from small integers. Counterexamples then shrink to round numbers, and the examples
+do not depend on the constants that Hypothesis harvests from whichever modules happen to be loaded.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from sdot import Box, Linear, Logistic, Problem
+from sdot.costs import Costs
+from verification.core.oracle import Estimate, Oracle
+from verification.core.oracle.rules import Array, Cells
+from verification.core.oracle.truth import Comparison
+from verification.core.suite.entries import Items, Run
+from verification.core.theory.constants import Constants, jacobian_norm, proof_constants
+from verification.paper.claims.search import Inequality, for_all
+
+NEAR = 1e-5  #: how far from the optimum the sharp constants are tested
+ROOM = 0.04  #: what the sharp constants are allowed there, for the remainder and the oracle's error
+PROOF, SHARP = "With the proof's constant", f"Near the optimum, within {ROOM:.0%} of the sharp constant"
+
+
+@dataclass(frozen=True)
+class Case:
+    """Costs χ(β_kᵀx) on a box. The targets are the shares at which all scores are equal at `tie`."""
+
+    model: type[Costs]
+    beta: list[list[float]]
+    low: list[float]
+    high: list[float]
+    tie: list[float]
+
+    def __str__(self) -> str:
+        return f"{self.model.kind} costs β = {self.beta} on the box from {self.low} to {self.high}, tied at {self.tie}"
+
+    @cached_property
+    def oracle(self) -> Oracle:
+        """Choosing g* first makes it exact, and spares a solve."""
+        size, box, costs = len(self.beta), Box(self.low, self.high), self.model(self.beta)
+        oracle = Oracle(Problem(np.full(size, 1 / size), box, costs), size=2**15, g_star=np.zeros(size))
+        g_star = oracle.cells().costs(np.array([self.tie]))[0]
+        return Oracle(Problem(oracle.shares(g_star).value, box, costs), size=2**15, g_star=g_star)
+
+    @cached_property
+    def kappa(self) -> Constants:
+        return proof_constants(self.oracle, Box(self.low, self.high), np.array(self.tie))
+
+    def cells(self, delta: Any = 0.0, error: Any = 0.0) -> Cells:
+        """The partition at g* + δ and β + Δ."""
+        return self.oracle.cells(self.oracle.g_star + delta, self.oracle.beta + error)
+
+    def moving(self, delta: Array, error: Any = 0.0) -> Comparison:
+        """From g* to g* + δ, at the coefficients β + Δ."""
+        return self.oracle.compare(self.cells(0.0, error), self.cells(delta, error))
+
+    def from_optimum(self, delta: Any, error: Any) -> Comparison:
+        return self.oracle.compare(self.cells(), self.cells(delta, error))
+
+    def curvature(self, run: Run) -> Estimate:
+        """λ, the sharp constant of strong concavity."""
+        return run.under_test("curvature", self.oracle.curvature.dot(np.eye(len(self.beta) - 1)[0]))
+
+    def share_shift(self, run: Run) -> tuple[Estimate, Array]:
+        """The norm of J = ∂p/∂b, which is the sharp constant of Lemma 5.3, and a Δ that attains it."""
+        norm, worst = jacobian_norm(self.oracle)
+        error = np.linalg.norm(np.einsum("klm,lm->k", self.oracle.jacobian.error, np.abs(worst)))
+        return run.under_test("share shift", Estimate(norm, error)), worst
+
+
+def _hundredths(count: int, limit: int = 99) -> st.SearchStrategy[Array]:
+    return st.lists(st.integers(-limit, limit), min_size=count, max_size=count).map(lambda v: np.array(v) / 100)
+
+
+@st.composite
+def _cases(draw: st.DrawFn, model: type[Costs], most: int) -> Case:
+    size = draw(st.integers(2, most))
+    d = draw(st.integers(size, most))
+    beta = np.eye(size, d) + draw(_hundredths(size * d)).reshape(size, d)
+    left, values, right = np.linalg.svd(beta, full_matrices=False)
+    beta = (left * values.clip(0.3)) @ right  # Z has a density only if the rows are independent
+    low, high = draw(_hundredths(d, 70)) - 1, draw(_hundredths(d, 70)) + 1
+    tie = low + (high - low) * (0.5 + draw(_hundredths(d, 35)))
+    return Case(model, *(part.round(3).tolist() for part in (beta, low, high, tie)))
+
+
+@dataclass(frozen=True)
+class Move:
+    """A direction and a size, which make a δ or a Δ."""
+
+    direction: list[Any]
+    size: float
+
+    def __str__(self) -> str:
+        return f"{self.size:.3g} along {self.direction}"
+
+    def delta(self) -> Array:
+        """With δ₁ = 0, as the lemmas ask."""
+        direction = np.array([0, *self.direction])
+        direction[1] += not direction.any()
+        return self.size * direction / np.linalg.norm(direction)
+
+    def centred(self, around: Array) -> Array:
+        """With sum zero. It shrinks to the direction `around`, which is where a sharp bound is tight."""
+        direction = around + np.array([0, *self.direction]) / 2
+        return self.size * (direction - direction.mean()) / np.linalg.norm(direction - direction.mean())
+
+    def error(self, around: Any = 0.0) -> Array:
+        """With Δmax equal to the size."""
+        direction = around + np.array(self.direction)
+        direction[0, 0] += not direction.any()
+        return self.size * direction / np.linalg.norm(direction, axis=1).max()
+
+
+@st.composite
+def _moves(draw: st.DrawFn, shape: tuple[int, ...], smallest: float, largest: float) -> Move:
+    """Sizes are log-uniform, because the bounds say something only on scales far apart."""
+    size = smallest * (largest / smallest) ** (draw(st.integers(0, 99)) / 99)
+    direction = draw(st.sampled_from([0.1, 1])) * draw(_hundredths(math.prod(shape))).reshape(shape)
+    return Move(direction.round(4).tolist(), size)
+
+
+def offsets(smallest: float = 1e-4, largest: float = 10) -> Callable[[dict[str, Any]], st.SearchStrategy[Move]]:
+    return lambda drawn: _moves((len(drawn["case"].beta) - 1,), smallest, largest)
+
+
+def errors(smallest: float, largest: float) -> Callable[[dict[str, Any]], st.SearchStrategy[Move]]:
+    return lambda drawn: _moves(np.shape(drawn["case"].beta), smallest, largest)
+
+
+CLOSE = offsets(NEAR, 10 * NEAR)
+EXACT_COEFFICIENTS = Move([[1.0]], 0.0)
+
+
+@dataclass(frozen=True)
+class Family:
+    """Section 8 repeats Section 5 with a link, so its claims are the same functions on another family."""
+
+    model: type[Costs]
+    most: int  #: alternatives and dimensions
+    most_when_sharp: int  #: the oracle for a link is precise enough for a sharp constant only in the plane
+    cases: tuple[int, int]  #: in the quick and the full profile
+    problem: str  #: the built-in problem on which the printed algorithm shows its rates
+
+    def for_all(
+        self, run: Run, name: str, inequality: Callable[..., Inequality], sharp: bool = False, **more: Any
+    ) -> Items:
+        case = _cases(self.model, self.most_when_sharp if sharp else self.most)
+        return for_all(run, name, inequality, run.budget(*self.cases), case=case, **more)
+
+
+LINEAR = Family(Linear, 4, 4, (48, 240), "wide-cube")
+LOGISTIC = Family(Logistic, 3, 2, (24, 90), "wide-logistic")
+WITH_LINK: dict[str, Any] = {
+    "family": LOGISTIC,
+    "preface": (
+        r"For costs $\chi(\beta_k^\top x)$, checked with the logistic link, and with "
+        r"$\kappa_4\kappa_9$ wherever $\kappa_4$ multiplies $\Delta$."
+    ),
+}

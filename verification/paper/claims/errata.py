@@ -1,0 +1,113 @@
+"""The corrections with their grades, and counterexamples to the statements as printed. See docs/errata.md.
+
+The identity is a link, so each one also stands against the statement's twin in Section 8.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.integrate import quad
+
+import sdot
+from verification.core.findings import Check, number
+from verification.core.findings.measured import in_band
+from verification.core.oracle import Oracle
+from verification.core.stats import mean
+from verification.core.stats.verdict import Verdict, decided
+from verification.core.suite.entries import Correction, Run
+
+AS_PRINTED: dict[str, Any] = {"expected": Verdict.REFUTED, "as_printed": True}
+DISJOINT_SETS = Correction(
+    "slip", r"Deal the distinct periods $\lceil \exp(a m^{1/9}) \rceil$ to the alternatives in turn."
+)
+CENTRED = Correction(
+    "convention", r"Measure $\delta$ with both $g^n$ and $g^*$ shifted to sum zero, not with $g^*_1 = 0$."
+)
+OTHER_INDICES = Correction("slip", r"In part (ii), take the minimum over $\ell \notin \{j,k\}$.")
+ANY_REGULARISER = Correction(
+    "false", r"The bound of part 2 is $2\kappa_5((1+\kappa_4^2/\mu)^{d/2} - 1)$. The printed one is its case $\mu = 1$."
+)
+ONE_ARGMIN = Correction("convention", r"Define $p^{b,g}$ by a single-valued argmin, such as the lowest index.")
+ANY_SHIFT = Correction("convention", r"Allow any common shift of $g^*$.")
+DEPENDENCE = Correction("slip", r"Add $\alpha$, $g^0$ and $a$ to the list of what the constants depend on.")
+UNBOUNDED_STEP = Correction(
+    "gap",
+    r"The statement needs no change, but one step of its proof needs another argument. It takes Lemma 8.7(2) with "
+    r"a regulariser of order $(\log n)^3$, where the corrected bound grows with $n$.",
+)
+
+
+def as_printed(name: str, holds: bool, summary: str, **numbers: Any) -> Check:
+    return Check(name=f"As printed: {name}", verdict=decided(holds), summary=summary, numbers=numbers, **AS_PRINTED)
+
+
+def normalisation(run: Run, radius: float = 0.0) -> Check:
+    """With g*₁ = 0, δ cannot fall below `radius`, because the update conserves Σg."""
+    scale = 10 if radius > 0.25 else 1
+    problem = replace(run.prediction("square").problem, costs=sdot.Linear(scale * np.eye(2)))
+    g_star = Oracle(problem).g_star
+    g_star = g_star - g_star[0]
+    path = sdot.simulate(problem.with_algorithm(alpha=2 * scale), 500, run.rng("normalisation"))
+    floor, least = g_star.sum() ** 2 / 2, ((path.g - g_star) ** 2).sum(1).min()
+    stuck = np.abs(path.g.sum(1)).max() < 1e-12 and least > floor * (1 - 1e-9) > radius**2
+    where = "square" if scale == 1 else f"square with costs {scale} times larger"
+    summary = (
+        f"On {where}, g* = (0, {number(g_star[1])}) and g⁰ = 0. "
+        f"The update keeps Σg = 0, so ‖δⁿ‖² ≥ {number(floor)} for ever; the least on a path was {number(least, 4)}."
+    )
+    return as_printed("with g*₁ = 0", not stuck, summary, floor=floor, least=least)
+
+
+def ties(left_side: str) -> Check:
+    """With b = 0 every score is −g_k whatever x is, so both sides have closed forms."""
+    g_star, delta = np.zeros(3), np.array([0.0, 1, 2])
+    before, after = ((-g == (-g).min()).astype(float) for g in (g_star, g_star + delta))  # every tied index
+    sides = {"regret": (-g_star).min() - (-g_star - delta).min() - delta @ before, "pull": delta @ (after - before)}
+    summary = (
+        "On the cube with equal targets, g* = 0. At b = 0, the algorithm's own start, all three alternatives tie and "
+        f"each has the share 1. With δ = (0, 1, 2) the left side is {number(sides[left_side])} and the right side 0."
+    )
+    return as_printed("counting every tied index", sides[left_side] >= 0, summary, left=sides[left_side], right=0)
+
+
+def small_regulariser(mu: float = 0.001) -> Check:
+    """One observation, X uniform on the disc of radius ½ and N(0, 1) noise, so that ‖X‖² is uniform on [0, ¼]."""
+    left, right = quad(lambda s: 4 * s / (s + mu), 0, 0.25, points=[mu])[0], 2 * (1.25 - 1)
+    summary = (
+        f"With X uniform on the disc of radius ½, N(0, 1) noise, n = 1 and μ = {mu}, "
+        f"the left side of part 2 is {number(left)} and the right side {number(right)}."
+    )
+    return as_printed("part 2 for every μ", left <= right, summary, left=left, right=right)
+
+
+def dependence_on_alpha(run: Run) -> Check:
+    """As α grows the dual step swamps the costs, so no constant free of α can bound the mistakes."""
+    steps, replicates = 10_000, 64
+    runs = [run.simulate_built_in("wide-cube", steps, replicates, alpha=alpha)[1] for alpha in (5, 1e9)]
+    usual, huge = (mean(r.mistakes[:, -1] / math.sqrt(steps)) for r in runs)
+    what = (
+        "For any n, a large enough α makes the choice ignore X, so that half the choices or more are wrong. "
+        f"On wide-cube at n = {steps:,}, mistakes/√n is {usual} for α = 5; for α = 10⁹ it"
+    )
+    name = "As printed: a constant that depends on κ alone"
+    return in_band(name, what, huge, -math.inf, math.sqrt(steps) / 2, **AS_PRINTED)
+
+
+def dependence_on_start(run: Run, name: str) -> Check:
+    """For any n, a late first forced period and a low enough start leave an alternative without data."""
+    problem, steps = run.prediction(name).problem.with_algorithm(exploration=sdot.ExplorationSets(20)), 1000
+    size, rng = len(problem.targets), run.rng("dependence on the start")
+    policy = sdot.SemiMyopic(problem.targets, problem.contexts.dimension, problem.algorithm, problem.model)
+    policy.g = start = np.append(np.full(size - 1, 100 / (size - 1)), -100)
+    sampled = 0
+    for x, draw in zip(problem.contexts.sample(rng, steps), problem.noise.sample(rng, steps), strict=True):
+        k = policy.select(x)
+        policy.observe(x, k, problem.noise.observe(np.asarray(problem.costs(x))[k], draw))
+        sampled += k == size - 1
+    summary = (
+        f"On {name} with a = 20 and g⁰ = ({', '.join(map(number, start))}), the last alternative was sampled {sampled} "
+        f"times in {steps:,} steps, so its error is still ‖β‖. A larger a and a lower start keep it so up to any n."
+    )
+    return as_printed("constants that depend on d, K and κ alone", sampled > 0, summary, sampled=sampled)

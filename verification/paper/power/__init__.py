@@ -1,0 +1,1 @@
+"""Whether the checks themselves can fail, and how often they do so wrongly."""

@@ -1,0 +1,1 @@
+"""What the paper only remarks, and what a reader asks next."""

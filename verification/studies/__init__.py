@@ -1,1 +1,0 @@
-"""What the suite asks beyond the paper's results: broken assumptions, Section 6, and its own power."""

@@ -1,3 +1,0 @@
-"""What should be true of a problem, worked out from its oracle with no simulation and no fitted parameter."""
-
-from verification.theory.limits import Prediction

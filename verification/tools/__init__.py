@@ -1,0 +1,1 @@
+"""The tools for a user's own problem, history, policy or logs. A study of a tool stands beside it."""

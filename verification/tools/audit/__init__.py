@@ -1,0 +1,1 @@
+"""`audit`: will the algorithm work on this problem, and what should change?"""

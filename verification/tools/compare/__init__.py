@@ -1,0 +1,1 @@
+"""`compare`: which policy does best on the same arrivals?"""

@@ -1,0 +1,1 @@
+"""Judge someone else's policy. `verification.conformance` has the public names."""

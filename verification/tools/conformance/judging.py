@@ -1,0 +1,110 @@
+"""Run the checks, for a document or for pytest."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+from sdot.arguments import integer
+from verification.core.findings import FORMAT, plain
+from verification.core.stats.verdict import Verdict, weakest
+from verification.tools.conformance import checks
+from verification.tools.conformance.checks import OUTCOMES, QUICK, RATES, Test, judge, name_of
+from verification.tools.conformance.trial import REPLICATES, TRAP_RUNS, Trial
+from verification.tools.race import Factory, Named
+
+
+def _tests(step_for_step: bool, outcomes: bool) -> list[Test]:
+    tests = OUTCOMES if outcomes else QUICK + RATES
+    return [*tests, checks.step_for_step] if step_for_step else tests
+
+
+def new_trial(
+    factory: Factory | str,
+    replicates: int,
+    seed: int,
+    time_limit: float | None,
+    executor: Executor | None = None,
+    jobs: int | None = 1,
+) -> Trial:
+    replicates = integer("replicates", replicates, 8, 10_000)
+    return Trial(
+        factory=Named(factory) if isinstance(factory, str) else factory,
+        seed=integer("seed", seed, 0),
+        replicates=replicates,
+        executor=executor,
+        jobs=jobs,
+        time_limit=time_limit,
+        trap_runs=max(TRAP_RUNS, replicates * TRAP_RUNS // REPLICATES),
+    )
+
+
+def document_of(trial: Trial, step_for_step: bool, outcomes: bool) -> dict[str, Any]:
+    with closing(trial):
+        judged = {name_of(test): judge(test, trial) for test in _tests(step_for_step, outcomes)}
+    made = [check for check in judged.values() if check]
+    return plain(
+        {
+            "format": FORMAT,
+            "verdict": weakest(check.verdict for check in made),
+            "checks": [{"id": check.name, "verdict": check.verdict, "summary": check.summary} for check in made],
+            "skipped": [name for name, check in judged.items() if not check],
+        }
+    )
+
+
+def conform(
+    factory: Factory | str,
+    step_for_step: bool = False,
+    replicates: int = REPLICATES,
+    seed: int = 0,
+    executor: Executor | None = None,
+    time_limit: float | None = None,
+    outcomes: bool = False,
+) -> dict[str, Any]:
+    """Run every check on a policy, and return what `sdot-verify conform --json` prints.
+
+    Parameters
+    ----------
+    factory : makes a policy from a `Setting`. It may also be named, as "MODULE:FACTORY".
+    step_for_step : also require Algorithm 1's very choices.
+    replicates : runs of 10,000 steps for the rates.
+    seed : the same seed gives the same arrivals.
+    executor : shares out those runs.
+    time_limit : the seconds after which one call of the policy counts as a hang. To keep that limit the policy runs
+        in another process. By default it runs in this one, where a debugger and a closure's variables can see it.
+    outcomes : judge only what the policy achieves, and not whether it explores and steps as the paper does.
+    """
+    return document_of(new_trial(factory, replicates, seed, time_limit, executor), step_for_step, outcomes)
+
+
+def parametrize_with_checks(
+    factories: Iterable[Factory | str],
+    step_for_step: bool = False,
+    replicates: int = REPLICATES,
+    seed: int = 0,
+    time_limit: float | None = None,
+    outcomes: bool = False,
+) -> Any:
+    """A pytest decorator for `def test_policy(check): check()`, with one case for each factory and check.
+
+    The other parameters are those of `conform`.
+    """
+    import pytest
+
+    def run(test: Test, trial: Trial) -> None:
+        with closing(trial):
+            check = judge(test, trial)
+        if check is None:
+            pytest.skip("the policy has no attribute g")
+        elif check.verdict is not Verdict.CONFIRMED:
+            pytest.fail(f"{check.name} is {check.verdict}. {check.summary}", pytrace=False)
+
+    cases = []
+    for factory in factories:
+        trial = new_trial(factory, replicates, seed, time_limit)
+        name = factory if isinstance(factory, str) else getattr(factory, "__name__", "policy")
+        for test in _tests(step_for_step, outcomes):
+            cases.append(pytest.param(partial(run, test, trial), id=f"{name}-{name_of(test)}"))
+    return pytest.mark.parametrize("check", cases)

@@ -1,0 +1,1 @@
+"""`fit`: what rate do these logs show?"""

@@ -1,0 +1,168 @@
+"""Diagnostics of what the fit leaves over: the model's form, the tails and the spread."""
+
+from itertools import combinations, islice
+
+import numpy as np
+from numpy.random import Generator
+from scipy import stats
+from scipy.linalg import orth
+from scipy.special import xlogy
+
+from sdot import Logistic, Poisson
+from sdot.arguments import Array
+from verification.core.findings import number
+from verification.tools.history.diagnosis import LEVEL, Diagnosis, fails, holds
+from verification.tools.history.fit import Fit
+
+MOST_ROWS, MOST_TERMS = 100_000, 60
+#: The least that matters. A missed pattern, against what a rule gains from; that moves about 3 choices in 100.
+PATTERN = 0.1
+OUTLIERS = 0.05  #: the share of the variance in rows beyond 4 standard deviations
+UNEVENNESS = 0.15  #: the coefficient of variation of the noise's size
+DISPERSION = 1.3  #: the factor between a count's variance and its mean
+
+
+def _samples(fit: Fit, rng: Generator) -> list[np.ndarray]:
+    return [np.sort(rng.permutation(rows)[: MOST_ROWS // fit.size]) for rows in fit.members]
+
+
+def _tame(x: Array) -> Array:
+    """The columns that vary, in standard deviations, with their extremes pulled in."""
+    x = x[:, np.ptp(x, axis=0) > 1e-12 * np.abs(x).max(0)]
+    return ((x - x.mean(0)) / x.std(0)).clip(-3.5, 3.5)
+
+
+def _bends(x: Array, fitted: Array) -> Array:
+    """Smooth functions of the context, the likeliest first, and few enough for the rows."""
+    x, index = _tame(x), _tame(fitted[:, None])
+    graded = [column for column in (*index.T, *x.T) if len(np.unique(column[:500])) > 2]
+    products = (a * b for a, b in islice(combinations(x.T, 2), MOST_TERMS))
+    terms = [np.ones(len(x)), *(column**2 for column in graded), *products, *(column**3 for column in graded)]
+    return np.column_stack(terms[: min(MOST_TERMS, 1 + len(x) // 15)])
+
+
+def _score_test(residuals: Array, known: Array, terms: Array) -> tuple[float, float]:
+    """Whether `terms` explain the residuals of a regression on `known`, whatever their variances (Wooldridge).
+
+    Returns the p-value, for all the terms together or for the best alone, and the mean square that they explain
+    beyond what chance would.
+    """
+    basis, floor = orth(known, 1e-9), 1e-6 * np.linalg.norm(terms)
+    residuals, terms = residuals - basis @ (basis.T @ residuals), terms - basis @ (basis.T @ terms)
+    squares, directions = np.linalg.eigh(terms.T @ terms)
+    if not (is_new := squares > floor**2).any():
+        return 1.0, 0.0
+    run = np.clip(len(terms) // (20 * terms.shape[1]), 1, 20)  # neighbours are added up, in case they are correlated
+    sums = np.add.reduceat(terms * residuals[:, None], np.arange(0, len(terms), run))
+    scores = sums @ (directions[:, is_new] / np.sqrt(squares[is_new]))
+    total, variance = scores.sum(0), scores.T @ scores
+    together = stats.chi2.sf(total @ np.linalg.lstsq(variance, total)[0], len(total))
+    # Of two estimates of a term's variance the larger is taken: each is too small for some kind of noise.
+    variances = np.maximum((sums**2).sum(0), np.mean(residuals**2) * ((terms**2).sum(0) + floor**2)) + 1e-300
+    alone = terms.shape[1] * stats.chi2.sf(np.max((residuals @ terms) ** 2 / variances), 1)
+    return 2 * float(min(together, alone)), float(total @ total - variance.trace()) / len(residuals)
+
+
+def model(fit: Fit, rng: Generator) -> Diagnosis:
+    tests = []
+    for rows in _samples(fit, rng):
+        root = np.sqrt(fit.variances[rows])[:, None]
+        terms = _bends(fit.x[rows], fit.fitted[rows])
+        p, square = _score_test(fit.standardised[rows], root * fit.z(rows), root * terms)
+        tests.append((p, square * fit.variances[rows].mean()))
+    p_values, squares = np.array(tests).T
+    missed = np.sqrt(max(0, squares.mean()))
+    is_material = missed > max(PATTERN * fit.signal, 0.03 * fit.residuals.std())
+    if not is_material or fit.size * p_values.min() > LEVEL:
+        return holds(f"No curve or interaction that matters was found beyond the {fit.model.kind} model.")
+    return fails(
+        f"The {fit.model.kind} model misses a pattern of size {number(missed, 2)}, most of all for "
+        f"{fit.names[squares.argmax()]!r}, where the differences that it finds have size {number(fit.signal, 2)}.",
+        "With a wrong model the errors stop falling, and wrong choices grow in proportion to n.",
+        "Add squares or products of the columns to the table, or try another kind of costs.",
+    )
+
+
+def _capped(residuals: Array) -> Array:
+    return np.abs(residuals).clip(max=np.quantile(np.abs(residuals), 0.99))
+
+
+def _sizes(fit: Fit, rng: Generator) -> tuple[Array, Array, Array]:
+    """For a sample of rows: the residuals, their size as a regression predicts it, and that regression's terms."""
+    rows = np.concatenate(_samples(fit, rng))
+    residuals, x = fit.standardised[rows], _tame(np.column_stack([fit.fitted[rows], fit.x[rows]]))
+    terms = np.column_stack([np.eye(fit.size)[fit.choices[rows]], x[:, :MOST_TERMS], x[:, : MOST_TERMS // 3] ** 2])
+    terms = terms[:, : fit.size + len(rows) // 15]
+    return residuals, terms @ np.linalg.lstsq(terms, _capped(residuals), rcond=1e-9)[0], terms
+
+
+def _dispersion(fit: Fit) -> Diagnosis:
+    squares = fit.standardised**2
+    ratio, error = squares.mean(), np.sqrt((2 + 1 / fit.variances).mean() / fit.rows)
+    if 1 / DISPERSION < ratio < DISPERSION or abs(ratio - 1) < 1.2 * stats.norm.isf(LEVEL / 2) * error:
+        return holds(f"The counts' variance is {number(ratio, 2)} times their mean, near enough to Poisson's 1.")
+    word, error_of_forecast = ("overdispersed", "hopeful") if ratio > 1 else ("underdispersed", "gloomy")
+    return fails(
+        f"The counts are {word}: their variance is {number(ratio, 2)} times their mean, where Poisson's is 1.",
+        f"Any finite variance keeps the rates, but a forecast with Poisson noise is too {error_of_forecast}.",
+        'The intervals here allow for it, and kind = "linear" simulates noise of the size that was seen.',
+    )
+
+
+def spread(fit: Fit, rng: Generator) -> Diagnosis:
+    if fit.model is Logistic:
+        return holds("The spread of a cost of 0 or 1 follows from its mean.")
+    if fit.model is Poisson:
+        return _dispersion(fit)
+    residuals, predicted, terms = _sizes(fit, rng)
+    sizes = _capped(residuals)
+    p, square = _score_test(sizes, np.ones((len(sizes), 1)), terms)
+    if square <= (UNEVENNESS * sizes.mean()) ** 2 or p > LEVEL:
+        return holds("The noise is of about the same size for every alternative and context.")
+    low, high = np.quantile(predicted, [0.2, 0.8])
+    quiet, noisy = (number(np.sqrt(np.mean(residuals[rows] ** 2)), 2) for rows in (predicted <= low, predicted >= high))
+    return fails(
+        f"The noise is uneven: its standard deviation is {quiet} in the quietest fifth of the rows, and {noisy} in "
+        "the noisiest.",
+        "Any finite variance keeps the rates, but their constants change, and a forecast simulates one size of noise.",
+        "The intervals here allow for it. For a cautious forecast, give the larger sd under [noise].",
+    )
+
+
+def _deviations(fit: Fit, rng: Generator) -> Array:
+    """The size of each residual, in standard deviations as the bulk of them has it."""
+    if fit.model is Poisson:  # the root of the deviance is nearly normal
+        sizes = np.sqrt(2 * (xlogy(fit.costs, fit.costs / fit.variances) - fit.costs + fit.variances).clip(min=0))
+        return sizes / max(1, np.quantile(sizes, 0.9) / 1.645)
+    residuals, predicted, _ = _sizes(fit, rng)
+    sizes = np.abs(residuals) / predicted.clip(min=0.7 * predicted.mean() + 1e-300)
+    unsampled = np.abs(fit.residuals).max() > np.abs(residuals).max()
+    sizes = np.append(sizes, np.abs(fit.residuals).max() / predicted.max()) if unsampled else sizes
+    return sizes / max(np.quantile(sizes, 0.9) / 1.645, 1e-6 * sizes.max())
+
+
+def tails(fit: Fit, rng: Generator) -> Diagnosis:
+    if fit.model is Logistic:
+        return holds("The costs lie between 0 and 1.")
+    sizes = np.sort(_deviations(fit, rng))[::-1]
+    far = int((sizes > 4).sum())
+    chance = 2 * stats.t.sf(4, max(3, min(60, len(sizes) / 10)))  # the scale is itself an estimate
+    is_significant = stats.binom.sf(far - 1, len(sizes), chance) < LEVEL or sizes[0] > 10
+    if not is_significant or np.sum(sizes[:far] ** 2) < OUTLIERS * np.sum(sizes**2):
+        return holds("Outliers are too few and too small to matter.")
+    top = max(3, int(np.sqrt(len(sizes))))
+    index = 1 / np.mean(np.log(sizes[:top] / sizes[top]))  # Hill's
+    if index > 2:
+        effect = "The variance looks finite, so the rates survive"
+    elif index > 1:
+        effect = (
+            f"The variance looks infinite, so squared errors fall only as n to the power {number(2 / index - 2, 2)}"
+        )
+    else:
+        effect = "Even the mean looks infinite, so the estimates never settle"
+    return fails(
+        f"The tails are heavy: {far / len(sizes):.2%} of the costs lie over 4 standard deviations from the fit, where "
+        f"normal noise has 0.006%, and the furthest lies {number(sizes[0], 2)} away.",
+        f"{effect} (the tail index is about {index:.1f}).",
+        "A forecast has no such outliers. Check the extreme rows for slips, or cap the cost.",
+    )

@@ -1,0 +1,1 @@
+"""Logged curves, read from tables. See docs/logs.md."""

@@ -1,0 +1,215 @@
+"""Logged curves, from files, folders or standard input. See docs/logs.md."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from verification.core.names import normal
+from verification.tools.inputs.logs.forms import Choice, Form, NotALogError, form_of
+from verification.tools.inputs.logs.names import STEPS, listing, named, words
+from verification.tools.inputs.logs.records import counted, divergences, place, records_of, without_repeats
+from verification.tools.inputs.tables.sheets import SIZE, Sheet
+from verification.tools.inputs.tables.text import LARGEST, LIMITS, Source, within_limit
+
+Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
+
+MOST_CHECKPOINTS, BINS_PER_DECADE = 200, 10
+TABLES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".xlsx"}
+TEXTS = {".txt", ".dat"}  #: often logs, often not
+RARELY_LOGS = {".json", ".log", ".out"}  #: read only in a folder that has nothing better
+
+
+@dataclass(frozen=True, eq=False)
+class Logged:
+    n: NDArray[np.float64]
+    values: NDArray[np.float64]  #: shape (runs, len(n)), with NaN where a run has no checkpoint
+    notes: list[str]  #: everything that was left out or merged
+    columns: dict[str, str | None] = field(default_factory=dict)  #: the names that were used for x, y and run
+    description: str = ""  #: what was read, in a sentence or two
+    diverged: dict[str, NDArray[np.float64]] = field(default_factory=dict)  #: the n at which a run has no finite value
+
+
+@contextmanager
+def _about(name: object) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        raise (NotALogError if isinstance(error, NotALogError) else ValueError)(f"{name}: {error}") from None
+
+
+def _name(path: Path) -> str:
+    return "standard input" if path == Path("-") else str(path)
+
+
+def _source(path: Path) -> Source:
+    """A pipe can be read only once, so it is held in memory."""
+    if path == Path("-"):
+        return sys.stdin.buffer.read(LIMITS[SIZE] + 1)
+    if path.is_fifo():
+        with path.open("rb") as pipe:
+            return pipe.read(LIMITS[SIZE] + 1)
+    return path
+
+
+def _suffix(path: Path) -> str:
+    return (Path(path.stem) if path.suffix.lower() in (".gz", ".bz2", ".xz") else path).suffix.lower()
+
+
+def _logs_in(folder: Path) -> list[Path]:
+    files = sorted(
+        path
+        for path in folder.rglob("*")
+        if path.is_file() and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+    )
+    in_mlflow = [path for path in files if not path.suffix and "metrics" in path.parent.parts]
+    usual = [path for path in files if _suffix(path) in TABLES | TEXTS] + in_mlflow
+    if not in_mlflow and not any(_suffix(path) in TABLES for path in usual):
+        usual += [path for path in files if _suffix(path) in RARELY_LOGS]
+    if not usual:
+        has_events = any("tfevents" in path.name for path in files)
+        hint = "download the curves from TensorBoard as CSV" if has_events else "name the files themselves"
+        raise ValueError(f"{folder}: the folder has no file with the ending of a log, such as .csv: {hint}")
+    return usual
+
+
+def _forms(paths: list[Path], choice: Choice, notes: list[str]) -> dict[Path, Form]:
+    """Of several files, one is passed over if it has no curve and was only found in a folder, or has no wanted rows."""
+    found = {os.path.realpath(file): file for path in paths for file in (_logs_in(path) if path.is_dir() else [path])}
+    within_limit("replicates", len(found))
+    forms, passed, rows = {}, [], 0
+    for path in found.values():
+        try:
+            with _about(_name(path)):
+                sheet = Sheet.read(_source(path), [choice.x] if choice.x else STEPS, growing=True)
+                within_limit("rows", rows := rows + len(sheet.lines))
+                forms[path] = form_of(sheet, choice, path, alone=len(found) == 1)
+        except ValueError as error:
+            has_no_curve = isinstance(error, NotALogError) or str(error).endswith("the file is empty")
+            if path in paths:
+                may_pass = has_no_curve and bool(choice.where)
+            else:
+                may_pass = has_no_curve or _suffix(path) in TEXTS | RARELY_LOGS
+            if not may_pass or rows > LIMITS["rows"]:
+                raise ValueError(str(error)) from None
+            passed.append(str(error))
+            continue
+        if sheet.cut_line:
+            notes.append(
+                f"Left out the last line of {_name(path)} (row {sheet.cut_line}), which looks cut short. If it is "
+                "whole, end it with a line break."
+            )
+    if not forms:
+        raise ValueError(passed[0])
+    if passed:
+        notes.append(f"Left out {counted(len(passed), 'file')} with no curve. The first is {passed[0]}.")
+    return forms
+
+
+def _chosen(forms: list[Form], wanted: str | None) -> set[str]:
+    """The normal names under which the files have the one metric to fit. `value` is a metric without a name."""
+    metrics = {normal(name): name for form in forms for name in form.metrics}
+    candidates = listing(list(metrics.values()), 20)
+    is_one = len(metrics.keys() - {"value"}) <= 1 and all(len(form.metrics) == 1 for form in forms)
+    if wanted is None or normal(wanted) == "value":
+        if is_one:
+            return set(metrics)
+        key = next((form.sheet.header[form.key] for form in forms if form.key is not None), None)
+        hint = f"--y NAME or --where {key}=NAME" if key else "--y NAME"
+        raise ValueError(f"several metrics were logged ({candidates}): choose one with {hint}")
+    if normal(wanted) in metrics:
+        return set(metrics) if is_one else {normal(wanted)}
+    numbered = {key for key, name in metrics.items() if "*" in name and set(words(wanted)) <= set(words(name))}
+    if len(numbered) != 1:
+        raise ValueError(f"nothing logged is named {wanted!r}: give --y one of {candidates}")
+    return numbered
+
+
+def _described(forms: list[Form], metric: str, runs: int) -> tuple[dict[str, str | None], str]:
+    form, files = forms[0], f" in {len(forms):,} files" if len(forms) > 1 else ""
+    header, columns = form.sheet.header, form.metrics[metric]
+    x, run = (None if i is None else header[i] for i in (form.x, form.run))
+    found = f"Found {counted(runs, 'run')}{files}"
+    if x is None:
+        sentences = [f"{found}: a row for each {run!r}, and a column for each n."]
+    elif len(columns) > 1:
+        sentences = [f"{found}, against {x!r}: the columns {listing([header[i] for i in columns], 2)}."]
+    else:
+        each = f", one for each {run!r}" if run else ", one in each" if runs == len(forms) > 1 else ""
+        sentences = [f"{found}{each}: {metric!r} against {x!r}."]
+    if form.unused:
+        sentences.append(f"Not taken for runs: {listing(form.unused)}.")
+    if others := [header[i] for i in named(header, STEPS) if i != form.x and header[i] not in form.unused]:
+        sentences.append(f"To count by {listing(others)} instead, use --x.")
+    return {"x": x, "y": metric, "run": run}, " ".join(sentences)
+
+
+def _joined(parts: list[pd.DataFrame], notes: list[str]) -> pd.DataFrame:
+    """A run goes on in another file, unless it starts there at the same step."""
+    records = pd.concat(parts, ignore_index=True)
+    if len(parts) > 1:
+        starts = records.groupby(["run", "file"]).n.min().reset_index()
+        if starts.duplicated(["run", "n"]).any():
+            if starts.run.nunique() > 1:
+                notes.append("Several files have runs of the same name, which were fitted together as different runs.")
+            records["run"] = records.run + " in " + records.file
+    return records
+
+
+def read_curves(paths: Paths, choice: Choice | None = None) -> Logged:
+    """The curves in one or more files or folders. The path `-` is standard input."""
+    choice, notes = choice or Choice(), list[str]()
+    given = [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
+    if not given:
+        raise ValueError("no file was given")
+    forms = _forms(given, choice, notes)
+    whole = _name(given[0]) + (f" and {len(given) - 1:,} more" if len(given) > 1 else "")
+    with _about(whole):
+        chosen = _chosen(list(forms.values()), choice.y)
+    metrics = {path: name for path, form in forms.items() for name in form.metrics if normal(name) in chosen}
+    if lacking := [str(path) for path in forms if path not in metrics and "value" not in forms[path].sheet.names]:
+        notes.append(f"Left out {counted(len(lacking), 'file')} without this metric: {listing(lacking, 2)}.")
+    parts = []
+    for path, metric in metrics.items():
+        with _about(_name(path)):
+            records, remarks = records_of(forms[path], metric, _name(path))
+        parts.append(records.assign(file=_name(path) if len(forms) > 1 else ""))
+        notes += [remark for remark in remarks if remark not in notes]
+    with _about(whole):
+        used = [forms[path] for path in metrics]
+        if len(steps := {normal(form.sheet.header[form.x]) for form in used if form.x is not None}) > 1:
+            notes.append(f"The files name their steps differently ({listing(sorted(steps))}): check that they agree.")
+        records, remarks = without_repeats(_joined(parts, notes))
+        failed = divergences(records)
+        n, values = _aligned(records.drop(failed.index), notes := notes + remarks)
+    columns, description = _described(used, next(iter(metrics.values())), records.run.nunique())
+    diverged = {str(run): group.to_numpy() for run, group in failed.groupby("run", sort=False).n}
+    return Logged(n, values, notes, columns, description, diverged)
+
+
+def _aligned(records: pd.DataFrame, notes: list[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The checkpoints, and a row of values for each run."""
+    is_missing = ~(records.value.abs() <= LARGEST)
+    for dropped, what in ((records.n == 0, "at n = 0, which has no logarithm"), (is_missing, "missing")):
+        if dropped.any():
+            notes.append(f"Left out {dropped.sum():,} values that are {what} (first in {place(records[dropped])}).")
+    records = records[(records.n > 0) & ~is_missing]
+    if records.empty:
+        raise ValueError("there are no finite values at a positive n")
+    runs, checkpoints = records.run.nunique(), records.n.nunique()
+    within_limit("replicates", runs)
+    if checkpoints > MOST_CHECKPOINTS or len(records) < runs * checkpoints / 4:
+        bins = np.floor(np.log10(records.n) * BINS_PER_DECADE + 1e-9)
+        records = records.assign(n=np.exp(np.log(records.n).groupby(bins).transform("mean")))
+        notes.append(f"Averaged {checkpoints:,} values of n into {bins.nunique()} bins of equal width in log n.")
+    table = records.groupby(["run", "n"]).value.mean().unstack()
+    if 0 < (copies := table.duplicated().sum()) < runs - 1 and (table % 1 > 0).any(axis=None):
+        notes.append(f"{copies:,} of the runs equal another one exactly. Copies make the interval too narrow.")
+    return table.columns.to_numpy(float), table.to_numpy(float)

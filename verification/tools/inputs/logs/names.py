@@ -1,0 +1,76 @@
+"""What the columns of a log are, by the names that people and trackers give them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from verification.core.names import normal
+
+
+def _listed(names: str) -> tuple[str, ...]:
+    return tuple(names.split())
+
+
+#: Both in order of preference. W&B's `_step` counts the calls of its logger, so a step of the user's comes first.
+STEPS = _listed(
+    "n step global-step steps num-steps timestep timesteps time-step total-timesteps timesteps-total iteration "
+    "iterations iter itr training-iteration round episode samples n-samples -step epoch t x"
+)
+RUNS = _listed(
+    "run run-id runid run-uuid run-name trial-id seed random-seed replicate replication rep repeat trial fold"
+)
+METRIC_KEYS = _listed("key tag metric metric-name")  #: columns that say which metric a row's value is
+INDEX = re.compile(r"|#|-*index(-level-\d+)?-*|idx|id|row|level-\d+|unnamed:.*|\.\.\.\d+")
+SETTINGS = re.compile(r"(.*/)?(lr(-.*)?|learning-rate)")
+TIMERS = _listed("time timestamp walltime runtime elapsed duration seconds secs sec ms clock date datetime")
+SUMMARIES = _listed(
+    "mean avg average median std stdev stddev sd sem se stderr var variance min max minimum maximum lower upper ci "
+    "quantile percentile q p sum total count theory bound"
+)
+METRICS = _listed(
+    "loss acc accuracy error err mse rmse mae reward return regret score gap norm train val valid validation test eval"
+)
+
+
+def words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def pattern(name: str) -> str:
+    """What numbered names share: `seed_*` for `seed_0` and `seed_1`."""
+    return re.sub(r"\d+", "*", name)
+
+
+def named(header: Sequence[str], usual: Sequence[str]) -> list[int]:
+    """The columns with one of these names, the most usual first. A prefix such as `trainer/` does not matter."""
+    keys = [normal(name).rpartition("/")[2] for name in header]
+    return sorted((i for i, key in enumerate(keys) if key in usual), key=lambda i: usual.index(keys[i]))
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether this is an index, a timer, a step or a learning rate."""
+    key = normal(name)
+    return bool(
+        INDEX.fullmatch(key) or SETTINGS.fullmatch(key) or set(words(name)) & set(TIMERS) or named([name], STEPS)
+    )
+
+
+def metric_words(name: str) -> frozenset[str]:
+    return frozenset(words(name)) & frozenset(METRICS)
+
+
+def is_summary(name: str) -> bool:
+    return bool(set(words(name)) & set(SUMMARIES)) or name.endswith("%")
+
+
+def runs_among(names: Sequence[str]) -> list[bool]:
+    """Which of these columns are runs: a numbered family that is most of them, or else all that are no summaries."""
+    family, size = Counter(map(pattern, names)).most_common(1)[0]
+    if "*" in family and size >= 3 and size > len(names) / 2 and words(family) not in (["q"], ["p"]):
+        return [pattern(name) == family for name in names]
+    return [not is_summary(name) for name in names]
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    shown = ", ".join(repr(name[:60]) for name in names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown

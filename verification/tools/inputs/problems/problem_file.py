@@ -1,0 +1,171 @@
+"""Problem files. See docs/problem-files.md. A problem file is data, and never runs code."""
+
+import math
+import tomllib
+from dataclasses import dataclass, field, replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import sdot
+from sdot.arguments import Array, array, finite
+from sdot.costs import Costs
+from sdot.noise import Noise
+from sdot.problem import DEFAULT_PENALTY, NATURAL_NOISE
+from verification.core.names import normal, unknown
+from verification.core.problems import BUILT_IN
+from verification.core.problems.centring import centred, mean_and_spread, with_intercept
+from verification.core.problems.recorded import recorded_problem
+from verification.tools.inputs.problems.alternatives import Shares, read_request
+from verification.tools.inputs.problems.arrivals import read_arrivals
+from verification.tools.inputs.problems.history import History
+from verification.tools.inputs.problems.schema import about, call, numbers, one_of, section, texts
+from verification.tools.inputs.tables.text import read_text, within_limit
+
+SCHEDULES = {"sets": sdot.ExplorationSets, "random": sdot.RandomExploration, "none": None}
+
+
+@dataclass(frozen=True)
+class Stated:
+    """A problem, and what else its file told."""
+
+    problem: sdot.Problem
+    history: History | None = None
+    notes: list[str] = field(default_factory=list)  #: how the file was read, in sentences for the user
+    maximise: bool = False  #: whether the file speaks of rewards, which the problem has as costs
+
+
+def load(source: str | PathLike[str]) -> Stated:
+    """The built-in problem of this name, or the one in this TOML file."""
+    if isinstance(source, str) and normal(source) in BUILT_IN:
+        return Stated(BUILT_IN[normal(source)].problem)
+    path = Path(source)
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        raise unknown("problem", str(source), BUILT_IN)
+    with about(f"{source}:"):
+        try:
+            document = tomllib.loads(read_text(path, "bytes in a problem file").replace("\u00a0", " "))
+            return call(partial(_stated, path.parent), document)
+        except tomllib.TOMLDecodeError as error:
+            if path.suffix.lower() in (".csv", ".tsv"):
+                raise ValueError("this is a table: `sdot-verify init` writes a problem file for it") from None
+            raise ValueError(f"not valid TOML: {error}") from None
+        except RecursionError:
+            raise ValueError("arrays are nested too deeply") from None
+
+
+def load_problem(source: str | PathLike[str]) -> sdot.Problem:
+    """The built-in problem of this name, or the one in this TOML file. For a history, the model fitted to it."""
+    return load(source).problem
+
+
+def _student(df: Any, scale: Any = None, sd: Any = None) -> Noise:
+    if sd is None:
+        return sdot.StudentNoise(df, 0.2 if scale is None else scale)
+    if scale is not None or finite("df", df) <= 2:
+        raise ValueError("give scale, or sd with df above 2: otherwise Student's t has no finite sd")
+    return sdot.StudentNoise(df, finite("sd", sd) * math.sqrt(1 - 2 / df))
+
+
+NOISES: dict[str, Any] = {
+    "gaussian": sdot.GaussianNoise,
+    "laplace": sdot.LaplaceNoise,
+    "student": _student,
+    "bernoulli": sdot.BernoulliNoise,
+    "poisson": sdot.PoissonNoise,
+}
+
+
+def _algorithm(
+    usual: str,
+    alpha: Any = 5,
+    exploration: Any = 4.5,
+    schedule: str = "sets",
+    estimator: str | None = None,
+    penalty: object = None,
+    radius: Any = 10,
+) -> sdot.Algorithm:
+    rule = SCHEDULES[one_of("schedule", schedule, SCHEDULES)]
+    estimator = one_of("estimator", usual if estimator is None else estimator, DEFAULT_PENALTY)
+    rho: Any = one_of("penalty", penalty, ["printed"]) if isinstance(penalty, str) else penalty
+    return sdot.Algorithm(alpha, rule(exploration) if rule else None, estimator, rho, radius)
+
+
+def _shares(key: str, sizes: Any, names: Any) -> Shares:
+    """`sizes` are the targets or the capacities: a list, a number for each name, or a column of the sites."""
+    if isinstance(sizes, dict):
+        if names is not None:
+            raise ValueError(f"{key} names the alternatives already: leave out `names`")
+        names, sizes = list(sizes), list(sizes.values())
+    if not isinstance(sizes, str | None):
+        sizes = array(key, numbers(key, sizes), None)
+        within_limit("alternatives", len(sizes))
+    return Shares(names if isinstance(names, str | None) else texts("names", names), sizes)
+
+
+def _targets(key: str, shares: Shares) -> Array:
+    for name, value in ((key, shares.sizes), ("names", shares.names)):
+        if isinstance(value, str):
+            raise ValueError(f"{name} must be a list. It can name a column only if `sites` is a table")
+    if not isinstance(sizes := shares.sizes, np.ndarray):
+        raise ValueError("'targets' is missing: give the shares as `targets`, or their sizes as `capacities`")
+    if key == "capacities" and sizes.min() <= 0:
+        raise ValueError(f"capacities must be positive: found {sizes.min():g}")
+    is_rounded = abs(sizes.sum() - 1) <= max(1.001e-3, 5e-5 * len(sizes))  # such as 0.333 three times
+    return sizes / math.fsum(sizes) if key == "capacities" or is_rounded else sizes
+
+
+def _centred(problem: sdot.Problem) -> tuple[sdot.Problem, list[str]]:
+    mean, spread = mean_and_spread(problem.contexts)
+    if not mean[spread > 0].any():
+        return problem, []
+    moved = centred(problem)
+    if moved.contexts.dimension > problem.contexts.dimension:
+        return moved, ["The features were centred, and an intercept was added so that no arrival's costs change."]
+    return moved, ["The features were centred, which changes no arrival's costs."]
+
+
+def _centred_table(table: sdot.Table) -> sdot.Table:
+    mean, spread = mean_and_spread(table)
+    moved = sdot.Table(table.rows - np.where(spread > 0, mean, 0), table.weights)
+    return moved if mean[spread == 0].any() else with_intercept(moved)  # type: ignore[return-value]
+
+
+def _stated(
+    folder: Path,
+    contexts: object,
+    costs: object,
+    targets: object = None,
+    capacities: object = None,
+    noise: object = None,
+    algorithm: object = None,
+    names: object = None,
+) -> Stated:
+    if targets is not None and capacities is not None:
+        raise ValueError("give targets or capacities, but not both")
+    key = "targets" if capacities is None else "capacities"
+    shares, request = _shares(key, targets if capacities is None else capacities, names), read_request(folder, costs)
+    wanted = shares.names if isinstance(shares.names, list) else None
+    arrivals = read_arrivals(folder, contexts, replace(request.outcomes, only=wanted))
+    with about("[costs]"):
+        found = request.meet(arrivals, shares)
+    p, labels = _targets(key, found.shares), found.shares.names
+    assert not isinstance(labels, str)
+    given_noise = section("noise", noise, NOISES, "gaussian") if noise not in (None, {}) else None
+    kinds: dict[str, Any] = {"semi-myopic": partial(_algorithm, "glm" if type(found.costs) in NATURAL_NOISE else "rls")}
+    settings = section("algorithm", {} if algorithm is None else algorithm, kinds, "semi-myopic")
+    law, notes = arrivals.law, [*found.notes, *arrivals.notes]
+    if isinstance(found.costs, Costs):
+        problem = sdot.Problem(p, law, found.costs, given_noise or found.noise, settings, names=labels)
+        problem, remarks = _centred(problem) if arrivals.centre else (problem, [])
+        return Stated(problem, found.history, notes + remarks, request.maximise)
+    assert isinstance(law, sdot.Table)
+    if given_noise:
+        raise ValueError("[noise] does not go with a table of real costs, which are observed as they are")
+    if len(p) != found.costs.shape[1]:
+        raise ValueError(f"there are {len(p)} {key}, but {found.costs.shape[1]} columns of costs")
+    problem = recorded_problem(p, _centred_table(law) if arrivals.centre else law, found.costs, settings, labels)
+    return Stated(problem, None, notes, request.maximise)

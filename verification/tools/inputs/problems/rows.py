@@ -1,0 +1,118 @@
+"""The rows of a table of contexts that can be used, and an account of the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from verification.core.names import normal
+from verification.tools.inputs.tables.columns import Column, listed, read_columns, too_many_texts
+from verification.tools.inputs.tables.decimals import is_number
+from verification.tools.inputs.tables.sheets import Sheet
+from verification.tools.inputs.tables.text import within_limit
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The columns of the contexts' table that [costs] speaks of."""
+
+    costs: Sequence[str] = ()
+    choice: str | None = None
+    only: Sequence[str] | None = None  #: the choices whose rows are wanted, if not all
+
+
+@dataclass(frozen=True)
+class Rows:
+    lines: np.ndarray  #: where each is in the file
+    columns: dict[str, Column]
+    describing: list[str]  #: the columns that become features
+    left_out: int = 0
+    gaps: dict[str, int] = field(default_factory=dict)  #: the empty cells of each column that has any
+    notes: Sequence[str] = ()
+
+    def only(self, kept: np.ndarray, note: str) -> "Rows":
+        columns = {name: column.only(kept) for name, column in self.columns.items()}
+        left_out = self.left_out + int((~kept).sum())
+        return replace(self, lines=self.lines[kept], columns=columns, left_out=left_out, notes=[*self.notes, note])
+
+
+def open_sheet(folder: Path, path: str, names: Sequence[str]) -> Sheet:
+    sheet = Sheet.read(folder / path.replace("\\", "/"), names)
+    if not names and all(map(is_number, sheet.header)):
+        raise ValueError(f"row {sheet.header_line} holds numbers: the table needs a header of column names")
+    return sheet
+
+
+def _complete(rows: Rows) -> Rows:
+    empty = {name: np.isnan(column.values) for name, column in rows.columns.items()}
+    gaps = {name: int(cells.sum()) for name, cells in empty.items() if cells.any()}
+    if not gaps:
+        return rows
+    has_gap = np.any(list(empty.values()), axis=0)
+    if has_gap.all():
+        worst = max(gaps, key=gaps.__getitem__)
+        raise ValueError(f"every row has a gap: the column {worst!r} is empty in {gaps[worst]:,} of them")
+    where = listed([f"{count:,} in {name!r}" for name, count in gaps.items()])
+    note = f"Rows with a gap were left out: {has_gap.sum():,} of the {len(has_gap):,} ({where})."
+    return replace(rows.only(~has_gap, note), gaps=gaps)
+
+
+def _chosen(rows: Rows, choice: str, names: Sequence[str]) -> Rows:
+    column = rows.columns[choice]
+    places = [column.find(name) for name in names]
+    if (kept := np.isin(column.values, places)).all():
+        return rows
+    others = listed([repr(level) for i, level in enumerate(column.levels) if i not in places])
+    return rows.only(kept, f"Rows whose choice is not in `names` were left out: {(~kept).sum():,} ({others}).")
+
+
+def _refuse_slips(rows: Rows, weights: str | None, is_fitted: bool) -> None:
+    lines, columns = rows.lines, rows.columns
+    counted = [column.values for column in columns.values() if not column.levels]
+    is_total = all(np.isclose(values[:-1].sum(), values[-1], rtol=1e-4, atol=0) for values in counted)
+    if len(lines) > 5 and is_total and any(values[-1] and np.count_nonzero(values) > 2 for values in counted):
+        raise ValueError(f"row {lines[-1]} is the total of the rows above it: remove it")
+    if weights and columns[weights].values.min() < 0:
+        raise ValueError(f"row {lines[columns[weights].values.argmin()]}, column {weights!r}: a weight is negative")
+    for name, column in columns.items():
+        if len(column.levels) == 1 and not is_fitted:
+            raise ValueError(f"row {lines[0]}, column {name!r}: {column.levels[0]!r} is no number, and never varies")
+        if is_fitted and name in rows.describing and len(column.levels) > max(10, len(lines) / 3):
+            raise too_many_texts(name, len(column.levels), column.levels[0])
+
+
+def _among(names: Sequence[str], others: Sequence[str]) -> list[str]:
+    wanted = set(map(normal, others))
+    return [name for name in names if normal(name) in wanted]
+
+
+def read_rows(
+    folder: Path,
+    path: str,
+    columns: list[str] | None,
+    categories: list[str],
+    degrees: list[str],
+    weights: str | None,
+    outcomes: Outcomes,
+) -> Rows:
+    """Where costs are fitted or read from the table, a row with a gap is left out. Otherwise it is an error."""
+    choice, is_fitted = [outcomes.choice] if outcomes.choice else [], bool(outcomes.costs)
+    numeric = [*degrees, *outcomes.costs] + ([weights] if weights else [])
+    if known_later := _among(columns or [], [*choice, *outcomes.costs]):
+        raise ValueError(f"{known_later[0]!r} is not known before the choice, so it cannot be among the columns")
+    sheet = open_sheet(folder, path, [*(columns or []), *choice, *numeric])
+    if columns is None:
+        taken = _among(sheet.header, choice + numeric)
+        columns = categories if degrees else [name for name in sheet.header if name and name not in taken]
+    within_limit("dimensions", len(columns))
+    names = [name for name in columns if not _among([name], degrees)]
+    if strays := [name for name in categories if not _among([name], names)]:
+        raise ValueError(f"{strays[0]!r} is in `categories`, so it must be in `columns` too")
+    if not names + degrees:
+        raise ValueError("no column is left to describe the arrivals")
+    textual = choice + _among(names, categories)
+    lines, read = read_columns(sheet, names + choice + numeric, numeric, textual, gaps=is_fitted, costs=outcomes.costs)
+    rows = _complete(Rows(lines, read, names))
+    _refuse_slips(rows, weights, is_fitted)
+    return _chosen(rows, outcomes.choice, outcomes.only) if outcomes.choice and outcomes.only else rows

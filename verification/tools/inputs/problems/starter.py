@@ -1,0 +1,125 @@
+"""A first problem file for a history, with the reasons for what it holds."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdot.arguments import Array
+from verification.tools.inputs.problems.history import fewest_rows
+from verification.tools.inputs.problems.schema import about
+from verification.tools.inputs.problems.survey import Survey, UnusableError, survey
+from verification.tools.inputs.tables.columns import Column, read_columns
+from verification.tools.inputs.tables.sheets import Sheet
+from verification.tools.inputs.tables.text import LIMITS, within_limit
+
+KINDS = {
+    "linear": "The cost is a number, fitted as a linear function of the features.",
+    "logistic": "The cost is 1 (true) or 0 (false), so its chance is fitted.",
+    "poisson": 'The cost looks like a count. If it is not, write "linear".',
+}
+
+
+def quoted(text: str) -> str:
+    """As a TOML string, which is also safe in a comment."""
+    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in escaped) + '"'
+
+
+def _list(texts: Iterable[str]) -> str:
+    items = [quoted(text) for text in texts]
+    if sum(len(item) + 2 for item in items) < 66:
+        return f"[{', '.join(items)}]"
+    return "[\n" + "".join(f"    {item},\n" for item in items) + "]"
+
+
+def _kind(costs: Array, maximise: bool) -> str:
+    if np.isin(costs, (0, 1)).all():
+        return "logistic"
+    is_count = costs.min() == 0 and (costs == costs.round()).all() and np.median(costs) <= 10
+    return "poisson" if is_count and not maximise else "linear"
+
+
+def _sort_columns(sheet: Sheet, choice: Column, cost: Column) -> tuple[list[Survey], list[tuple[str, str]]]:
+    """Those that are used, and the others with their reasons."""
+    used, left_out = list[Survey](), []
+    most = min(LIMITS["dimensions"], LIMITS["numbers in a table"] // len(cost.values) - 2)
+    for place, name in enumerate(sheet.header):
+        if name in (choice.name, cost.name):
+            continue
+        try:
+            found = survey(sheet, place, choice, cost)
+            if 1 + sum(column.features for column in [*used, found]) > most:
+                raise UnusableError(f"past the limit of {most} features")
+            used.append(found)
+        except UnusableError as reason:
+            left_out.append((name or f"column {place + 1}", str(reason)))
+    if not used:
+        reasons = "; ".join(f"{name!r}: {reason}" for name, reason in left_out[:10]) or "there are no others"
+        raise ValueError(f"no column describes the arrivals ({reasons})")
+    return used, left_out
+
+
+def _shares(choice: Column, complete: np.ndarray, features: int) -> list[str]:
+    counts, needed = (
+        np.bincount(choice.values[complete].astype(int), minlength=len(choice.levels)),
+        fewest_rows(features),
+    )
+    enough = {name: count for name, count in zip(choice.levels, counts.tolist(), strict=True) if count >= needed}
+    if len(enough) < 2:
+        raise ValueError(
+            f"the column {choice.name!r} must hold two or more alternatives, each in at least {needed} complete rows"
+        )
+    within_limit("alternatives", len(enough))
+    return [
+        f"names = {_list(enough)}",
+        *(f"# {quoted(name)} is left out: it has under {needed} rows." for name in choice.levels if name not in enough),
+        "# The shares are those seen in the history, unless you give capacities:",
+        f"# capacities = {list(enough.values())}",
+    ]
+
+
+def starter(table: Path, choice: str, cost: str, maximise: bool = False) -> dict[str, Any]:
+    """`problem_file`, its text; the `columns` that it uses; and those `left_out`, each with its `reason`."""
+    with about(f"{table}:"):
+        sheet = Sheet.read(table, [choice, cost])
+        choice, cost = (sheet.header[sheet.find(name)] for name in (choice, cost))
+        if choice == cost:
+            raise ValueError("--choice and --cost must name different columns")
+        read = read_columns(sheet, [choice, cost], [cost], [choice], gaps=True, costs=[cost])[1]
+        if empty := [name for name, column in read.items() if np.isnan(column.values).all()]:
+            raise ValueError(f"the column {empty[0]!r} is empty in every row")
+        used, left_out = _sort_columns(sheet, read[choice], read[cost])
+        complete = ~np.any([np.isnan(column.values) for column in [*read.values(), *(s.column for s in used)]], axis=0)
+        shares = _shares(read[choice], complete, 1 + sum(found.features for found in used))
+    names, coded = [s.column.name for s in used], [s.column.name for s in used if s.is_coded]
+    kind = _kind(read[cost].values[complete], maximise)
+    lines = [f"# A history of {len(complete):,} rows. Save this, and run `sdot-verify audit` on it."]
+    if not complete.all():
+        lines.append(f"# {(~complete).sum():,} rows have a gap in a column that is used, and will be left out.")
+    lines += [
+        *shares,
+        "",
+        "[contexts]",
+        'kind = "table"',
+        f"path = {quoted(table.as_posix())}  # from the folder of this file",
+        "# Remove any column that is not known before the choice is made.",
+        f"columns = {_list(names)}",
+        *(f"# Left out {quoted(name)}: {quoted(reason)[1:-1]}." for name, reason in left_out),
+    ]
+    if coded:
+        lines.append(f"categories = {_list(coded)}  # labels, though they look like numbers")
+    lines += [
+        "intercept = true",
+        "centre = true  # measure each feature from its mean",
+        "",
+        "[costs]",
+        f"# {KINDS[kind]}",
+        f'kind = "{kind}"',
+        f"choice = {quoted(choice)}",
+        f"observed = {quoted(cost)}",
+        f"maximise = {str(maximise).lower()}  # true if more is better",
+    ]
+    reasons = [{"column": name, "reason": reason} for name, reason in left_out]
+    return {"problem_file": "\n".join(lines) + "\n", "columns": names, "left_out": reasons}

@@ -1,0 +1,117 @@
+"""Which of a history's columns describe an arrival, and which are ids, dates or free text."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from verification.core.names import normal
+from verification.tools.inputs.tables.columns import Column, filled, holds_numbers, text_column
+from verification.tools.inputs.tables.sheets import Sheet
+
+MOST_LEVELS, MOST_CODES, MOST_GAPS = 50, 12, 0.3
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}([ T,].*)?|\d{{4}}-\d\d|\d\d?:\d\d(:[\d.]+)?\s*([ap]m)?"
+    rf"|(\w+, )?(\d\d?\W*{_MONTH}|{_MONTH}\W*\d\d?)\W+\d\d.*",
+    re.IGNORECASE,
+)
+WITH_A_UNIT = re.compile(r"-?[\d.,]+ ?[^\d\s]{1,5}")
+DATE_WORDS = {"date", "datetime", "timestamp", "epoch", "dob", "at"}
+ID_WORDS = {"id", "uuid", "guid", "key", "no", "nr", "ref", "row", "code", "zip", "zipcode", "postcode", "phone"}
+TEXT_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "memo"}
+
+
+class UnusableError(Exception):
+    """The reason for which a column is left out."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A column that describes the arrivals."""
+
+    column: Column
+    is_coded: bool = False  #: its numbers, or some of them, only name categories
+
+    @property
+    def features(self) -> int:
+        return max(1, len(self.column.levels) - 1)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", normal(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))) or [""]
+
+
+def _as_text(name: str, cells: Sequence[str], sample: list[str], is_coded: bool) -> Survey:
+    words, different = _words(name), len(set(sample))
+    if 2 * sum(bool(DATE.fullmatch(cell)) for cell in sample) > len(sample):
+        raise UnusableError("dates or times")
+    if words[-1] in TEXT_WORDS:
+        raise UnusableError("free text")
+    if different <= 2 * MOST_LEVELS:
+        try:
+            column = text_column(name, cells, as_flag=not is_coded)
+        except ValueError:
+            raise UnusableError("too many different texts") from None
+        if len(column.levels) <= min(MOST_LEVELS, max(3, len(cells) / 20)):
+            return Survey(column, is_coded)
+    if all(WITH_A_UNIT.fullmatch(cell) for cell in sample):
+        raise UnusableError("numbers with a unit; remove it to use them")
+    if np.mean([" " in cell for cell in sample]) > 0.5:
+        raise UnusableError("free text")
+    is_id = 2 * different > len(sample) or words[-1] in ID_WORDS
+    raise UnusableError("an id" if is_id else "too many different texts for so many rows")
+
+
+def _as_numbers(name: str, cells: Sequence[str], sample: list[str], sheet: Sheet) -> Survey:
+    try:
+        values = sheet.numbers(sheet.lines, [cells], [name], missing=True)[:, 0]
+    except ValueError as error:
+        if len(set(sample)) <= MOST_CODES:  # such as 1, 2 and 3+
+            return _as_text(name, cells, sample, is_coded=True)
+        raise UnusableError(f"{error}; mend that to use it") from None
+    given, words = values[~np.isnan(values)], _words(name)
+    different, is_whole = len(pd.unique(given)), bool((given == given.round()).all())
+    is_seconds = any(1e9 * unit < given.min() <= given.max() < 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+    is_date = (is_seconds and is_whole) or all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in sample)
+    if different > MOST_CODES and (words[-1] in DATE_WORDS or words[0] == "date" or is_date):
+        raise UnusableError("dates or times")
+    if is_whole and different > 2 and (words[-1] in ID_WORDS or words[0] == "id"):
+        if different > MOST_CODES:
+            raise UnusableError("an id or a code")
+        return _as_text(name, cells, sample, is_coded=True)
+    if is_whole and different == len(given) > MOST_CODES:
+        in_order = (np.diff(given) > 0).all() or (np.diff(given) < 0).all()
+        if in_order or np.ptp(given) < 10 * different or words[-1] == "number":
+            raise UnusableError("an id, or a count of the rows")
+    return Survey(Column(name, values))
+
+
+def _restates(values: np.ndarray, other: np.ndarray) -> bool:
+    """Whether each value of one always comes with one value of the other, and the other way round."""
+    pairs = pd.DataFrame({"first": values[:100_000], "second": other[:100_000]}).dropna().drop_duplicates()
+    return len(pairs) == pairs["first"].nunique() == pairs["second"].nunique()
+
+
+def survey(sheet: Sheet, place: int, choice: Column, cost: Column) -> Survey:
+    """Raises `UnusableError` if the column at this place should be left out."""
+    name, (cells,) = sheet.header[place], sheet.cells([place])[1]
+    if not name or re.fullmatch(r"Unnamed: \d+", name):
+        raise UnusableError("it has no name, as when a row index is saved")
+    if sheet.names.count(normal(name)) > 1:
+        raise UnusableError("another column has the same name")
+    if not (sample := filled(cells)):
+        raise UnusableError("it is empty")
+    found = _as_numbers(name, cells, sample, sheet) if holds_numbers(cells) else _as_text(name, cells, sample, False)
+    values = found.column.values
+    if (gaps := np.isnan(values).mean()) > MOST_GAPS:
+        raise UnusableError(f"empty in {gaps:.0%} of the rows, which would be lost")
+    if np.nanmin(values) == np.nanmax(values):
+        raise UnusableError("it never varies")
+    if _restates(values, choice.values):
+        raise UnusableError("it only restates the choice")
+    if abs(pd.Series(values).corr(pd.Series(cost.values))) > 0.9999:
+        raise UnusableError("it only restates the cost")
+    return found

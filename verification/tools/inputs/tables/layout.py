@@ -1,0 +1,95 @@
+"""Where the table is in a file's rows: under a title, among comments, and between repeats of its header."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+
+from verification.core.names import normal
+from verification.tools.inputs.tables.cells import Row
+from verification.tools.inputs.tables.decimals import is_number
+
+SAMPLE = 60  #: rows that are looked at, not counting comments
+
+
+def trimmed(row: list[str]) -> list[str]:
+    """Without the empty cells at its end."""
+    while row and not row[-1].strip():
+        row.pop()
+    return row
+
+
+def usual_width(rows: Iterable[Sequence[str]]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def uncommented(row: list[str], spaced: bool) -> list[str]:
+    if not row[0].startswith("#"):
+        return row
+    first = row[0].lstrip("# ")
+    return row[1:] if spaced and not first else [first, *row[1:]]
+
+
+def _header(sample: list[Row], names: Sequence[str], spaced: bool) -> Row:
+    """The first row that has all of `names`; else the row of text with most of them; else the first full row."""
+    wanted, partly = set(map(normal, names)), []
+    plain = [(line, row) for line, row in sample if not row[0].startswith("#")] or sample
+    width = usual_width(row for _, row in plain)
+    for line, written in sample if wanted else []:
+        for row in (written, uncommented(written, spaced)):
+            found = wanted & set(map(normal, row))
+            is_too_wide = written[0].startswith("#") and spaced and len(row) != width
+            if found == wanted and not is_too_wide:
+                return line, row
+            if found and len(row) >= width and not is_too_wide and not any(map(is_number, row)):
+                partly.append((-len(found), written[0].startswith("#"), line, row))
+    if partly:
+        return min(partly)[2:]
+    full = next(entry for entry in plain if len(entry[1]) == width or (len(entry[1]) > width and not spaced))
+    if (place := sample.index(full)) and any(map(is_number, full[1])):
+        line, above = sample[place - 1]
+        if above[0].startswith("#") and len(uncommented(above, spaced)) >= len(full[1]):  # as numpy.savetxt writes it
+            if not spaced or len(uncommented(above, spaced)) == width:
+                return line, uncommented(above, spaced)
+        elif spaced and len(above) == width - 1 and full[1][0] in ("0", "1"):
+            return line, above
+    return full
+
+
+class Layout:
+    """A header, and then the rows of data when it is iterated, each as wide as the header.
+
+    `rows` hold something and are trimmed. With `spaced`, spaces separate the cells, so that none can be empty.
+    """
+
+    def __init__(self, rows: Iterator[Row], names: Sequence[str], spaced: bool = False) -> None:
+        sample: list[Row] = []
+        while sum(not row[0].startswith("#") for _, row in sample) < SAMPLE and len(sample) < 20 * SAMPLE:
+            if not (more := list(islice(rows, SAMPLE))):
+                break
+            sample += more
+        if not sample:
+            raise ValueError("the file is empty")
+        self.line, header = _header(sample, names, spaced)
+        below = [(line, row) for line, row in sample if line > self.line]
+        labels = [row[0] for _, row in below[:3] if len(row) == len(header) + 1]
+        if spaced and labels in (["0", "1", "2"], ["1", "2", "3"]):  # R and pandas number the rows, without a name
+            header = ["", *header]
+        self.header = [name.strip() for name in header]
+        self.repeats: list[int] = []  #: the lines at which the header comes again, as in files that were joined
+        self._written, self._rows, self._spaced = dict(sample)[self.line].copy(), chain(below, rows), spaced
+
+    def __iter__(self) -> Iterator[Row]:
+        width, written, spaced = len(self.header), self._written, self._spaced
+        is_text = not all(map(is_number, written))
+        for line, row in self._rows:
+            if row == written and is_text:
+                self.repeats.append(line)
+            elif row[0][:1] == "#" and (len(row) == 1 < width or (spaced and row[0] == "#")):
+                continue
+            elif len(row) == width:
+                yield line, row
+            elif len(row) < width and not spaced:
+                yield line, row + [""] * (width - len(row))
+            else:
+                raise ValueError(f"row {line} has {len(row)} cells, but the header in row {self.line} has {width}")

@@ -1,0 +1,153 @@
+"""The one reader of tables, histories and logs. See docs/files.md."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from verification.core.names import normal, unknown
+from verification.tools.inputs.tables import formats
+from verification.tools.inputs.tables.amounts import plain_numbers
+from verification.tools.inputs.tables.cells import Batch, Cells, batches, gather
+from verification.tools.inputs.tables.decimals import MISSING as MISSING
+from verification.tools.inputs.tables.decimals import STYLES as STYLES
+from verification.tools.inputs.tables.decimals import BadCellError, parse
+from verification.tools.inputs.tables.delimited import delimited_rows, find_delimiter, is_cut_short
+from verification.tools.inputs.tables.layout import Layout
+from verification.tools.inputs.tables.text import LARGEST, Source, blocks, opened, within_limit
+
+SIZE = "bytes in a table"
+TAIL = 20  #: lines that an unfinished last line is compared with
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A table's header, and its cells as text."""
+
+    header: list[str]
+    header_line: int
+    lines: list[int]  #: the line number of each row of data
+    columns: list[Cells]
+    usual_mark: str = "."  #: the decimal mark, where the numbers leave it open
+    repeats: list[int] = field(default_factory=list)  #: the lines at which the header comes again
+    cut_line: int | None = None  #: an unfinished last line, which was left out
+
+    @classmethod
+    def read(cls, path: Source, names: Sequence[str] = (), growing: bool = False) -> "Sheet":
+        """Read a file, whose content shows its format.
+
+        `names` are columns that help to find the header under a title. With `growing`, the file may be one that is
+        still being written, or whose writer died.
+        """
+        with opened(path, SIZE) as file:
+            start = file.read(5)
+            if not re.match(b"PAR1[\x15\0]|PK\3\4|\xd0\xcf\x11\xe0", start):  # a header may start with PAR1 too
+                return _from_text(path, names, growing)
+            if not isinstance(file, io.BufferedReader | io.BytesIO):
+                raise ValueError("Parquet and xlsx are compressed already: decompress this file once")
+            if start.startswith(b"PAR1"):
+                return _from_records(formats.parquet_batches(file))
+            if start.startswith(b"PK"):
+                return _from_layout(Layout(formats.excel_rows(file, names), names))
+        raise ValueError("not a text file, but an old or encrypted Office file: save it as xlsx or CSV")
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The header, without the differences that people do not mean."""
+        return [normal(name) for name in self.header]
+
+    def find(self, name: str) -> int:
+        wanted = normal(name)
+        if self.names.count(wanted) > 1:
+            raise ValueError(f"row {self.header_line}: more than one column is named {name!r}")
+        if wanted not in self.names:
+            raise unknown("column", name, self.header)
+        return self.names.index(wanted)
+
+    def cells(self, columns: Sequence[int]) -> tuple[list[int], list[Cells]]:
+        """The line numbers of the data, and the text of each of `columns`."""
+        within_limit("numbers in a table", len(columns) * len(self.lines))
+        if not self.lines:
+            raise ValueError("the table has a header and no rows")
+        return self.lines, [self.columns[i] for i in columns]
+
+    def numbers(
+        self,
+        lines: Sequence[int],
+        cells: Sequence[Sequence[str]],
+        names: Sequence[str],
+        missing: bool = False,
+        infinite: bool = False,
+    ) -> NDArray[np.float64]:
+        """Shape (rows, columns).
+
+        With `missing`, an empty cell or NA becomes NaN instead of an error. With `infinite`, no number is too large.
+        """
+        if not cells:
+            return np.empty((len(lines), 0))
+        try:
+            columns = [plain_numbers(Cells.of(column), i, self.usual_mark) for i, column in enumerate(cells)]
+            values = parse(columns, self.usual_mark, self.columns)
+            if not missing:
+                _refuse(np.isnan(values), "is not a number: fill it in or remove the row")
+            if not infinite:
+                too_large = (values > LARGEST) | (values < -LARGEST)
+                _refuse(too_large, f"is not finite, or is past the limit of {LARGEST:g}")
+        except BadCellError as error:
+            cell = cells[error.column][error.row].strip()[:40]
+            raise ValueError(f"row {lines[error.row]}, column {names[error.column]!r}: {cell!r} {error}") from None
+        return values
+
+
+def _refuse(bad: NDArray[np.bool_], cause: str) -> None:
+    if bad.any():
+        row = int(bad.any(axis=1).argmax())
+        raise BadCellError(int(bad[row].argmax()), row, cause)
+
+
+def _from_records(source: Iterable[Batch]) -> Sheet:
+    lines, columns = gather(source)
+    if not columns:
+        raise ValueError("the file is empty")
+    return Sheet([str(key).strip() for key in columns], 1, lines, list(columns.values()))
+
+
+def _from_layout(layout: Layout, usual_mark: str = ".") -> Sheet:
+    lines, columns = gather(batches(iter(layout), len(layout.header)))
+    cells = list(columns.values()) or [Cells.of([]) for _ in layout.header]
+    return Sheet(layout.header, layout.line, lines, cells, usual_mark, layout.repeats)
+
+
+def _from_text(source: Source, names: Sequence[str], growing: bool) -> Sheet:
+    head, end, count = "", "", 1
+    for block in blocks(source, SIZE):  # a first, quick pass, so that a file past a limit is refused at once
+        head, end, count = head or block, end[-10_000:] + block, count + block.count("\n")
+        within_limit("rows", count - 2)
+    tail = [line for line in end.rsplit("\n", TAIL)[1:] if line.strip()]
+    is_open = growing and bool(tail) and bool(end.rpartition("\n")[2].strip())
+
+    def lines(cut: bool) -> Iterator[str]:
+        every = chain.from_iterable(block.removesuffix("\n").split("\n") for block in blocks(source, SIZE))
+        return islice(every, count - 1) if cut else every
+
+    opening = [line for line in head.split("\n", 100) if line.strip() and not line.startswith(formats.REMARKS)]
+    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', "".join(opening[:2])):
+        if len(opening) == 1 or formats.json_record(opening[0]) is None:
+            return _from_records(formats.json_batches(formats.json_document("".join(blocks(source, SIZE)))))
+        cut = is_open and formats.json_record(tail[-1]) is None
+        sheet = _from_records(formats.json_batches(formats.json_lines(lines(cut))))
+    else:
+        delimiter = find_delimiter(head, names)
+        cut = is_open and is_cut_short(tail, delimiter)
+        layout = Layout(delimited_rows(lines(cut), delimiter), names, delimiter == " ")
+        if len(layout.header) == 1:  # so that a comma is a decimal mark
+            delimiter = ";"
+            layout = Layout(delimited_rows(lines(cut), delimiter), names)
+        within_limit("numbers in a table", min(len(names) or len(layout.header), len(layout.header)) * (count - 2))
+        sheet = _from_layout(layout, "," if delimiter == ";" else ".")
+    return replace(sheet, cut_line=count) if cut else sheet

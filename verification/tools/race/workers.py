@@ -1,0 +1,175 @@
+"""Processes in which a policy runs, so that one that hangs, even in native code, can be stopped."""
+
+import atexit
+import contextlib
+import ctypes
+import gc
+import io
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.connection import Connection, wait
+from typing import Any, Generic, TypeVar
+
+from sdot.arguments import positive
+from verification.tools.race import driver
+from verification.tools.race.driver import CALLS, FACTORY, Hang, PolicyError
+
+T = TypeVar("T")
+#: A fork inherits lambdas and closures, which cannot be sent to a new interpreter. It is safe only on Linux.
+START = "fork" if sys.platform == "linux" else "spawn"
+PATIENCE = 2.0  #: seconds that an idle worker gets to end by itself
+PR_SET_PDEATHSIG = 1
+#: Nobody's code sends these to itself: they come from a user, or from a system that is out of memory.
+FROM_OUTSIDE = {-getattr(signal, name) for name in ("SIGKILL", "SIGTERM", "SIGHUP") if hasattr(signal, name)}
+
+
+def _detach() -> None:
+    """Leave the caller's signals, output, exit handlers and open files to the caller."""
+    if os.name == "posix":
+        os.setsid()  # a group of its own, so that what the policy starts ends with it
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)  # even if the caller is killed
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
+    atexit._clear()
+    gc.freeze()
+
+
+def _exit() -> None:
+    """A worker's process skips what a script's end does, which would lose the last lines of a policy's own log."""
+    atexit._run_exitfuncs()
+    for file in gc.get_objects():
+        if issubclass(type(file), io.IOBase):
+            with contextlib.suppress(OSError, ValueError):
+                file.flush()
+    os._exit(0)
+
+
+def _serve(work: Callable[[Any], Any], connection: Connection, current_call: Any) -> None:
+    _detach()
+    driver.current_call = current_call
+    with contextlib.suppress(EOFError):
+        while (item := connection.recv()) is not None:
+            try:
+                answer = work(item)
+            except ValueError as error:
+                answer = error
+            except Exception as error:
+                answer = ChildProcessError(f"a worker failed outside the policy: {type(error).__name__}: {error}")
+            sys.stderr.flush()
+            connection.send(answer)
+    _exit()
+
+
+class _Worker:
+    def __init__(self, work: Callable[[Any], Any]) -> None:
+        context: Any = multiprocessing.get_context(START)
+        self.connection, theirs = context.Pipe()
+        self.current_call = context.RawArray("d", 3)
+        self.process = context.Process(target=_serve, args=(work, theirs, self.current_call))
+        # OpenMP deadlocks in the fork of a thread that has used it, so each worker is forked from a new thread.
+        self.parent = ThreadPoolExecutor(1)
+        with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            self.parent.submit(self.process.start).result()
+
+    def answer(self) -> Any:
+        """What it returned or raised, or why it died."""
+        with contextlib.suppress(EOFError, OSError):
+            if self.connection.poll():
+                return self.connection.recv()
+        self.process.join(1)
+        code = self.process.exitcode
+        how = signal.strsignal(-code) if code and code < 0 else f"exit code {code}"
+        if self.current_call[2] and code not in FROM_OUTSIDE:
+            return PolicyError(f"{self.doing()} ended its process ({how}).")
+        return ChildProcessError(f"a worker was stopped ({how}), which says nothing of the policy: try fewer --jobs")
+
+    def doing(self) -> str:
+        _, step, call = map(int, self.current_call)
+        return f"{CALLS[call]} at step {step:,}" if call > FACTORY else CALLS[call]
+
+    def is_late(self, limit: float) -> bool:
+        return bool(self.current_call[2]) and time.monotonic() - self.current_call[0] > limit
+
+    def stop(self, patience: float = 0) -> None:
+        with contextlib.suppress(OSError):  # it has died
+            self.connection.send(None)
+        self.process.join(patience)
+        if os.name == "posix":
+            with contextlib.suppress(OSError):  # it has no group yet, or none any more
+                os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.kill()
+        self.process.join()
+        self.connection.close()
+        self.parent.shutdown()
+
+
+def checked_limit(time_limit: float | None) -> float | None:
+    return time_limit if time_limit in (None, math.inf) else positive("the time limit", time_limit)
+
+
+class Workers(Generic[T]):
+    """Up to `jobs` processes that do `work(item)`. They start when needed, and must be closed.
+
+    No call of a policy may take more than `time_limit` seconds, and what it prints goes to standard error. Work that
+    imports its policy by name, and so is `portable`, runs apart on every system. Other work runs in this process,
+    without a limit, if `time_limit` is None or there is no fork.
+    """
+
+    def __init__(
+        self, work: Callable[[Any], T], jobs: int | None, time_limit: float | None, portable: bool = False
+    ) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.work, self.jobs = work, jobs or cores or 1
+        self.time_limit = checked_limit(time_limit) or math.inf
+        self.apart = portable or (time_limit is not None and START == "fork")
+        self.hang = ""  #: once a policy has hung, nobody waits for it again
+        self._idle: list[_Worker] = []
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().stop(PATIENCE)
+
+    def map(self, items: Iterable[Any], progress: Callable[[int, int], None] = lambda done, total: None) -> list[T]:
+        """The results in order, or the first exception. Calls with one item each all go to the same process."""
+        if self.hang:
+            raise Hang(self.hang)
+        if not self.apart or multiprocessing.current_process().daemon:  # a daemon may have no children
+            with contextlib.redirect_stdout(sys.stderr):
+                return [self.work(item) for item in items]
+        waiting = list(enumerate(items))[::-1]
+        total = len(waiting)
+        busy: dict[_Worker, int] = {}
+        done: dict[int, T] = {}
+        try:
+            while waiting or busy:
+                while waiting and len(busy) < self.jobs:
+                    worker = self._idle.pop() if self._idle else _Worker(self.work)
+                    busy[worker], item = waiting.pop()
+                    with contextlib.suppress(BrokenPipeError):  # it has died, which is reported below
+                        worker.connection.send(item)
+                ready = wait([worker.connection for worker in busy], timeout=0.05)
+                for worker in list(busy):
+                    if worker.connection in ready or not worker.process.is_alive():
+                        if isinstance(answer := worker.answer(), Exception):
+                            raise answer
+                        done[busy.pop(worker)] = answer
+                        self._idle.append(worker)
+                        progress(len(done), total)
+                    elif worker.is_late(self.time_limit):
+                        self.hang = (
+                            f"{worker.doing()} did not return within the time limit of {self.time_limit:g} s. "
+                            "If it is only slow, raise --time-limit."
+                        )
+                        raise Hang(self.hang)
+        finally:
+            for worker in busy:
+                worker.stop()
+        return [done[i] for i in range(total)]

@@ -1,0 +1,1 @@
+"""`rates`: do the paper's rates show on this problem?"""

@@ -1,0 +1,196 @@
+"""The rule by which `rates` judges one series. docs/audit.md states it in a paragraph."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sdot.arguments import Array
+from verification.core.engine import Runs
+from verification.core.findings.measured import slope_of, tolerance, window_slope
+from verification.core.stats import Interval, mean
+from verification.core.stats.slopes import Centre
+from verification.core.stats.verdict import Verdict
+from verification.core.theory import Prediction
+from verification.core.theory.forced import forced_count
+from verification.core.theory.limits import PAPER_SLOPES
+
+FACTOR = 1.5  #: how far a level may be from its prediction, either way
+COUNTS = ("mistakes", "mistakes_with_forced")
+CONFIRMED, REFUTED, INCONCLUSIVE = Verdict.CONFIRMED, Verdict.REFUTED, Verdict.INCONCLUSIVE
+TOO_WIDE = "The intervals are too wide to decide: try more replicates."
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: Verdict  #: on the paper's rate
+    as_predicted: Verdict  #: on what the theory expects of this run
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """Reasons for caution that hold for a whole run. Each is a sentence, or empty."""
+
+    budget: str  #: no verdict at all
+    theory: str  #: the theory may not apply, so nothing is refuted
+    start: str  #: the runs have not settled, so nothing is refuted that the theory expects to hold
+
+
+def growth(n: Array, counts: Array) -> Array:
+    """2·d(count)/d(log n) between checkpoints. It is c√n if the count is, whatever the first steps added."""
+    return 2 * np.diff(counts) / np.diff(np.log(n))
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One series of a run, beside the theory. A count is replaced by its `growth`."""
+
+    name: str
+    prediction: Prediction
+    runs: Runs
+    curve: Array | None  #: predicted, with the known transients
+
+    @property
+    def paper(self) -> float:
+        return PAPER_SLOPES[self.name]
+
+    @property
+    def room(self) -> float:
+        return tolerance(self.name)
+
+    @property
+    def constant(self) -> float | None:
+        return self.prediction.limits[self.name.removesuffix("_with_forced")]
+
+    @cached_property
+    def centre(self) -> Centre:
+        has_no_mean = self.prediction.learns and np.isinf(self.prediction.problem.noise.variance(np.ones(1))[0])
+        return "median" if has_no_mean else "mean"
+
+    def as_judged(self, values: Array) -> Array:
+        return growth(self.runs.n.astype(float), values) if self.name in COUNTS else values
+
+    @cached_property
+    def judged(self) -> Runs:
+        n = self.runs.n.astype(float)
+        middles = np.sqrt(n[1:] * n[:-1]) if self.name in COUNTS else n
+        changes: dict[str, Any] = {"n": middles, self.name: self.as_judged(getattr(self.runs, self.name))}
+        return replace(self.runs, **changes)
+
+    @cached_property
+    def slope(self) -> Interval:
+        return slope_of(self.judged, self.name, self.centre)
+
+    def slope_of_curve(self, curve: Array) -> float:
+        return window_slope(self.judged.n, self.as_judged(curve).clip(1e-300))
+
+    def over(self, values: Array, curve: Array) -> Array:
+        """The mean ratio of `values` to `curve` in the last decade."""
+        last = self.judged.n >= self.judged.n[-1] / 10 * 0.99
+        return (self.as_judged(values) / self.as_judged(curve).clip(1e-300))[..., last].mean(-1)
+
+    def levels(self, curve: Array) -> Array:
+        return self.over(getattr(self.runs, self.name), curve)
+
+    @cached_property
+    def power_law(self) -> Array:
+        return (self.constant or math.nan) * self.runs.n.astype(float) ** self.paper
+
+    @cached_property
+    def limit(self) -> Array:
+        """The paper's rate with its constant. Forced periods are known exactly, so they are added."""
+        if self.name != "mistakes_with_forced" or not self.prediction.learns:
+            return self.power_law
+        forced = np.array([forced_count(self.prediction.algorithm.exploration, n) for n in self.runs.n])
+        return self.power_law + forced * (1 - 1 / self.prediction.oracle.count)
+
+    @cached_property
+    def is_hidden(self) -> bool:
+        """Whether a known transient moves the slope or the level away from the limit's."""
+        if self.curve is None:
+            return False
+        is_bent = abs(self.slope_of_curve(self.curve) - self.prediction.slopes[self.name]) > self.room / 2
+        return is_bent or bool(self.constant and abs(math.log(self.over(self.curve, self.power_law) or 1e-300)) > 0.2)
+
+    @property
+    def predicted_slope(self) -> float:
+        if self.is_hidden and self.curve is not None:
+            return self.slope_of_curve(self.curve)
+        return self.prediction.slopes[self.name]
+
+    @property
+    def expected(self) -> Array:
+        return self.curve if self.is_hidden and self.curve is not None else self.limit
+
+    @property
+    def should_fail(self) -> bool:
+        is_critical = self.prediction.algorithm.alpha <= self.prediction.threshold * (1 + 1e-9)
+        is_slower = self.prediction.slopes[self.name] > self.paper + 1e-9
+        return is_slower or (is_critical and self.name != "coefficient_error")
+
+
+def _against(track: Track, curve: Array) -> Judgement:
+    """A level that is off refutes only if the typical run shows it too, and it is not on its way back."""
+    levels, predicted = track.levels(curve), track.slope_of_curve(curve)
+    level, bound = mean(levels).within(1 / FACTOR, FACTOR), track.slope.within(-math.inf, predicted + track.room)
+    if level is CONFIRMED and bound is CONFIRMED:
+        return Judgement(CONFIRMED, CONFIRMED)
+    if level is CONFIRMED and bound is REFUTED:
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "The level is right, but the slope is not yet: try more steps.")
+    if levels.mean() > FACTOR >= np.median(levels):
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "Some runs lag far behind the rest: try more steps.")
+    if level is not REFUTED:
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, TOO_WIDE)
+    if bound is REFUTED and levels.mean() > 1:
+        return Judgement(REFUTED, REFUTED, "It is above its prediction, and moving away.")
+    if track.slope.within(predicted - track.room, predicted + track.room) is CONFIRMED:
+        return Judgement(INCONCLUSIVE, REFUTED, "The slope is the predicted one, but the constant is not.")
+    return Judgement(INCONCLUSIVE, INCONCLUSIVE, "The level has not reached its prediction: try more steps.")
+
+
+def _hidden(track: Track) -> Judgement:
+    """The transients are predicted only roughly, so a miss refutes nothing."""
+    stalled = 0.75 * (1 if track.name == "mistakes" else 0) + 0.25 * track.paper
+    if track.name != "mistakes_with_forced" and track.predicted_slope > stalled:
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "A transient all but stops the learning: see what audit says.")
+    as_predicted = CONFIRMED if _against(track, track.expected).as_predicted is CONFIRMED else INCONCLUSIVE
+    if as_predicted is CONFIRMED and _against(track, track.limit).verdict is CONFIRMED:
+        return Judgement(CONFIRMED, CONFIRMED)
+    return Judgement(INCONCLUSIVE, as_predicted, "A known transient hides the limit: try more steps.")
+
+
+def _bound_only(track: Track) -> Judgement:
+    """The theory gives the rate, or a faster one, and no constant."""
+    verdict = track.slope.within(-math.inf, track.paper + track.room)
+    return Judgement(verdict, verdict, {REFUTED: "It falls too slowly.", INCONCLUSIVE: TOO_WIDE}.get(verdict, ""))
+
+
+def _failing(track: Track) -> Judgement:
+    """The faster terms fade with a weight that the theory does not give, so any slope up to the limit's will do."""
+    margin = min(track.room, max(track.predicted_slope - track.paper, 0) / 2)
+    if track.slope.within(-math.inf, track.paper + margin) is not REFUTED:
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "The slower rate has not taken over yet: try more steps.")
+    is_forced = track.name == "mistakes_with_forced" and track.prediction.learns
+    slowest = 1.0 if is_forced else max(track.predicted_slope, track.prediction.slopes[track.name])
+    if track.slope.within(-math.inf, slowest + track.room) is CONFIRMED:
+        return Judgement(REFUTED, CONFIRMED)
+    return Judgement(REFUTED, INCONCLUSIVE, "It may be slower still than the theory says: try more steps.")
+
+
+def judge(track: Track, doubts: Doubts) -> Judgement:
+    if doubts.budget:
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, doubts.budget)
+    if track.should_fail:
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, doubts.theory) if doubts.theory else _failing(track)
+    if not track.constant:
+        found = _bound_only(track)
+    elif track.is_hidden:
+        found = _hidden(track)
+    else:
+        found = _against(track, track.limit)
+    if found.as_predicted is not CONFIRMED and found.reason != TOO_WIDE and (doubt := doubts.theory or doubts.start):
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, doubt)
+    return found

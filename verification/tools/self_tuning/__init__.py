@@ -1,0 +1,1 @@
+"""Studies of `sdot.SelfTuning`, which is not from the paper."""
