@@ -34,11 +34,13 @@ __all__ = [
 _HOMES = {
     "Compute": "core.engine",
     "Setting": "conformance",
+    "assert_rate": "tools.fit.command",
     "audit": "tools.audit.command",
     "check": "suite",
     "compare": "tools.compare.command",
     "conform": "conformance",
     "fit": "tools.fit.command",
+    "from_history": "tools.history.frames",
     "load_problem": "tools.inputs.problems.problem_file",
     "parametrize_with_checks": "conformance",
     "rates": "tools.rates.command",

@@ -35,11 +35,21 @@ class Interval:
             return "More replicates or more steps are needed."
         return f"About {math.ceil(self.count * (3 * self.error / room) ** 2):,} replicates would decide."
 
-    def __str__(self) -> str:
-        digits = 3 if not 0 < self.error < math.inf else max(0, 1 - math.floor(math.log10(self.error)))
-        form = ".2e" if digits > 6 and abs(self.value) < 1e-3 else f".{min(digits, 6)}f"
+    def estimate(self) -> dict[str, float | None]:
+        """As JSON has it, with None for what is not known."""
+        parts = {"value": self.value, "low": self.low, "high": self.high}
+        return {key: float(part) if math.isfinite(part) else None for key, part in parts.items()}
+
+    def __format__(self, form: str) -> str:
+        """Every estimate is worded here. By default it has two digits of its standard error."""
+        if not form:
+            digits = 3 if not 0 < self.error < math.inf else max(0, 1 - math.floor(math.log10(self.error)))
+            form = ".2e" if digits > 6 and abs(self.value) < 1e-3 else f".{min(digits, 6)}f"
         text = f"{self.value:{form}} [{self.low:{form}}, {self.high:{form}}]"
         return text.replace("-", "−")
+
+    def __str__(self) -> str:
+        return format(self)
 
 
 def mean(values: ArrayLike) -> Interval:
