@@ -50,6 +50,6 @@ moved.keep_importable()
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'verification' has no attribute {name!r}")
     return getattr(importlib.import_module(f"verification.{_HOMES[name]}"), name)
