@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import sdot
-from sdot.arguments import Array, array, finite
+from sdot.arguments import Array, array, finite, store
 from sdot.costs import Costs
 from sdot.noise import Noise
 from sdot.problem import DEFAULT_PENALTY, NATURAL_NOISE
@@ -38,6 +38,40 @@ class Stated:
     maximise: bool = False  #: whether the file speaks of rewards, which the problem has as costs
 
 
+class HistoryProblem(sdot.Problem):
+    """A problem that remembers the history that it was fitted to, so that the tools can judge by the rows."""
+
+    stated: Stated | None = None  # a copy with other contexts or costs is no longer the history's
+
+    @classmethod
+    def of(cls, stated: Stated) -> "HistoryProblem":
+        problem = cls(**{part.name: getattr(stated.problem, part.name) for part in fields(sdot.Problem)})
+        store(problem, stated=stated)
+        return problem
+
+    @property
+    def history(self) -> History | None:
+        """Its `choices` and `costs` go with `contexts.rows`."""
+        return self.stated and self.stated.history
+
+    def with_algorithm(self, **changes: Any) -> sdot.Problem:
+        if self.stated is None:
+            return super().with_algorithm(**changes)
+        return self.of(replace(self.stated, problem=self.stated.problem.with_algorithm(**changes)))
+
+
+Source = sdot.Problem | str | PathLike[str]
+
+
+def as_stated(source: Source | Stated) -> Stated:
+    """Whatever the tools take for a problem."""
+    if isinstance(source, Stated):
+        return source
+    if isinstance(source, HistoryProblem) and source.stated:
+        return source.stated
+    return Stated(source) if isinstance(source, sdot.Problem) else load(source)
+
+
 def load(source: str | PathLike[str]) -> Stated:
     """The built-in problem of this name, or the one in this TOML file."""
     if isinstance(source, str) and normal(source) in BUILT_IN:
@@ -59,7 +93,8 @@ def load(source: str | PathLike[str]) -> Stated:
 
 def load_problem(source: str | PathLike[str]) -> sdot.Problem:
     """The built-in problem of this name, or the one in this TOML file. For a history, the model fitted to it."""
-    return load(source).problem
+    stated = load(source)
+    return HistoryProblem.of(stated) if stated.history else stated.problem
 
 
 def _student(df: Any, scale: Any = None, sd: Any = None) -> Noise:
