@@ -2,9 +2,7 @@
 
 import pytest
 
-from verification.core.suite.entries import Run
 from verification.paper.claims import proofs
-from verification.suite import entries
 
 needs_z3 = pytest.mark.skipif(proofs.z3 is None, reason="z3 is not installed")
 STEPS = "bounded_induction one_over_n short_gradient logarithmic_step pointwise_regret estimated_regret narrow_margin"
@@ -26,12 +24,3 @@ def test_each_step_is_proved_and_its_twin_is_refuted(name):
 def test_impossible_hypotheses_or_a_true_twin_prove_nothing():
     assert outcome("one_over_n", lambda step: step._replace(hypotheses=[False])) == ("inconclusive", False)
     assert outcome("one_over_n", lambda step: step._replace(twin=step.conclusion)) == ("inconclusive", False)
-
-
-def test_without_z3_a_claim_keeps_its_verdict_and_says_so(monkeypatch):
-    monkeypatch.setattr(proofs, "z3", None)
-    finding = entries()["lemma-4.3"](Run(seed=1))
-    assert finding.verdict == "confirmed"
-    assert not any(check.proved for check in finding.checks)
-    assert all("not run" in table.note for table in finding.tables)
-    assert len(finding.tables) == 2

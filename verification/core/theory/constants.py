@@ -44,7 +44,8 @@ class Constants:
     @property
     def clearance(self) -> float:
         """κ′₄."""
-        return self.kappa2 / self.kappa3 * (0.75 * self.kappa1 / self.kappa4) ** (self.size - 1) / (self.size - 1)
+        others = self.size - 1
+        return self.kappa2 / self.kappa3 * (3 * self.kappa1 / (4 * self.kappa4)) ** others / others
 
     @property
     def concavity(self) -> float:
@@ -77,9 +78,24 @@ class Constants:
         return 2 * self.size * (self.size - 1) * self.greatest_density
 
     @property
+    def information_per_weight(self) -> float:
+        """C₁ of Lemma 5.5."""
+        return self.kappa4**2 * self.disagreement
+
+    @property
+    def information_per_coefficient(self) -> float:
+        """C₂ of Lemma 5.5."""
+        return self.information_per_weight * self.reach
+
+    @property
     def alpha_bar(self) -> float:
         """ᾱ of Theorem 3.1."""
         return max(1, 4 / self.radius**2) / (2 * self.concavity) if self.concavity else math.inf
+
+
+def recursion_ceiling(c1: float, c2: float, c3: float) -> float:
+    """The bound of Lemma 9.2 on a sequence that starts below it."""
+    return (c1**-2 + c1**-1) * (c3**2 + 2 * c1 * c2)
 
 
 def _range(box: Box, beta: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 from verification.core.oracle import Estimate, Oracle
 from verification.core.oracle.rules import Array, Rule
 from verification.core.suite.entries import Items, Run, claim
-from verification.paper.claims import errata, proofs
+from verification.paper.claims import errata
 from verification.paper.claims.cases import (
     CLOSE,
     EXACT_COEFFICIENTS,
@@ -59,7 +59,6 @@ def quadratic_growth(run: Run) -> Items:
 
     yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
     yield from LINEAR.for_all(run, SHARP, _sharp_regret(run), sharp=True, offset=CLOSE)
-    yield from proofs.prove("the regret at one context", proofs.pointwise_regret)
 
 
 @claim("lemma-4.2", "Local strong concavity", "exact", "lemma-4.1")
@@ -94,7 +93,6 @@ def estimated_growth(run: Run, family: Family = LINEAR) -> Items:
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
     yield from family.for_all(run, SHARP, _sharp_regret(run), sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR))
-    yield from proofs.prove("the regret at one context", proofs.estimated_regret)
     yield errata.ties("regret")
 
 
@@ -159,7 +157,6 @@ def disagreement(run: Run, family: Family = LINEAR) -> Items:
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(1e-7, 0.1), error=errors(1e-8, 0.1))
     yield from family.for_all(run, SHARP + ", at b = β", sharp, sharp=True, offset=CLOSE)
-    yield from proofs.prove("a wrong choice needs a narrow margin", proofs.narrow_margin)
 
 
 def _squares(rule: Rule) -> Array:
@@ -190,7 +187,7 @@ def information(run: Run, family: Family = LINEAR) -> Items:
 
     def proof(case: Case, offset: Move, error: Move) -> Inequality:
         delta, kappa = offset.delta(), case.kappa
-        bound = kappa.kappa4**2 * kappa.disagreement * (np.abs(delta).max() + kappa.reach * error.size)
+        bound = kappa.information_per_weight * np.abs(delta).max() + kappa.information_per_coefficient * error.size
         return Inequality(_moved_information(case, delta, error.error()), bound, trivial=case.oracle.kappa6.value)
 
     def sharp(case: Case, offset: Move) -> Inequality:

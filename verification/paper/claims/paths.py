@@ -16,7 +16,7 @@ from verification.core.oracle import Estimate
 from verification.core.oracle.rules import Array, link
 from verification.core.suite.entries import Items, Run, claim
 from verification.core.theory.assumptions import constants
-from verification.paper.claims import errata, proofs, tails
+from verification.paper.claims import errata, tails
 from verification.paper.claims.cases import (
     CLOSE,
     EXACT_COEFFICIENTS,
@@ -67,8 +67,6 @@ def logarithmic_growth(run: Run) -> Items:
     )
     strategies: dict[str, Any] = {"weights": weights, "alpha": ALPHAS, "choices": choices, "steps": st.integers(1, 99)}
     yield from for_all(run, "‖gⁿ − g⁰‖ ≤ 3α log(n + 1)", within_reach, run.budget(96, 1000), **strategies)
-    yield from proofs.prove("the length of the gradient", proofs.short_gradient)
-    yield from proofs.prove("the step of the induction", proofs.logarithmic_step)
 
 
 def _moves(run: Run, case: Case, alpha: float, n: int) -> Array:
@@ -151,7 +149,7 @@ def estimated_dual_tail(run: Run, family: Family = LINEAR) -> Items:
     oracle = run.prediction("square").oracle
     kappa = constants(oracle)
     assert kappa is not None
-    yield errata.normalisation(run, radius=oracle.kappa6.value / (4 * kappa.kappa4**2 * kappa.disagreement))
+    yield errata.normalisation(run, radius=oracle.kappa6.value / (4 * kappa.information_per_weight))
 
 
 def _scaled(case: Case, scale: int) -> sdot.Problem:

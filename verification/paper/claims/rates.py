@@ -16,7 +16,7 @@ from verification.core.stats.verdict import decided
 from verification.core.suite.entries import Items, Run, claim
 from verification.core.theory.curves import predicted_curves
 from verification.core.theory.forced import forced_count
-from verification.paper.claims import errata, proofs
+from verification.paper.claims import errata
 from verification.paper.claims.cases import LINEAR, LOGISTIC, Family
 from verification.paper.claims.levels import on_random_problems
 
@@ -43,7 +43,6 @@ def known_costs(run: Run) -> Items:
     r"""With known costs and a step size $\alpha/(n+1)$ whose $\alpha$ is large enough, $E\|\delta^n\|^2 \le D/n$."""
     yield from _rate(run, "cube", "dual_error", -1, " with known costs", estimator="known")
     yield from on_random_problems(run, "dual_error", -1, "known")
-    yield from proofs.prove("the recursion that gives D/n", proofs.one_over_n)
     yield errata.normalisation(run)
 
 

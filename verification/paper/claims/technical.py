@@ -7,7 +7,7 @@ from itertools import accumulate
 from hypothesis import strategies as st
 
 from verification.core.suite.entries import Items, Run, claim
-from verification.paper.claims import proofs
+from verification.core.theory.constants import recursion_ceiling
 from verification.paper.claims.search import Inequality, for_all
 
 QUARTERS = st.integers(0, 40).map(lambda i: Fraction(i, 4))
@@ -56,7 +56,7 @@ def bounded_recursion(run: Run) -> Items:
                 break
             a *= damping[step] if step < len(damping) else 1
             largest = max(largest, a)
-        ceiling = run.under_test("ceiling", (c1**-2 + 1 / c1) * (c3**2 + 2 * c1 * c2))
+        ceiling = run.under_test("ceiling", recursion_ceiling(c1, c2, c3))
         return Inequality(largest, max(start, ceiling))
 
     strategies = {"c1": TENTHS.map(lambda c: c + 0.1), "c2": TENTHS, "c3": TENTHS, "start": TENTHS}
@@ -70,4 +70,3 @@ def bounded_recursion(run: Run) -> Items:
         damping=damping,
         **strategies,
     )
-    yield from proofs.prove("the step of the induction", proofs.bounded_induction)
