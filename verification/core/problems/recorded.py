@@ -1,4 +1,4 @@
-"""Real costs: a table whose rows hold a context and every alternative's cost."""
+"""Real costs: a table whose rows hold a context and every alternative's cost, and all that follows from having them."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +27,17 @@ def recorded_problem(
     return sdot.Problem(targets, table, reader, sdot.GaussianNoise(0), algorithm, sdot.Linear, names)
 
 
+def has_real_costs(problem: sdot.Problem) -> bool:
+    """Real costs follow no model, so the theory predicts nothing of how they are learnt."""
+    return isinstance(problem.costs, Recorded)
+
+
+def criterion(problem: sdot.Problem) -> str:
+    """The measure that ranks policies. No rule on the features gets real costs right row by row."""
+    return "regret" if has_real_costs(problem) else "wrong"
+
+
 def visible_dimension(problem: sdot.Problem) -> int:
     """How many of a context's first columns a policy sees."""
-    hidden = len(problem.targets) if isinstance(problem.costs, Recorded) else 0
+    hidden = len(problem.targets) if has_real_costs(problem) else 0
     return problem.contexts.dimension - hidden
