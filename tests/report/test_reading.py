@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from verification.core.findings import Check, Finding, Listing, Plot, Results, Series
+from verification.core.findings import Check, Finding, Listing, Plot, Results, Section, Series
 from verification.report import figures
+from verification.report.markup import table_style
 from verification.report.opening import opening, unexpected
 from verification.report.outline import chapters
 from verification.report.pages import pages
@@ -85,6 +86,27 @@ def test_a_page_about_one_problem_says_nothing_of_the_papers_claims():
         body = page.split("</style>")[-1]
         assert body.index("It works.") < body.index("Forecast")
         assert [word for word in ("<details", "<nav", "Key", "inconclusive", "Checks", "Repeat") if word in body] == []
+
+
+def test_sections_keep_their_order_and_their_text_stays_text():
+    line, table = Series(label="m", x=[1, 2], y=[1, 2]), Listing(title="", columns=["a"], rows=[["a cell"]])
+    sections = [
+        Section(paragraphs=["First <b>.", "Second."], code=["[algorithm]", "``` </code>"]),
+        Section(title="The rule", tables=[table], figures=[plot([line])]),
+        Section(title="The rest"),
+    ]
+    markdown, html = texts(run(studies=[finding("audit", headline="Joined.", sections=sections, checks=[])]))
+    assert "First &lt;b&gt;.\n\nSecond.\n\n    [algorithm]\n    ``` </code>\n\n## The rule" in markdown
+    assert "<pre><code>[algorithm]\n``` &lt;/code&gt;</code></pre>" in html
+    places = [html.index(part) for part in ("First &lt;b&gt;.</p>", "The rule", "a cell", "<img", "The rest")]
+    assert places == sorted(places)
+
+
+@pytest.mark.parametrize(
+    ("row", "style"), [([1.5] * 4, "narrow"), ([0.1234] * 8, "broad"), ([1, "a sentence that needs to wrap"], "wordy")]
+)
+def test_a_table_too_wide_for_a_phone_is_stacked(row, style):
+    assert table_style(Listing(title="t", columns=["Name"] * len(row), rows=[row])) == style
 
 
 def plot(series):

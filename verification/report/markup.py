@@ -2,15 +2,17 @@
 
 import html
 import re
+from itertools import zip_longest
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
-from verification.core.findings import number
+from verification.core.findings import Listing, number
 
 ATTRIBUTES = {"mathvariant", "stretchy", "fence", "form", "accent", "width", "displaystyle", "lspace", "rspace"}
+LONG_CELL, PHONE = 28, 42  #: in characters: a cell that may wrap anywhere, and a line of a table on a phone
 MATH = re.compile(r"\$([^$`<>]*(?: [<>] [^$`<>]*)*)\$")
 
 
@@ -23,6 +25,15 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1000 <= value < 1e7 else number(value, 4)
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else printable(value)
+
+
+def table_style(table: Listing) -> str:
+    """On a phone, a `wordy` table has a line for each cell, and a `broad` one a paragraph for each row."""
+    rows = [[cell(value) for value in row] for row in table.rows]
+    if any(len(text) >= LONG_CELL for row in rows for text in row):
+        return "wordy"
+    words = [" ".join(column).split() for column in zip_longest(table.columns, *rows, fillvalue="")]
+    return "broad" if sum(1 + max(map(len, column), default=0) for column in words) > PHONE else "narrow"
 
 
 def slug(text: str) -> str:
@@ -44,6 +55,10 @@ def markdown(text: Any) -> str:
 def markdown_code(text: str) -> str:
     fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)
     return f"{fence} {printable(text)} {fence}" if len(fence) > 1 else f"`{printable(text)}`"
+
+
+def markdown_block(lines: list[str]) -> str:
+    return "\n".join(f"    {printable(line)}" for line in lines)  # indented, so that no line can close a fence
 
 
 def markdown_statement(text: str) -> str:

@@ -65,6 +65,8 @@ def _environment(is_html: bool, files: dict[str, bytes]) -> Environment:
         "name": markup.result_name,
         "text": markup.markdown,
         "code": markup.markdown_code,
+        "block": markup.markdown_block,
+        "table_style": markup.table_style,
         "statement": markup.html_statement if is_html else markup.markdown_statement,
         "inline": lambda path: "data:image/svg+xml;base64," + base64.b64encode(files[path]).decode(),
         "verdict_words": outline.verdict_words,
@@ -79,10 +81,11 @@ def pages(results: Results) -> tuple[dict[str, bytes], list[str]]:
     """The files of a report but for results.json, by their paths in its folder, and why any figure is missing."""
     gallery, claims = Gallery(), {finding.id: finding for finding in results.claims}
     rates = opening.rates_figure(results)
+    single = results.studies[0] if opening.is_single(results) else None
     context = {
         "results": results,
         "signature": SIGNATURE,
-        "single": results.studies[0] if opening.is_single(results) else None,
+        "single": single,
         "unexpected": opening.unexpected(results),
         "opening": opening.opening(results),
         "rates": [gallery.figure("rates", rates)] if rates else [],
@@ -93,6 +96,10 @@ def pages(results: Results) -> tuple[dict[str, bytes], list[str]]:
             ]
             for finding in results.findings
         },
+        "sections": [
+            (section, [gallery.figure(markup.slug(figure.title), figure) for figure in section.figures])
+            for section in (single.sections if single else [])
+        ],
         "diagrams": [
             gallery.add(markup.slug(f"rests on {title}"), title, f"{title}.", partial(diagram, claims, goal))
             for title, goal in DIAGRAMS.items()

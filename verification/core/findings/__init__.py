@@ -11,6 +11,7 @@ from verification.core.findings.records import (
     Partition,
     Plot,
     Results,
+    Section,
     Series,
     number,
     plain,

@@ -130,6 +130,16 @@ class Headline(Frozen):
     text: str
 
 
+class Section(Frozen):
+    """A part of a page about a user's problem. Its contents are shown in this order."""
+
+    title: str = ""  #: the opening has none
+    paragraphs: list[str] = []
+    code: list[str] = []  #: lines to paste
+    tables: list[Listing] = []
+    figures: list[Plot] = []
+
+
 class Finding(Frozen):
     id: str
     title: str
@@ -141,6 +151,7 @@ class Finding(Frozen):
     correction_kind: CorrectionKind | None = None  #: how serious the correction is
     headline: str = ""
     rests_on: list[str] = []  #: the ids of the results that its proof uses
+    sections: list[Section] = []  #: on a page of its own, they take the headline's place
     checks: list[Check] = []
     tables: list[Listing] = []
     figures: list[Annotated[Plot | Partition, Field(discriminator="kind")]] = []
