@@ -2,10 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import sdot
+from verification.core.engine import Compute, replicate
+from verification.core.stats import mean
 from verification.core.theory import Prediction
-from verification.core.theory.efficiency import efficiency_bound
+from verification.core.theory.efficiency import bound_holds, efficiency_bound
 from verification.tools.inputs.problems.problem_file import load_problem
 
 
@@ -50,3 +53,38 @@ def test_it_does_not_depend_on_the_estimator():
 )
 def test_there_is_none_where_the_theory_does_not_apply(change):
     assert efficiency_bound(Prediction(replace(split(0.5, 0.2), **change))) is None
+    assert bound_holds(Prediction(replace(split(0.5, 0.2), **change)), 0).status == "fails"
+
+
+@pytest.mark.parametrize(
+    ("problem", "explored", "status"),
+    [
+        (split(0.3), 0.5, "holds"),
+        (replace(split(0.3), noise=sdot.LaplaceNoise(0.5)), None, "holds"),
+        (split(0.3, 0.5), 0, "holds"),
+        (split(0.3, 0.5), None, "undecided"),
+        (replace(split(0.3, 0.5), noise=sdot.LaplaceNoise(0.5)), 0, "fails"),
+        (replace(split(0.3, 0.5), noise=sdot.StudentNoise(5)), 0, "fails"),
+        (load_problem("logistic"), 0, "holds"),
+    ],
+)
+def test_with_learnt_costs_it_needs_the_fitted_noise_and_known_exploration(problem, explored, status):
+    assert bound_holds(Prediction(problem), explored).status == status
+
+
+def test_it_stops_holding_where_exploration_lowers_it_by_a_twentieth():
+    def least(forced):  # each cell's E x² is mixed with a half of E x² = 1/3
+        moments = (1 - forced) * np.array([0.3**3, 1 - 0.3**3]) / 3 + forced / 6
+        return 0.21 + 0.3**2 * 0.5**2 * (1 / moments).sum()
+
+    explored = brentq(lambda forced: least(forced) - 0.95 * least(0), 0, 1) / 2
+    prediction = Prediction(split(0.3, 0.5))
+    assert [bound_holds(prediction, factor * explored).status for factor in (0.95, 1.05)] == ["holds", "fails"]
+
+
+def test_forced_periods_beat_it_where_it_is_said_to_fail():
+    problem = split(0.3, 0.5).with_algorithm(alpha=2, exploration=sdot.ExplorationSets(4))
+    prediction, steps = Prediction(problem), 10_000
+    runs = replicate(problem, prediction.oracle.g_star, [steps], 256, compute=Compute(jobs=1))
+    assert mean(steps * runs.dual_error[:, 0]).high < 0.8 * efficiency_bound(prediction)
+    assert bound_holds(prediction, runs.mistakes_with_forced.mean() / steps).status == "fails"

@@ -5,7 +5,6 @@ step size near its threshold. See docs/theory.md.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,7 @@ from scipy.special import exprel
 from verification.core.oracle import Oracle
 from verification.core.oracle.points import Points, scatter
 from verification.core.oracle.polytopes import Polytopes
-from verification.core.oracle.rules import Array, Indices
+from verification.core.oracle.rules import Array
 from verification.core.theory.forced import forced_count, forced_rate
 from verification.core.theory.limits import Prediction, expected_largest_square, pseudo_inverse
 
@@ -40,20 +39,13 @@ def _mean_path(prediction: Prediction, n: Array) -> list[MeanState]:
     """
     problem, schedule, truth = prediction.problem, prediction.algorithm.exploration, prediction.oracle
     scales, beta = (prediction.link_slope, prediction.residual_variance), problem.coefficients
-    sample = scatter(problem.contexts, 2**13)
-    features = truth.cells().features(sample.points)
-
-    def when_forced(scale: Callable[[Array, Indices], Array], k: int) -> Array:
-        weights = sample.weights * scale(sample.points, np.full(len(features), k))
-        return (features.T * weights) @ features / truth.count
-
-    uniform = np.array([[when_forced(scale, k) for k in range(truth.count)] for scale in scales])
+    uniform = np.array([prediction.when_forced(scale) for scale in scales])
     average = greedy = np.array([prediction.fisher, prediction.gradient_variance])
     biased = (prediction.bias_horizon or 0) > 1000
     cheap = isinstance(truth.method, Polytopes) and beta.size <= 16
     oracle = Oracle(problem, 2**13) if biased and not cheap else truth
     if biased and truth.kind == "distance":  # biased sites leave the region, where the exact methods crawl
-        oracle.method = Points(sample)
+        oracle.method = Points(scatter(problem.contexts, 2**13))
     g, path = oracle.g_star, []
     for before, now in zip(np.append(n[0] / 2, n[:-1]), n, strict=True):
         forced = forced_count(schedule, round(now)) - forced_count(schedule, round(before))

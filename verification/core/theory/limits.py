@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from sdot import Logistic, Problem, StudentNoise
 from verification.core.oracle import Oracle
+from verification.core.oracle.points import scatter
 from verification.core.oracle.rules import Array, Indices, link
 
 PAPER_SLOPES = {"dual_error": -1.0, "coefficient_error": -1.0, "mistakes": 0.5, "mistakes_with_forced": 0.5}
@@ -97,6 +98,13 @@ class Prediction:
     def gradient_variance(self) -> Array:
         """E[Var(response)·XXᵀ; π* = k]."""
         return self.oracle.moments(scale=self.residual_variance).value
+
+    def when_forced(self, scale: Callable[[Array, Indices], Array]) -> Array:
+        """E[scale·XXᵀ]/K for each alternative: its moments over forced periods, which ignore the cells."""
+        sample, size = scatter(self.problem.contexts, 2**13), self.oracle.count
+        features = self.oracle.cells().features(sample.points)
+        weights = (sample.weights * scale(sample.points, np.full(len(features), k)) for k in range(size))
+        return np.array([(features.T * weight) @ features / size for weight in weights])
 
     def link_slope(self, x: Array, k: Indices) -> Array:
         t = np.einsum("ni,ni->n", self.oracle.cells().features(x), self.oracle.beta[k])
