@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
 
 
 def array(name: str, value: Any, *shape: int | None) -> Array:
@@ -44,6 +45,31 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
         raise ValueError(f"{name} must be an integer {span}, not {value!r}")
     return int(value)
+
+
+def mask(name: str, value: Any, *shape: int) -> Mask:
+    """A copy of `value` as booleans. Numbers are refused, since [0, 1] could as well be a list of alternatives."""
+    try:
+        result = np.array(value)
+    except ValueError:
+        raise ValueError(f"{name} must hold booleans, in rows of equal length") from None
+    if result.dtype != bool:
+        raise ValueError(f"{name} must hold booleans, one for each alternative")
+    if result.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {result.shape}")
+    return result
+
+
+def counts(name: str, value: Any) -> Array:
+    """Whole numbers for two alternatives or more, as floats, which hold them exactly."""
+    result = array(name, value, None)
+    if len(result) < 2:
+        raise ValueError(f"{name} must name at least two alternatives")
+    if (wrong := result[(result < 0) | (result % 1 != 0)]).size:
+        raise ValueError(f"{name} must be whole numbers, and not negative: found {wrong[0]:g}")
+    if not 0 < result.max() <= 1e15:
+        raise ValueError(f"the largest of the {name} must be from 1 to 1e15, not {result.max():g}")
+    return result
 
 
 def proportions(value: Any) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sdot.arguments import Array
+from sdot.arguments import Array, Mask
 
 KEPT = 16_384  #: contexts on which the weights are solved
 AHEAD = 256  #: rows of random numbers that are drawn at once
@@ -29,13 +29,21 @@ class Draws:
 
 
 class Reservoir:
-    """A uniform sample of at most `KEPT` of the rows offered (Vitter's algorithm R)."""
+    """A uniform sample of at most `KEPT` of the rows offered (Vitter's algorithm R), and what each was barred from."""
 
-    def __init__(self, width: int, rng: Generator) -> None:
-        self.rows, self.replaced, self.rng = np.zeros((KEPT, width)), np.zeros(KEPT, bool), rng
-        self.seen, self.waiting, self.waiting_rows = 0, list[Array](), 0
+    def __init__(self, width: int, size: int, rng: Generator) -> None:
+        self.rng = rng
+        self.rows = np.zeros((KEPT, width))
+        self.barred = np.zeros((size, KEPT), bool)
+        self.replaced = np.zeros(KEPT, bool)
+        self.seen = 0
+        self.waiting: list[Array] = []
+        self.waiting_rows = 0
+        self.waiting_eligible: list[tuple[int, Mask]] = []  # each from its place among the waiting rows
 
-    def offer(self, rows: Array) -> None:
+    def offer(self, rows: Array, eligible: Mask | None = None) -> None:
+        if eligible is not None:
+            self.waiting_eligible.append((self.waiting_rows, eligible))
         self.waiting.append(rows)
         self.waiting_rows += len(rows)
         if self.waiting_rows >= 1024:
@@ -51,8 +59,15 @@ class Reservoir:
 
     def _admit(self) -> None:
         rows = np.concatenate(self.waiting)
+        eligible = np.ones((len(rows), len(self.barred)), bool)
+        for first, part in self.waiting_eligible:
+            eligible[first : first + len(part)] = part
         index = self.seen + np.arange(len(rows))
         slots = np.where(index < KEPT, index, (self.rng.random(len(rows)) * (index + 1)).astype(np.intp))
         admitted = np.flatnonzero(slots < KEPT)
-        self.rows[slots[admitted]], self.replaced[slots[admitted]] = rows[admitted], True
-        self.seen, self.waiting, self.waiting_rows = self.seen + len(rows), [], 0
+        slots = slots[admitted]
+        self.rows[slots] = rows[admitted]
+        self.barred[:, slots] = ~eligible[admitted].T
+        self.replaced[slots] = True
+        self.seen += len(rows)
+        self.waiting, self.waiting_eligible, self.waiting_rows = [], [], 0

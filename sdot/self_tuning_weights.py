@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdot.arguments import Array
+from sdot.arguments import Array, Mask
 
 MOST_PASSES, COOLING = 24, 4.0
 # These three are in temperatures.
@@ -31,15 +31,18 @@ class SmoothDual:
     """The softmin of (costs − g)/temperature, as g shifts by up to `reach` temperatures.
 
     A context that no such shift can move to another alternative is only counted, which saves most of the work.
+    For each arrival there are also `spare` made-up ones, which cost the same everywhere and fill the spare room.
     """
 
-    def __init__(self, costs: Array, g: Array, temperature: float, reach: float = 0.0) -> None:
+    def __init__(self, costs: Array, g: Array, temperature: float, reach: float = 0.0, spare: float = 0.0) -> None:
         scores = costs - g[:, None]
         scores -= scores.min(0)
         close = scores <= (reach + DECIDED) * temperature
         contested = close.sum(0, dtype=np.int32) > 1
-        self.settled = np.array([np.count_nonzero(row) for row in close & ~contested])
-        self.scores, self.count = scores.compress(contested, 1) / temperature, costs.shape[1]
+        self.settled = (close & ~contested).sum(1) / costs.shape[1]
+        self.scores = np.column_stack([scores.compress(contested, 1), g.max() - g]) / temperature
+        self.mass = np.full(self.scores.shape[1], 1 / costs.shape[1])
+        self.mass[-1] = spare
 
     def at(self, shift: Array) -> tuple[float, Array, Array]:
         """The mean soft minimum up to a constant, the shares, and their derivatives by the shift."""
@@ -48,17 +51,33 @@ class SmoothDual:
         chances -= best
         np.exp(np.maximum(chances, -50, out=chances), out=chances)  # exp is slow where it underflows
         total = chances.sum(0)
-        chances *= 1 / total
-        value, counts = -(best + np.log(total)).sum() - self.settled @ shift, chances.sum(1)
-        curvature = np.diag(counts) - chances @ chances.T
-        return value / self.count, (counts + self.settled) / self.count, curvature / self.count
+        chances /= total
+        shares = chances @ self.mass
+        value = -(best + np.log(total)) @ self.mass - self.settled @ shift
+        return value, shares + self.settled, np.diag(shares) - (chances * self.mass) @ chances.T
 
 
-def solve(costs: Array, aim: Array, start: Array, temperature: float, tolerance: Array) -> Array:
-    """The g, summing to 0, at which the softmin of (costs − g)/temperature has the shares `aim` ± `tolerance`."""
+def solve(
+    costs: Array,
+    aim: Array,
+    start: Array,
+    temperature: float,
+    tolerance: Array,
+    spare: float = 0.0,
+    barred: Mask | None = None,
+) -> Array:
+    """The g, summing to 0, at which the softmin of (costs − g)/temperature has the shares `aim` ± `tolerance`.
+
+    The aim sums to 1 + `spare`. A `barred` pair costs more than a chain of swaps could save, but not infinitely
+    more, so an aim that the bars rule out still has weights: those that come nearest to it.
+    """
+    penalty = 0.0
+    if barred is not None and barred.any():
+        penalty = len(costs) * np.quantile(np.ptp(costs, axis=0), 0.99) + 2 * DECIDED * temperature
+        costs = costs + penalty * barred
 
     def attempt(g: Array, temperature: float, reach: float) -> tuple[Array, bool]:
-        shift, converged = _newton(SmoothDual(costs, g, temperature, reach), aim, tolerance, reach)
+        shift, converged = _newton(SmoothDual(costs, g, temperature, reach, spare), aim, tolerance, reach)
         return g + temperature * shift, converged
 
     for reach in (USUAL_MOVE, math.inf):
@@ -67,7 +86,8 @@ def solve(costs: Array, aim: Array, start: Array, temperature: float, tolerance:
             return g - g.mean()
     # The start was far off, so come down from a temperature at which the problem is smooth.
     g = np.median(costs - costs.mean(0), axis=1)
-    for stage in range(math.ceil(math.log(max(spread(costs) / temperature, 1), COOLING)), -1, -1):
+    hottest = max(spread(costs), penalty, np.ptp(g) if spare else 0, temperature)
+    for stage in range(math.ceil(math.log(hottest / temperature, COOLING)), -1, -1):
         g, _ = attempt(g, temperature * COOLING**stage, math.inf)
     return g - g.mean()
 
