@@ -15,7 +15,7 @@ from verification.tools.audit.study import Case
 from verification.tools.race import Setting, at_random, race
 from verification.tools.self_tuning import limits as self_tuning_limits
 from verification.tools.self_tuning import study as self_tuning
-from verification.tools.self_tuning.rivals import Hybrid, Ideal
+from verification.tools.self_tuning.rivals import Ideal
 
 RUN = Run(seed=3, compute=Compute(1))
 SETTING = Setting(targets=(0.7, 0.3), dimension=2, alpha=5, exploration=4.5, seed=0)
@@ -79,19 +79,3 @@ def test_the_control_variate_has_the_bound_as_its_mean():
         ideal.observe_many(x, k, k * x[:, 1] + rng.normal(0, 0.2, 20))
         errors.append(20 * ((ideal.g - prediction.oracle.g_star) ** 2).sum())
     assert mean(errors).value == pytest.approx(efficiency_bound(prediction), abs=3 * mean(errors).error)
-
-
-def test_the_hybrid_forces_the_papers_periods():
-    policy, schedule = Hybrid(SETTING, a=4.5), sdot.ExplorationSets(4.5)
-    for batch in np.array_split(np.ones((3000, 2)), 7):
-        policy.select_many(batch)
-    assert policy.forced == sum(n < 10 or schedule.forced(n, 0, 2, None) is not None for n in range(3000))
-
-
-def test_the_hybrid_takes_the_papers_step():
-    """Before any feedback all costs are taken to be equal, as Algorithm 1 takes them."""
-    policy, paper = Hybrid(SETTING, alpha=3), sdot.SemiMyopic(SETTING.targets, 2, sdot.Algorithm(3))
-    policy.select_many(np.ones((50, 2)))
-    for _ in range(50):
-        paper.select(np.ones(2))
-    assert policy.g == pytest.approx(paper.g)

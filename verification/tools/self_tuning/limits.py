@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from verification.core.stats import Interval, binomial, fit_slope, mean
 from verification.core.suite.entries import Items, Run
 from verification.paper.violations.atlas import ATLAS
 from verification.tools.race import Outcome, race, self_tuning
-from verification.tools.self_tuning.rivals import Hybrid, play
+from verification.tools.self_tuning.rivals import play
 
 TRAP_STEPS, TRAP_REPLICATES = 20_000, (24, 96)
 TRAPPED = 0.05  #: the share of wrong choices in the second half of a run. The trap holds a tenth of the arrivals
@@ -32,8 +31,6 @@ def trap(run: Run) -> Items:
     replicates, g_star = run.budget(*TRAP_REPLICATES), np.zeros(2)  # by symmetry
     outcomes = {"SelfTuning": play(run, name, problem, g_star, self_tuning, n, replicates)}
     if run.profile != "quick":
-        greedy = partial(Hybrid, a=math.inf)
-        outcomes["SelfTuning without Thompson noise"] = play(run, name, problem, g_star, greedy, n, replicates)
         rivals = {
             "Algorithm 1 without forced periods": problem.algorithm,
             "Algorithm 1 with a = 4.5": replace(problem.algorithm, exploration=sdot.ExplorationSets()),

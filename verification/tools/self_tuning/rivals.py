@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike, NDArray
 
 import sdot
 from sdot.arguments import Array
-from verification.core.engine.compiled import entry_point
 from verification.core.suite.entries import Run
 from verification.core.theory import Prediction
 from verification.core.theory.limits import pseudo_inverse
@@ -20,59 +19,6 @@ def play(
     """What `race` gives for one Python policy, but in processes: threads would share one core."""
     with closing(Guest(problem, g_star, factory, run.seed, name, run.compute.jobs, time_limit=600)) as guest:
         return guest.race(n, replicates)
-
-
-class Hybrid(sdot.SelfTuning):
-    """`SelfTuning` with either of its two ideas put back to the paper's. The regression and the start stay its own.
-
-    With `alpha`, the paper's step moves the weights. With `a`, forced periods explore in place of Thompson noise.
-    """
-
-    def __init__(self, setting: Setting, alpha: float | None = None, a: float | None = None) -> None:
-        self.alpha, self.a, self.forced = alpha, a, 0
-        if a is not None:
-            self._exploration = 0.0
-        super().__init__(setting.targets, setting.dimension, setting.model, setting.costs, setting.seed)
-        self.start = self._turns
-        if alpha is not None:  # the step runs from the first arrival, so the opening turns become forced periods
-            self._turns = 0
-
-    def select_many(self, X: ArrayLike) -> NDArray[np.intp]:
-        choices = super().select_many(X)
-        periods = np.arange(self.n - len(choices) - 1, self.n)
-        forced = periods[1:] < self.start
-        if self.a is not None:
-            forced |= np.diff(np.floor((np.log(periods.clip(1)) / self.a) ** 9)) > 0
-        choices[forced] = (self.forced + np.arange(forced.sum())) % len(self.g)
-        self.forced += int(forced.sum())
-        return choices
-
-    def _refit(self, replaced: NDArray[np.intp]) -> None:
-        if self.alpha is None:
-            super()._refit(replaced)
-        else:
-            self._belief, self._fitted = self._regression.fit(), self._regression.count
-
-    def _choose(self, inputs: Array) -> NDArray[np.intp]:
-        if self.alpha is None:
-            return super()._choose(inputs)
-        deviates, choices = self._thompson.take(len(inputs)).T, np.empty(len(inputs), np.intp)
-        costs = self._belief.draw(inputs, deviates) if self._belief else np.zeros_like(deviates)
-        _take_steps(np.ascontiguousarray(costs.T), self.targets, self.alpha, self.n, self.g, choices)
-        return choices
-
-
-@entry_point
-def _take_steps(costs: Array, targets: Array, alpha: float, n: int, g: Array, choices: NDArray[np.intp]) -> None:
-    """Step 2 of Algorithm 1 for each row of `costs`, after n earlier ones."""
-    for i in range(len(costs)):
-        best, step = 0, alpha / (n + i + 1)
-        for k in range(len(g)):
-            if costs[i, k] - g[k] < costs[i, best] - g[best]:
-                best = k
-        for k in range(len(g)):
-            g[k] += step * (targets[k] - (k == best))
-        choices[i] = best
 
 
 class Ideal:

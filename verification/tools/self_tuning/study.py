@@ -23,13 +23,13 @@ from verification.paper.experiments import partition
 from verification.tools.audit.study import HORIZON, case, tuned
 from verification.tools.race import Outcome, race, self_tuning
 from verification.tools.self_tuning.limits import atlas, trap
-from verification.tools.self_tuning.rivals import Hybrid, Ideal, play
+from verification.tools.self_tuning.rivals import Ideal, play
 
 LONG, LONG_REPLICATES = 10**7, 16
 # Each pair is for the quick and the full profile.
 PROBLEMS, INSTANCES, REPLICATES, EFFICIENCY_REPLICATES = (10, 60), (1, 40), (1, 3), (20, 96)
 # The full profile alone has these.
-SEPARATED, CATEGORIES, WORST_REPLICATES = 24, 12, 20
+CATEGORIES, WORST_REPLICATES = 12, 20
 WITH_INTERCEPT = sdot.Problem([0.5, 0.3, 0.2], sdot.Box([1, -1, -1, -1], [1, 1, 1, 1]), sdot.Linear(np.eye(4)[1:]))
 OUTCOMES = {Verdict.CONFIRMED: "met", Verdict.REFUTED: "missed", Verdict.INCONCLUSIVE: "not settled"}
 
@@ -81,7 +81,7 @@ def _spread(values: Array) -> tuple[float, float]:
 
 def on_everyday_problems(run: Run) -> Results:
     count, replicates = run.budget(*PROBLEMS), run.budget(*REPLICATES)
-    problems, families, ours, theirs, hybrids = [], [], [], [], dict[tuple[str, str], list[Outcome]]()
+    problems, families, ours, theirs = [], [], [], []
     for i in range(count):
         found, name = case(run, i), f"self-tuning {i}"
         race_alone = partial(play, run, name, found.problem, found.oracle.g_star, n=[HORIZON])
@@ -94,14 +94,6 @@ def on_everyday_problems(run: Run) -> Results:
         theirs.append(
             race(found.problem, found.oracle.g_star, {0: best}, [HORIZON], 16, run.seed, name, run.compute)[0]
         )
-        if i < SEPARATED:
-            a = (best.exploration or sdot.ExplorationSets()).a
-            for parts, factory in {
-                ("the paper's step", "forced periods"): partial(Hybrid, alpha=best.alpha, a=a),
-                ("the paper's step", "Thompson noise"): partial(Hybrid, alpha=best.alpha),
-                ("solved", "forced periods"): partial(Hybrid, a=a),
-            }.items():
-                hybrids.setdefault(parts, []).append(race_alone(factory, replicates=2))
 
     where = f"Over {count} everyday problems at n = {HORIZON:,}, the mean"
     yield in_band(
@@ -114,7 +106,6 @@ def on_everyday_problems(run: Run) -> Results:
     for label, measure, most in (("Wrong choices", "wrong", 0.05), ("Share miss", "share_miss", 0.005)):
         worst = _worst(run, problems, ours, measure)
         yield Target(f"{label}, on the worst of {count} everyday problems", worst, high=most)
-    yield from _the_two_ideas(hybrids | {("solved", "Thompson noise"): ours[:SEPARATED]}, theirs[:SEPARATED])
 
 
 def _against_the_best_settings(families: np.ndarray, ours: list[Outcome], theirs: list[Outcome]) -> Results:
@@ -137,33 +128,6 @@ def _against_the_best_settings(families: np.ndarray, ours: list[Outcome], theirs
         ],
         note="Medians and maxima over the problems drawn. Tuned is the share of wrong choices of Algorithm 1 "
         "with α and a chosen in hindsight. A miss is of a share.",
-    )
-
-
-def _the_two_ideas(variants: dict[tuple[str, str], list[Outcome]], theirs: list[Outcome]) -> Results:
-    wrong = {parts: _finals(outcomes, "wrong").clip(1 / HORIZON) for parts, outcomes in variants.items()}
-    paper = wrong["the paper's step", "forced periods"]
-    tuning = {"the paper's step": "α", "forced periods": "a"}
-    yield Listing(
-        title="The two ideas, apart",
-        columns=["Weights", "Exploration", "Tuned", "Wrong", "Worst", "Over row 1", "Over Algorithm 1", "Worst miss"],
-        rows=[
-            [
-                *parts,
-                " and ".join(tuning[part] for part in parts if part in tuning) or "nothing",
-                str(median(wrong[parts])),
-                wrong[parts].max(),
-                "1" if wrong[parts] is paper else str(median(wrong[parts] / paper)),
-                str(median(wrong[parts] / _finals(theirs, "wrong"))),
-                _finals(outcomes, "share_miss").max(),
-            ]
-            for parts, outcomes in variants.items()
-        ],
-        note=f"Medians over {len(theirs)} everyday problems, with 95% intervals, and the worst share of wrong "
-        "choices and share miss seen. All four rows use SelfTuning's "
-        "regression and opening turns, and the last is SelfTuning. Row 2 asks whether Thompson sampling can replace "
-        "the forced periods, and row 3 whether solving can replace the step size. α and a are those that are best "
-        "in hindsight for Algorithm 1, whose own regression may need other ones.",
     )
 
 
