@@ -1,10 +1,14 @@
 import json
+import shlex
+import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from verification import cli
+from verification import cli, load_problem
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -22,5 +26,49 @@ def command(monkeypatch, capsys):
             cli.main()
         out, err = capsys.readouterr()
         return stop.value.code, json.loads(out) if "--json" in arguments and out else out, err
+
+    return run
+
+
+@pytest.fixture
+def work_in(tmp_path, monkeypatch):
+    """Make the current folder a copy of one with the files that examples name, and with a stored report."""
+
+    def enter(folder, under=""):
+        shutil.copytree(folder, tmp_path / under, dirs_exist_ok=True)
+        (tmp_path / "reports/full").mkdir(parents=True)
+        shutil.copy(Path(__file__).parent / "data/results-format-1.json", tmp_path / "reports/full/results.json")
+        monkeypatch.chdir(tmp_path)
+
+    return enter
+
+
+@pytest.fixture
+def run_example(command):
+    """Run a block of the manual. Returns what its last command printed."""
+
+    def run_line(line):
+        program, *arguments = shlex.split(line, comments=True)
+        saved = arguments[-1] if ">" in arguments else None
+        arguments = arguments[:-2] if saved else arguments
+        if program == "sdot-verify":
+            exit_code, out, err = command(*arguments)
+        else:
+            module = [] if program == "python" else ["-m", program]
+            done = subprocess.run([sys.executable, *module, *arguments], check=False, capture_output=True, text=True)
+            exit_code, out, err = done.returncode, done.stdout, done.stderr
+        assert exit_code == 0, f"{line}\n{out}{err}"
+        if saved:
+            Path(saved).write_text(out if isinstance(out, str) else json.dumps(out), "utf-8")
+        return out
+
+    def run(language, code):
+        if language == "python":
+            return exec(code, {"__name__": "example"})
+        if language == "toml":
+            Path("example.toml").write_text(code, "utf-8")
+            assert load_problem("example.toml").targets.sum() == pytest.approx(1)
+            return None
+        return [run_line(line) for line in code.splitlines() if shlex.split(line, comments=True)][-1]
 
     return run

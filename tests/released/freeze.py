@@ -1,12 +1,15 @@
 """Write the files in `stored` with a released version. They are never written again with later code.
 
-From the root of a checkout of that version, with this file taken from a later one:
+Those of commit c21f17d are at the top of `stored`, and a later release has a folder there. From the root of a
+checkout of that release, with this file taken from a later one:
 
-    python -B PATH/freeze.py
+    python -B PATH/freeze.py 039ee68
 """
 
 import inspect
 import json
+import lzma
+import os
 import pickle
 import re
 import shutil
@@ -15,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).resolve().parent / "stored"
 TARGETS = (0.5, 0.3, 0.2)
 COEFFICIENTS = np.array([[1, 0.2], [0.1, 0.9], [0.6, 0.4]])
 
@@ -41,7 +44,7 @@ def policies():
         yield factory.__name__.lower(), factory(Setting(TARGETS, 2, 5, 4.5, 1)), linear, noise
 
 
-def freeze_policies():
+def freeze_policies(folder):
     """Each is pickled before its first arrival, with too few data to fit, and under way. 60 arrivals follow each."""
     stored = {}
     for name, policy, costs, noise in policies():
@@ -56,7 +59,63 @@ def freeze_policies():
             arrivals.append((x.tolist(), k, w))
         coefficients = getattr(policy, "coefficients", np.zeros(0)).tolist()
         stored[name] = {"pickles": pickles, "arrivals": arrivals, "g": policy.g.tolist(), "coefficients": coefficients}
-    (STORED / "policies.pickle").write_bytes(pickle.dumps(stored))
+    (folder / "policies.pickle").write_bytes(pickle.dumps(stored))
+
+
+def self_tuning_runs():
+    """Each run's name and costs; whether they are known; its rows of warm start; its arrivals; its feedback's delay."""
+    import sdot
+
+    for model in (sdot.Linear, sdot.Logistic, sdot.Poisson, sdot.Distance, sdot.SquaredDistance):
+        yield model.kind, model(2 * COEFFICIENTS - 1), False, 0, 1500, 0
+    linear = sdot.Linear(2 * COEFFICIENTS - 1)
+    yield "known", linear, True, 0, 1500, 0
+    yield "late-feedback", linear, False, 0, 1500, 200
+    yield "warm-start-alone", linear, False, 1500, 0, 0
+    yield "warm-started", linear, False, 1500, 40, 0
+    yield "new", linear, False, 0, 0, 0
+    yield "in-its-opening-turns", linear, False, 0, 7, 2
+    yield "past-its-sample", linear, False, 0, 20_000, 0
+    yield "logistic-summarised", sdot.Logistic(2 * COEFFICIENTS - 1), False, 0, 8000, 0
+
+
+def freeze_self_tuning(folder):
+    """Each is pickled, is given the feedback that it waits for, and then chooses for 600 arrivals without feedback."""
+    import sdot
+
+    stored = {}
+    for name, costs, is_known, warm, arrivals, delay in self_tuning_runs():
+        rng, model = np.random.default_rng(0), type(costs)
+        natural = {sdot.Logistic: sdot.BernoulliNoise(), sdot.Poisson: sdot.PoissonNoise()}
+        noise = natural.get(model, sdot.GaussianNoise(0.2))
+        contexts = rng.integers(-64, 65, (warm + arrivals + 600, 2)) / 64  # on a grid, which compresses well
+        seen = np.vectorize(noise.observe)(costs(contexts), noise.sample(rng, len(contexts))[:, None])
+        policy = sdot.SelfTuning(TARGETS, 2, model, costs if is_known else None, rng=1)
+        past = rng.integers(3, size=warm)
+        policy.observe_many(contexts[:warm], past, seen[np.arange(warm), past])
+        pending = []
+        for n in range(warm, warm + arrivals):
+            k = policy.select(contexts[n])
+            pending.append((contexts[n].tolist(), k, float(seen[n, k])))
+            if len(pending) > delay:
+                policy.observe(*pending.pop(0))
+        stored[name] = {"pickle": pickle.dumps(policy), "n": policy.n, "g": policy.g.tolist(), "pending": pending}
+        for feedback in pending:
+            policy.observe(*feedback)
+        later = contexts[-600:]
+        stored[name] |= {
+            "later": later.tolist(),
+            "costs_of_the_first": seen[-600:-595].tolist(),
+            "choices": policy.select_many(later).tolist(),
+            "has_learnt": warm + arrivals > 1000,
+        }
+    (folder / "self-tuning.pickle.xz").write_bytes(lzma.compress(pickle.dumps(stored)))
+
+
+def freeze_histories():
+    """The problem files that `init` writes."""
+    for name, options in (("visits", "--cost cost"), ("referrals", "--cost referred --maximise")):
+        Path(f"{name}.toml").write_text(printed(f"init examples/visits.csv --choice clinic {options}"), "utf-8")
 
 
 def parameters(function):
@@ -101,31 +160,42 @@ def keys(document, path=""):
     return set()
 
 
-def documents():
-    """The keys that each command prints with --json."""
+def printed(command):
     from typer.testing import CliRunner
 
     from verification.cli import app
 
+    return CliRunner().invoke(app, command.split()).stdout
+
+
+def ids():
+    """What `check` and `audit` take by name."""
+    listed = json.loads(printed("list --json"))
+    return {kind: [entry["id"] for entry in listed[kind]] for kind in ("claims", "studies", "problems")}
+
+
+def documents():
+    """The keys that each command prints with --json."""
     commands = [
         "list",
         "check lemma-5.7 lemma-9.2",
-        "audit cube",
-        "audit examples/clinics.toml",
+        "audit cube --jobs 1",
+        "audit examples/clinics.toml --jobs 1",
         "rates cube --steps 10000 --replicates 8 --jobs 1",
         "fit curves.csv --expect -1",
         "conform verification.conformance:Reference --replicates 8 --jobs 1",
+        "audit visits.toml --theory-only",
+        "audit visits.toml --horizon 1000 --jobs 1",
+        "compare cube paper self-tuning random --steps 500 --replicates 4 --jobs 1",
     ]
-    with_files = [[str(STORED / word) if (STORED / word).is_file() else word for word in c.split()] for c in commands]
-    printed = [json.loads(CliRunner().invoke(app, [*words, "--json"]).stdout) for words in with_files]
-    return {command: sorted(keys(document)) for command, document in zip(commands, printed, strict=True)}
+    return {command: sorted(keys(json.loads(printed(f"{command} --json")))) for command in commands}
 
 
 def problems():
     """What each problem file meant."""
     from verification import load_problem
 
-    return {path.relative_to(STORED).as_posix(): meaning(load_problem(path)) for path in sorted(STORED.rglob("*.toml"))}
+    return {path.as_posix(): meaning(load_problem(path)) for path in sorted(Path().rglob("*.toml"))}
 
 
 def meaning(problem):
@@ -139,28 +209,44 @@ def meaning(problem):
     }
 
 
-def examples():
+def examples(checkout):
     return [
         {"id": f"{page.stem}-{i}", "language": language, "code": code}
-        for page in sorted(Path("docs").glob("*.md"))
+        for page in sorted(checkout.glob("docs/*.md"))
         for i, (language, code) in enumerate(
             re.findall(r"```(python|toml|sh)\n(.*?)```", page.read_text("utf-8"), re.S)
         )
     ]
 
 
+def write(name, entries):
+    """JSON with a line for each entry."""
+    if isinstance(entries, dict):
+        opening, closing = "{}"
+        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
+    else:
+        opening, closing = "[]"
+        lines = list(map(json.dumps, entries))
+    Path(f"{name}.json").write_text(opening + "\n" + ",\n".join(lines) + "\n" + closing + "\n")
+
+
+def main(release):
+    checkout, folder = Path.cwd(), STORED / release
+    sys.path.insert(0, str(checkout))
+    shutil.copytree("examples", folder / "examples", copy_function=shutil.copyfile)
+    shutil.copyfile(STORED / "curves.csv", folder / "curves.csv")
+    os.chdir(folder)
+    freeze_policies(folder)
+    freeze_self_tuning(folder)
+    freeze_histories()
+    manual = examples(checkout)
+    for example in manual:
+        if example["language"] == "toml":
+            Path(f"{example['id']}.toml").write_text(example["code"], "utf-8")
+    write("examples", manual)
+    for part in (signatures, flags, ids, documents, problems):
+        write(part.__name__, part())
+
+
 if __name__ == "__main__":
-    sys.path.insert(0, "")
-    shutil.copytree("examples", STORED / "examples", dirs_exist_ok=True, copy_function=shutil.copyfile)
-    for source in Path("verification/problems").glob("*.toml"):
-        shutil.copyfile(source, STORED / "problems" / source.name)
-    freeze_policies()
-    for part in (signatures, flags, documents, problems, examples):
-        entries = part()
-        lines = (
-            [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
-            if isinstance(entries, dict)
-            else list(map(json.dumps, entries))
-        )
-        opening, closing = "{}" if isinstance(entries, dict) else "[]"
-        (STORED / f"{part.__name__}.json").write_text(opening + "\n" + ",\n".join(lines) + "\n" + closing + "\n")
+    main(*sys.argv[1:])

@@ -1,33 +1,40 @@
-"""A program written against version 0.1.0 keeps working. `freeze.py` wrote the files, with that version."""
+"""A program written against a release keeps working. `freeze.py` wrote the files, with that release."""
 
 import ast
 import json
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from typer.main import get_command
 
-from verification import cli, load_problem
+from verification import cli
 
-SIGNATURES, FLAGS, DOCUMENTS, EXAMPLES = (
-    json.loads((Path(__file__).parent / f"stored/{name}.json").read_bytes())
-    for name in ("signatures", "flags", "documents", "examples")
-)
-DEAR_EXAMPLES = {"api-1", "api-2", "api-3", "development-0", "logs-0", "policies-0", "problem-files-0"}
-DEAR_COMMANDS = ("check", "rates", "conform", "audit")
-
-
-def marked(value, name, is_dear):
-    return pytest.param(value, id=name, marks=[pytest.mark.slow] if is_dear else [])
+STORED = Path(__file__).parent / "stored"
+RELEASES = {"c21f17d": STORED, "039ee68": STORED / "039ee68"}
+CHEAP_COMMANDS = ("list", "fit", "audit visits.toml --theory-only")
+CHEAP_EXAMPLES = {
+    "c21f17d": {"api-0", "problem-files-1"},
+    "039ee68": {"api-0", "history-1", "problem-files-0", "problem-files-1", "self-tuning-0"},
+}
 
 
-def test_public_names_take_the_same_arguments(freeze):
+def stored(release, part):
+    return json.loads((RELEASES[release] / f"{part}.json").read_bytes())
+
+
+def case(release, name, value, is_cheap=True):
+    return pytest.param(RELEASES[release], value, id=f"{release}-{name}", marks=[] if is_cheap else [pytest.mark.slow])
+
+
+EXAMPLES = [(release, example) for release in RELEASES for example in stored(release, "examples")]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_public_names_take_the_same_arguments(freeze, release):
     """A new parameter needs a default, and comes after the old positional ones. An old one keeps its default."""
     today, broken = freeze.signatures(), []
-    for name, old in SIGNATURES.items():
+    for name, old in stored(release, "signatures").items():
         new = {parameter: (kind, default) for parameter, kind, default in today[name]}
         positional = [parameter for parameter, kind, _ in old if kind.startswith("POSITIONAL")]
         if [parameter for parameter in new if new[parameter][0].startswith("POSITIONAL")][
@@ -43,47 +50,51 @@ def test_public_names_take_the_same_arguments(freeze):
     assert broken == []
 
 
-def test_commands_keep_their_flags(freeze):
-    today = freeze.flags()
-    assert [(name, flag) for name, flags in FLAGS.items() for flag in flags if flag not in today[name]] == []
+@pytest.mark.parametrize("release", RELEASES)
+def test_commands_keep_their_flags(freeze, release):
+    today, released = freeze.flags(), stored(release, "flags")
+    assert [(name, flag) for name, flags in released.items() for flag in flags if flag not in today[name]] == []
 
 
-@pytest.mark.usefixtures("users_folder")
-@pytest.mark.parametrize("line", [marked(line, line, line.startswith(DEAR_COMMANDS)) for line in DOCUMENTS])
-def test_commands_keep_their_json_keys(command, freeze, line):
-    _, document, err = command(*line.split(), "--json")
-    assert set(DOCUMENTS[line]) - freeze.keys(document) == set(), err
+def test_entries_and_problems_keep_their_ids(freeze):
+    today = freeze.ids()
+    assert [name for kind, names in stored("039ee68", "ids").items() for name in names if name not in today[kind]] == []
 
 
-@pytest.mark.parametrize("example", [marked(e, e["id"], False) for e in EXAMPLES if e["language"] != "toml"])
-def test_an_example_finds_its_imports_and_flags(example):
+@pytest.mark.parametrize(
+    ("folder", "document"),
+    [
+        case(release, line, (line, keys), line.startswith(CHEAP_COMMANDS))
+        for release in RELEASES
+        for line, keys in stored(release, "documents").items()
+    ],
+)
+def test_commands_keep_their_json_keys(command, freeze, work_in, folder, document):
+    line, keys = document
+    work_in(folder)
+    _, printed, err = command(*line.split(), "--json")
+    assert set(keys) - freeze.keys(printed) == set(), err
+
+
+@pytest.mark.parametrize(("folder", "example"), [case(r, e["id"], e) for r, e in EXAMPLES if e["language"] != "toml"])
+def test_an_example_finds_its_imports_and_flags(folder, example):
     if example["language"] == "python":
         imports = [node for node in ast.parse(example["code"]).body if isinstance(node, ast.Import | ast.ImportFrom)]
         exec(compile(ast.Module(imports, []), example["id"], "exec"), {})
         return
-    for program, name, *arguments in map(shlex.split, example["code"].splitlines()):
+    for program, name, *arguments in (shlex.split(line.partition(" > ")[0]) for line in example["code"].splitlines()):
         if program == "sdot-verify":
             get_command(cli.app).commands[name].make_context(name, arguments)  # parses them, or raises
 
 
-@pytest.mark.usefixtures("users_folder")
-@pytest.mark.parametrize("example", [marked(e, e["id"], e["id"] in DEAR_EXAMPLES) for e in EXAMPLES])
-def test_an_example_runs_unchanged(command, example):
-    language, code = example["language"], example["code"]
-    if language == "python":
-        exec(code, {"__name__": "example"})
-    elif language == "toml":
-        Path("example.toml").write_text(code, "utf-8")
-        assert list(load_problem("example.toml").names) == ["bus", "train"]
-    else:
-        for program, *arguments in map(shlex.split, code.splitlines()):
-            if program == "python":
-                script, _, log = arguments
-                Path(log).write_bytes(subprocess.run([sys.executable, script], check=True, capture_output=True).stdout)
-            else:
-                exit_code, out, err = command(*arguments)
-                assert exit_code == 0, out + err
+@pytest.mark.parametrize(
+    ("folder", "example"), [case(r, e["id"], e, e["id"] in CHEAP_EXAMPLES[r]) for r, e in EXAMPLES]
+)
+def test_an_example_runs_unchanged(run_example, work_in, folder, example):
+    work_in(folder)
+    run_example(example["language"], example["code"])
 
 
-def test_an_audit_has_its_released_keys_without_a_simulation(command, freeze):
-    assert set(DOCUMENTS["audit cube"]) - freeze.keys(command("audit", "cube", "--theory-only", "--json")[1]) == set()
+def test_an_audit_has_the_first_releases_keys_without_a_simulation(command, freeze):
+    printed = command("audit", "cube", "--theory-only", "--json")[1]
+    assert set(stored("c21f17d", "documents")["audit cube"]) - freeze.keys(printed) == set()

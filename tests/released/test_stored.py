@@ -1,6 +1,7 @@
-"""What users stored with version 0.1.0 opens whole. `freeze.py` wrote the files, with that version."""
+"""What users stored with a release opens whole. `freeze.py` wrote the files, with that release."""
 
 import json
+import lzma
 import pickle
 from pathlib import Path
 
@@ -11,13 +12,22 @@ from verification import load_problem
 from verification.report.output import read_results
 
 STORED = Path(__file__).parent / "stored"
-POLICIES = pickle.loads((STORED / "policies.pickle").read_bytes())
-PROBLEMS = json.loads((STORED / "problems.json").read_bytes())
+RELEASES = {"c21f17d": STORED, "039ee68": STORED / "039ee68"}
+POLICIES = [
+    pytest.param(stored, id=f"{release}-{name}")
+    for release, folder in RELEASES.items()
+    for name, stored in pickle.loads((folder / "policies.pickle").read_bytes()).items()
+]
+SELF_TUNING = pickle.loads(lzma.decompress((STORED / "039ee68/self-tuning.pickle.xz").read_bytes()))
+PROBLEMS = [
+    pytest.param(folder / name, meaning, id=f"{release}-{name}")
+    for release, folder in RELEASES.items()
+    for name, meaning in json.loads((folder / "problems.json").read_bytes()).items()
+]
 
 
-@pytest.mark.parametrize("name", POLICIES)
-def test_a_pickled_policy_resumes_with_the_same_choices(name):
-    stored = POLICIES[name]
+@pytest.mark.parametrize("stored", POLICIES)
+def test_a_pickled_policy_resumes_with_the_same_choices(stored):
     for start, pickled in stored["pickles"].items():
         policy = pickle.loads(pickle.dumps(pickle.loads(pickled)))
         for x, k, w in stored["arrivals"][start : start + 60]:
@@ -27,11 +37,30 @@ def test_a_pickled_policy_resumes_with_the_same_choices(name):
     np.testing.assert_allclose(getattr(policy, "coefficients", []), stored["coefficients"], rtol=1e-7)
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
-def test_a_problem_file_means_what_it_meant(freeze, name):
-    meaning = freeze.meaning(load_problem(STORED / name))
-    assert meaning["words"] == PROBLEMS[name]["words"]
-    assert meaning["numbers"] == pytest.approx(PROBLEMS[name]["numbers"], rel=1e-12)
+@pytest.mark.parametrize("name", SELF_TUNING)
+def test_a_pickled_self_tuning_policy_knows_what_it_had_learnt(name):
+    """Its choices may differ. Five new costs make it refit, so a policy that had lost its data would go astray."""
+    stored = SELF_TUNING[name]
+    policy = pickle.loads(pickle.dumps(pickle.loads(stored["pickle"])))
+    assert (policy.n, policy.g.tolist(), policy.targets.tolist()) == (stored["n"], stored["g"], [0.5, 0.3, 0.2])
+    for feedback in stored["pending"]:
+        policy.observe(*feedback)
+    choices = []
+    for x, costs in zip(stored["later"], stored["costs_of_the_first"], strict=False):
+        choices.append(policy.select(x))
+        policy.observe(x, choices[-1], costs[choices[-1]])
+    choices += policy.select_many(stored["later"][5:]).tolist()
+    assert policy.n == stored["n"] + 600
+    if stored["has_learnt"]:
+        assert np.equal(choices, stored["choices"]).mean() > 0.85
+
+
+@pytest.mark.parametrize(("path", "meant"), PROBLEMS)
+def test_a_problem_file_means_what_it_meant(freeze, path, meant):
+    meaning = freeze.meaning(load_problem(path))
+    is_fitted = "observed" in path.read_text("utf-8")  # to a history, and a fit may be improved
+    assert meaning["words"] == meant["words"]
+    assert meaning["numbers"] == pytest.approx(meant["numbers"], rel=0.02 if is_fitted else 1e-12)
 
 
 def leaves(document, path=()):
