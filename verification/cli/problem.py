@@ -17,21 +17,6 @@ SERIES = {
 }
 
 
-def _show_audit(facts: dict[str, Any]) -> None:
-    from verification.tools.audit.page import about_the_data, details
-
-    terminal.say(" ".join(facts["answer"]))
-    if facts["paste"]:
-        terminal.say("", *facts["paste"])
-    for paragraph in about_the_data(facts):
-        terminal.say("", paragraph)
-    for listing in details(facts):
-        terminal.say("", listing.title)
-        terminal.table(listing.columns, listing.rows)
-        if listing.note:
-            terminal.say(listing.note)
-
-
 def _estimate(value: float | None, high: float | None) -> str | None:
     from verification.core.findings import number
 
@@ -69,23 +54,23 @@ def audit(
     as_json: Json = False,
 ) -> None:
     """Say whether the algorithm will work on a problem, what it will cost, and what to change."""
-    from verification.tools.audit.command import run_audit
+    from verification.tools.audit import command, page
+    from verification.tools.audit.examination import run_audit
 
     started = time.perf_counter()
     with computing(jobs, None, None, out) as (compute, _):
         found = run_audit(problem, horizon, theory_only, seed, compute)
         if out:
             from verification.report.output import write_report
-            from verification.tools.audit.page import page
 
-            write_report(page(found, problem, seed, started, compute), out)
+            write_report(page.page(found, problem, seed, started, compute), out)
 
     def show() -> None:
-        _show_audit(found.facts)
+        terminal.sections(page.sections(found, with_limits=not found.forecast))
         if out:
             terminal.say("", f"Page: {out / 'index.html'}")
 
-    finish(found.facts, as_json, show)
+    finish(command.as_json(found), as_json, show)
 
 
 def rates(

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.cells import cell_len
@@ -10,6 +10,9 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
+
+if TYPE_CHECKING:
+    from verification.core.findings import Section
 
 STYLES = {
     "confirmed": "green",
@@ -56,6 +59,21 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for row in cells[1:]:
         grid.add_row(*(Text(text, STYLES.get(text, "")) for text in row))
     console.print("", grid, "")
+
+
+def sections(parts: Iterable["Section"]) -> None:
+    """What a page shows, but for its figures."""
+    for place, part in enumerate(parts):
+        if part.title:
+            say("", part.title)
+        for index, paragraph in enumerate(part.paragraphs):
+            say(*[""] * bool(place or index), paragraph)
+        if part.code:
+            say("", *part.code)
+        for listing in part.tables:
+            say(*["", listing.title] * bool(listing.title))
+            table(listing.columns, listing.rows)
+            say(*[listing.note] * bool(listing.note))
 
 
 @contextlib.contextmanager

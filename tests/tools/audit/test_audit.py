@@ -80,12 +80,12 @@ def test_dollars_is_told_first_that_it_does_not_work(command, tmp_path):
     code, out, _ = command("audit", CASES / "dollars.toml", "--out", tmp_path / "page")
     assert code == 0
     assert out.startswith("These settings do not work")
-    assert "8.1" not in out.split("assumptions and limits")[1].split()
+    assert "8.1" not in out.split("The paper's assumptions")[1].split()
     assert_reads_well(out)
     assert (tmp_path / "page/index.html").read_text("utf-8").count("<img") == 3
     assert command("audit", CASES / "dollars.toml", "--theory-only")[1].startswith("These settings do not work")
 
-    (pasted := tmp_path / "pasted.toml").write_text((CASES / "dollars.toml").read_text() + out.split("\n\n")[1])
+    (pasted := tmp_path / "pasted.toml").write_text((CASES / "dollars.toml").read_text() + out.split("\n\n")[3])
     facts = verification.audit(pasted, theory_only=True)
     assert wrong(load_problem(pasted), facts) < 5000 < 20_000 < wrong(load_problem(CASES / "dollars.toml"), facts)
 

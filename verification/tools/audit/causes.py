@@ -7,31 +7,23 @@ import numpy as np
 
 from sdot.arguments import Array
 from verification.core.engine import Compute, replicate
-from verification.core.findings import number
-from verification.core.problems.recorded import Recorded
+from verification.core.oracle import Oracle
+from verification.core.problems.recorded import has_real_costs, visible_dimension
 from verification.core.theory import Prediction
-from verification.core.theory.forced import forced_count
 from verification.tools.audit.forecast import Forecast, offsets
-from verification.tools.audit.in_the_limit import named
-from verification.tools.tuning.trial import MOST_MISS, MOST_WRONG, Trial
+from verification.tools.audit.in_the_limit import forcing
+from verification.tools.tuning.trial import BOUNDS, Trial
 
 OFTEN = 0.2  #: the share of the runs in which a cause must show
-#: What takes a remedy's place when the advised settings do not show the cause.
-MENDED = {
-    "out-of-reach": "The advised settings reach it.",
-    "emptied-cell": "The advised settings keep that cell filled.",
-    "unexplored": "The advised settings explore enough.",
-    "forced-periods": "The advised settings force fewer.",
-    "horizon": "The advised settings learn sooner.",
-}
 
 
 @dataclass(frozen=True)
 class Cause:
     id: str
-    cause: str  #: a clause in plain words, to follow "because"
-    remedy: str
     alternative: int | None = None  #: the one that suffers, if it is one
+    feature: int = 0  #: the one to blame, if it is one
+    amount: float = 0.0  #: the figure that its sentence or its remedy quotes
+    is_mended: bool = False  #: by the advised settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +39,14 @@ class Snapshot:
 
 
 def _snapshot(trial: Trial, g_star: Array, seed: int, compute: Compute | None) -> Snapshot:
-    problem, size = trial.problem, len(g_star)
-    steps, count = [int(trial.outcome.n[-1]) // 3], min(16, len(trial.outcome.wrong))
-    runs = replicate(problem, g_star, steps, count, seed, "forecast", compute)
+    problem, size, count = trial.problem, len(g_star), min(16, trial.replicates)
+    runs = replicate(problem, g_star, [trial.steps // 3], count, seed, "forecast", compute)
     x = problem.contexts.sample(np.random.default_rng(seed), 8192)
     costs = np.asarray(problem.costs(x))
     if problem.algorithm.estimator == "known":
         estimates = np.broadcast_to(costs, (count, *costs.shape))
     else:
-        x = x[:, :-size] if isinstance(problem.costs, Recorded) else x
+        x = x[:, : visible_dimension(problem)]
         with np.errstate(over="ignore"):
             estimates = np.array([problem.model.predict(b, x) for b in runs.coefficients])
     plug_in = (estimates - runs.g[:, None]).argmin(2)
@@ -68,20 +59,16 @@ def _weights(trial: Trial, seen: Snapshot, g_star: Array, step_ratio: float) -> 
 
     `step_ratio` is the trial's α over the best that was found, with which no cause may disagree.
     """
-    names, p, shortfall = trial.problem.names, trial.problem.targets, trial.problem.targets - trial.unforced_shares
+    p, shortfall = trial.problem.targets, trial.problem.targets - trial.unforced_shares
     is_thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, g_star))).mean(0) >= OFTEN
     is_emptied = is_thrown & (shortfall > p / 4)
-    is_short = ~is_thrown & (shortfall > np.minimum(MOST_MISS, p / 2)) & (seen.shares.mean(0) < p)
+    is_short = ~is_thrown & (shortfall > np.minimum(BOUNDS["share_miss"], p / 2)) & (seen.shares.mean(0) < p)
     if is_short.any() and step_ratio <= 1:
-        k = int(np.where(is_short, shortfall / p, 0).argmax())
-        cause = f"the steps are too short to carry the weight of {named(names, k)} to its optimum"
-        yield Cause("out-of-reach", cause, "Use sdot.SelfTuning, which solves for the weights.", k)
+        yield Cause("out-of-reach", int(np.where(is_short, shortfall / p, 0).argmax()))
     if is_emptied.any():
-        k = int(np.where(is_emptied, shortfall / p, 0).argmax())
-        cause = f"an early step empties the cell of {named(names, k)}, whose share is too small to refill it"
-        yield Cause("emptied-cell", cause, "Use sdot.SelfTuning, or raise that share, or merge it with another.", k)
-    if step_ratio > 3 and not is_emptied.any():
-        yield Cause("long-steps", "the steps are so long that the weights jitter", "Use a smaller alpha, as advised.")
+        yield Cause("emptied-cell", int(np.where(is_emptied, shortfall / p, 0).argmax()))
+    elif step_ratio > 3:
+        yield Cause("long-steps")
 
 
 def _unexplored(trial: Trial, seen: Snapshot, g_star: Array) -> Iterator[Cause]:
@@ -93,71 +80,62 @@ def _unexplored(trial: Trial, seen: Snapshot, g_star: Array) -> Iterator[Cause]:
         blamed = (plug_in != best) & (seen.costs[rows, best] - g[best] < scores[rows, plug_in])
         blamed &= shares[best] >= trial.problem.targets[best] / 2  # a starved alternative has its own cause
         blamed &= error[rows, best] > 10 * error[rows, plug_in].mean()
-        if blamed.mean() > MOST_WRONG / 5:
+        if blamed.mean() > BOUNDS["wrong"] / 5:
             trapped.append(np.abs(seen.x[blamed].mean(0) - seen.x.mean(0)))
     if len(trapped) >= OFTEN * len(seen.g):
         spread = np.where(np.ptp(seen.x, axis=0) > 0, seen.x.std(0), np.inf)
-        feature = (np.mean(trapped, axis=0) / spread).argmax() + 1
-        cause = f"a greedy choice never explores feature {feature}: one alternative is misjudged where it is not tried"
-        yield Cause("unexplored", cause, "Force more periods (a smaller exploration), or use sdot.SelfTuning.")
+        yield Cause("unexplored", feature=int((np.mean(trapped, axis=0) / spread).argmax()))
 
 
-def _settings(trial: Trial, prediction: Prediction) -> Iterator[Cause]:
-    """What can be told from the settings themselves."""
-    algorithm, horizon, oracle = trial.problem.algorithm, int(trial.outcome.n[-1]), prediction.oracle
-    if not prediction.learns:
-        return
-    forced = forced_count(algorithm.exploration, horizon) / horizon
-    if forced * (1 - 1 / oracle.count) > trial.value("wrong") / 3:
-        cause = f"{forced:.0%} of the periods are forced, whatever they cost"
-        yield Cause("forced-periods", cause, "A larger exploration forces fewer, but this horizon may be too short.")
-    largest = np.linalg.norm(trial.problem.coefficients, axis=1).max()
+def _forced(trial: Trial) -> Iterator[Cause]:
+    """Forced periods account for much of whichever measure is missed."""
+    makes_mistakes = trial.forced * (1 - 1 / len(trial.shares)) > trial.value("wrong") / 3
+    shifts_shares = forcing(trial.problem, trial.steps).largest_share_shift > trial.value("share_miss") / 2
+    if (makes_mistakes and not trial.chooses_well) or (shifts_shares and not trial.meets_shares):
+        yield Cause("forced-periods", amount=trial.forced)
+
+
+def _estimator(trial: Trial, prediction: Prediction) -> Iterator[Cause]:
+    """What the theory says against it."""
+    algorithm, largest = trial.problem.algorithm, np.linalg.norm(trial.problem.coefficients, axis=1).max()
     if algorithm.estimator == "glm" and largest > algorithm.radius:
-        cause = f"the coefficients, of length {number(largest)}, lie outside the ball in which the estimator looks"
-        yield Cause("radius", cause, f"Set radius = {2 * largest:.1g} under [algorithm].")
-    elif prediction.identified and (prediction.bias_horizon or 0) > horizon:
-        cause = "the estimator's penalty biases the costs for the whole run"
-        yield Cause("penalty", cause, "Set a smaller penalty under [algorithm], or state features in larger numbers.")
+        yield Cause("radius", amount=2 * largest)
+    elif prediction.identified and (prediction.bias_horizon or 0) > trial.steps:
+        yield Cause("penalty")
     if prediction.learning_rate < 1:
-        cause = "the estimator does not suit this model or this noise"
-        yield Cause("estimator", cause, "Fit the true model by likelihood, and cap observations with heavy tails.")
+        yield Cause("estimator")
 
 
-def _causes(
-    trial: Trial, forecast: Forecast, prediction: Prediction, seed: int, compute: Compute | None
-) -> list[Cause]:
+def _causes(trial: Trial, forecast: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> list[Cause]:
     """The weightiest first. There is at least one unless the trial works."""
     if trial.works:
         return []
-    problem, best, g_star = trial.problem, forecast.best, prediction.oracle.g_star
-    if forecast.centred and trial is not forecast.centred and not forecast.advised.works:
+    problem, best = trial.problem, forecast.best
+    if best is forecast.centred and trial is not best and not forecast.advised.works:
         far = offsets(problem)
-        cause = (
-            f"the features are far from the origin (feature {far.argmax() + 1} by {far.max():,.0f} times its spread)"
-        )
-        return [Cause("far-from-origin", cause, "Set centre = true under [contexts], and centre them in your system.")]
-    seen, prediction = _snapshot(trial, g_star, seed, compute), Prediction(problem, prediction.oracle)
-    found = list(_weights(trial, seen, g_star, problem.algorithm.alpha / best.problem.algorithm.alpha))
-    if isinstance(problem.costs, Recorded):
-        last_resort = Cause("model", "the features say too little about these costs", "Add features that predict them.")
-    else:
-        found += [*_unexplored(trial, seen, g_star), *_settings(trial, prediction)]
-        cause = "this many arrivals are too few to learn from"
-        last_resort = Cause("horizon", cause, "Allow more arrivals, or use fewer features or alternatives.")
+        return [Cause("far-from-origin", feature=int(far.argmax()), amount=far.max())]
+    seen = _snapshot(trial, oracle.g_star, seed, compute)
+    found = list(_weights(trial, seen, oracle.g_star, problem.algorithm.alpha / best.problem.algorithm.alpha))
+    last_resort = "horizon"
+    if has_real_costs(problem):
+        found += _forced(trial)
+        last_resort = "horizon" if best.chooses_well else "model"
+    elif problem.algorithm.estimator != "known":
+        prediction = Prediction(problem, oracle)
+        found += [*_unexplored(trial, seen, oracle.g_star), *_forced(trial), *_estimator(trial, prediction)]
     # Long steps are only inferred from the advice, which may have mended something else as well.
-    found.sort(key=lambda cause: cause.id == "long-steps")
-    return found or [last_resort]
+    return sorted(found, key=lambda cause: cause.id == "long-steps") or [Cause(last_resort)]
 
 
-def diagnose(
-    forecast: Forecast, prediction: Prediction, seed: int, compute: Compute | None
-) -> tuple[list[Cause], list[Cause]]:
+def diagnose(forecast: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> tuple[list[Cause], list[Cause]]:
     """Why the settings as given do not work, and why the best that were found do not."""
-    given = _causes(forecast.as_given, forecast, prediction, seed, compute)
-    if forecast.best.outcome is forecast.as_given.outcome:
+    given = _causes(forecast.as_given, forecast, oracle, seed, compute)
+    if not forecast.advice:
         return given, given
-    best = _causes(forecast.best, forecast, prediction, seed, compute)
-    mended = {id: text for id, text in MENDED.items() if id not in {cause.id for cause in best}}
-    if "out-of-reach" in mended and forecast.best.problem.algorithm.alpha > forecast.as_given.problem.algorithm.alpha:
-        mended["out-of-reach"] = "A larger alpha reaches it, as advised."
-    return [replace(cause, remedy=mended.get(cause.id, cause.remedy)) for cause in given], best
+    best = _causes(forecast.advice, forecast, oracle, seed, compute)
+
+    def remains(cause: Cause) -> bool:
+        """An alternative that starves for another reason is no better off."""
+        return any(cause.id == other.id or cause.alternative == other.alternative is not None for other in best)
+
+    return [replace(cause, is_mended=not remains(cause)) for cause in given], best

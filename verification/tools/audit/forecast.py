@@ -12,14 +12,29 @@ from sdot.costs import Costs
 from verification.core.engine import Compute, checkpoints
 from verification.core.oracle import Oracle
 from verification.core.problems.centring import centred, mean_and_spread
-from verification.core.problems.recorded import Recorded
+from verification.core.problems.recorded import has_real_costs
 from verification.tools.race import Outcome, race
 from verification.tools.race.contestants import self_tuning
 from verification.tools.tuning import budget
-from verification.tools.tuning.search import SEARCH_SHARE, advise
+from verification.tools.tuning.search import SEARCH_SHARE, advise, alphas
 from verification.tools.tuning.trial import Trial
 
 FAR = 3  #: standard deviations from the origin, past which centring is always tried
+#: The part of the loss that advice may leave, and centring.
+WORTH_CHANGING, WORTH_CENTRING = 0.9, 0.75
+
+
+@dataclass(frozen=True)
+class Loss:
+    """What an arrival costs above the best assignment, in the user's unit."""
+
+    paid: float  #: negative if missing the shares saves more than the wrong choices cost
+    priced: float  #: with every place taken beyond a share charged at its optimal weight. Never negative
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one figure does for both."""
+        return abs(self.paid - self.priced) <= 0.25 * self.priced
 
 
 @dataclass(frozen=True)
@@ -29,22 +44,20 @@ class Forecast:
     advised: Trial
     centred: Trial | None  #: with settings of its own, where centring helps
     self_tuning: Trial | None
-    note: str  #: on the budget, if it is smaller than usual
+    loss: Loss  #: of the settings as given
+    steps_searched: int
+    is_cut_short: bool  #: there are fewer runs than usual
+
+    @property
+    def advice(self) -> Trial | None:
+        """The settings to change to, if any are worth it."""
+        found = self.centred or self.advised
+        return found if found.beats(self.as_given, by=WORTH_CHANGING) else None
 
     @property
     def best(self) -> Trial:
         """Of Algorithm 1's."""
-        return self.centred or self.advised
-
-    def facts(self) -> dict[str, Any]:
-        tuned = {"as_given": self.as_given, "advised": self.advised, "centred": self.centred}
-        facts = {name: trial and trial.facts() | trial.settings() for name, trial in tuned.items()}
-        return {
-            "horizon": self.horizon,
-            **facts,
-            "self_tuning": self.self_tuning and self.self_tuning.facts(),
-            "note": self.note,
-        }
+        return self.advice or self.as_given
 
 
 def tabulated(problem: Problem, oracle: Oracle) -> Problem:
@@ -58,8 +71,14 @@ def tabulated(problem: Problem, oracle: Oracle) -> Problem:
 def offsets(problem: Problem) -> Array:
     """How far each feature's mean is from 0, in standard deviations. It matters only to costs that are learnt."""
     centre, spread = mean_and_spread(problem.contexts)
-    matters = (spread > 0) & (problem.algorithm.estimator != "known") & (not isinstance(problem.costs, Recorded))
+    matters = (spread > 0) & (problem.algorithm.estimator != "known") & (not has_real_costs(problem))
     return np.divide(np.abs(centre), spread, out=np.zeros(len(spread)), where=matters)
+
+
+def _loss(trial: Trial, oracle: Oracle) -> Loss:
+    targets, scores = trial.problem.targets, oracle.cells().scores(oracle.scatter.points)
+    priced = trial.value("regret") * oracle.scatter.weights @ (scores @ targets - scores.min(1))
+    return Loss(priced + oracle.g_star @ (trial.shares - targets), priced)
 
 
 def forecast(
@@ -80,23 +99,28 @@ def forecast(
         settings["advised"] = advice.problem.algorithm
     outcomes = measure(problem, settings, replicates)
     as_given = Trial(problem, outcomes["given"])
-    advised, moved, untuned = Trial(advice.problem, outcomes.get("advised", as_given.outcome)), None, None
+    advised = Trial(advice.problem, outcomes.get("advised", as_given.outcome))
+    moved = untuned = None
 
     # Least squares with a slight penalty hardly depends on the origin, until it is far away.
     has_penalty = problem.algorithm.estimator != "rls"
     if farthest > FAR or (farthest > 1 and has_penalty and not advised.works):
         retuned = advise(centred(problem), oracle, horizon, seed, compute, 0.5).problem
         trial = Trial(retuned, measure(retuned, {"centred": retuned.algorithm}, min(replicates, 64))["centred"])
-        if trial.works > advised.works or (trial.works == advised.works and trial.loss < 0.75 * advised.loss):
+        if trial.beats(advised, by=WORTH_CENTRING):
             moved = trial
     if with_self_tuning:
         runs = budget.self_tuning_runs(problem, horizon)
         outcome = measure(problem, {"self-tuning": self_tuning}, runs)["self-tuning"]
         untuned = Trial(problem.with_algorithm(exploration=None), outcome)
+    is_cut_short = budget.is_large(problem) or replicates < 64
+    return Forecast(horizon, as_given, advised, moved, untuned, _loss(as_given, oracle), advice.steps, is_cut_short)
 
-    notes = []
-    if budget.is_large(problem) or replicates < 64:
-        notes.append(f"This size and horizon get a smaller budget: {replicates} runs for each forecast.")
-    if advice.steps < horizon:
-        notes.append(f"The search looked at the first {advice.steps:,} steps only.")
-    return Forecast(horizon, as_given, advised, moved, untuned, " ".join(notes))
+
+def at_each_alpha(found: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> dict[float, Outcome]:
+    """The best settings again, with other step sizes."""
+    problem = found.best.problem
+    ladder = sorted({found.as_given.problem.algorithm.alpha, problem.algorithm.alpha, *alphas(oracle, 2.5)})
+    runs = budget.replicates(0.2 * budget.affordable_runs(problem, found.horizon) / len(ladder))
+    contestants = {alpha: replace(problem.algorithm, alpha=alpha) for alpha in ladder}
+    return race(problem, oracle.g_star, contestants, [found.horizon], runs, seed, "step sizes", compute)

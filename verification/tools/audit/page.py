@@ -1,117 +1,121 @@
-"""An audit's details as tables, and the whole of it as a page with figures."""
+"""An audit as sections: the terminal shows their text and tables, and the page their figures too."""
 
+import math
 import shlex
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
 
+import sdot
 from verification.core.engine import Compute
-from verification.core.findings import Headline, Listing, Plot, Results, Series, number
+from verification.core.findings import Headline, Listing, Plot, Results, Section, Series, number
 from verification.core.findings.measured import estimates, measured
-from verification.core.oracle import Oracle
+from verification.core.stats import Interval
 from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import conclude
 from verification.core.suite.record import record
-from verification.tools.audit.command import Audit
-from verification.tools.audit.forecast import Forecast
-from verification.tools.audit.in_the_limit import statuses
-from verification.tools.race import MEASURES, race
-from verification.tools.tuning import budget
-from verification.tools.tuning.search import alphas
+from verification.tools.audit import words
+from verification.tools.audit.examination import Audit
+from verification.tools.audit.forecast import Forecast, at_each_alpha
+from verification.tools.audit.limit_words import assumptions_and_limits
+from verification.tools.race import Outcome
 from verification.tools.tuning.trial import Trial
 
-POLICIES = {"as_given": "As given", "advised": "Advised", "centred": "Centred", "self_tuning": "SelfTuning"}
-COLUMNS = {"wrong": "Wrong", "regret": "Regret", "share_miss": "Share miss"}
+LABELS = {"wrong": "wrong", "regret": "regret", "share_miss": "share miss"}
 MOST_SHARES = 7  #: in one figure
 
 
-def _in_percent(estimate: dict[str, float]) -> str:
-    value, half = 100 * estimate["value"], 100 * (estimate["high"] - estimate["value"])
-    digits = 1 if value >= 2 else 2 if value >= 0.1 else 3
-    return f"{value:.{digits}f} ± {max(half, 10.0**-digits):.{digits}f}"
+def _in_percent(estimate: Interval) -> str:
+    return f"{estimate:.{1 if estimate.value >= 0.02 else 2 if estimate.value >= 0.001 else 3}%}"
 
 
-def _forecast(facts: dict[str, Any]) -> Iterator[Listing]:
-    found = facts["forecast"]
-    rows = [
-        [label, entry.get("alpha"), entry.get("exploration"), *(_in_percent(entry[m]) for m in MEASURES)]
-        for key, label in POLICIES.items()
-        if (entry := found[key])
+def _your_data(audit: Audit) -> Iterator[Section]:
+    if audit.real_costs:
+        yield Section(title="Your data", paragraphs=audit.real_costs["summary"])
+    if audit.history:
+        rows = [[name, found["status"], found["reason"]] for name, found in audit.history["diagnostics"].items()]
+        checks = Listing(title="", columns=["Test", "Status", "Reason"], rows=rows)
+        yield Section(title="Your data", paragraphs=audit.history["summary"][1:], tables=[checks])
+
+
+def _forecast(found: Forecast) -> Section:
+    trials = {"As given": found.as_given, "Advised": found.advised, "Centred": found.centred}
+    trials["SelfTuning"] = found.self_tuning
+    choices, shares = [], []
+    for label, trial in trials.items():
+        if trial:
+            algorithm = trial.problem.algorithm
+            alpha = None if trial is found.self_tuning else algorithm.alpha
+            exploration = algorithm.exploration.a if algorithm.exploration and algorithm.estimator != "known" else None
+            wrong, regret, share_miss = (_in_percent(trial.estimate(measure)) for measure in LABELS)
+            choices.append([label, alpha, exploration, wrong, regret])
+            shares.append([label, share_miss, f"{trial.overshoot:,.0f}"])
+    on_choices = (
+        "Brackets hold 95% intervals. A choice is wrong if the best assignment has a better one. Regret is the loss "
+        "over that of random assignment."
+    )
+    if steps := found.as_given.steps_for_99("plug_in_wrong"):
+        on_choices += f" As given, 99% of the unforced choices are right from n = {steps:,} to the horizon."
+    on_shares = (
+        "Share miss is the largest gap between a share and its target. Places over counts the arrivals that "
+        "alternatives got beyond their shares. Where none may be, use sdot.SelfTuning.for_capacities."
+    )
+    columns = ["Policy", "alpha", "exploration", "Wrong", "Regret"]
+    tables = [
+        Listing(title="", columns=columns, rows=choices, note=f"{on_choices} {words.budget_note(found)}".strip()),
+        Listing(title="", columns=["Policy", "Share miss", "Places over"], rows=shares, note=on_shares),
     ]
-    note = (
-        "In percent, with 95% intervals. A choice is wrong if the best assignment has a better one. Regret is the loss "
-        "over that of random assignment. Share miss is the largest gap between a share and its target."
-    )
-    if steps := facts["steps_for_99"]:
-        note += f" As given, 99% of the unforced choices are right from n = {steps:,} on."
-    columns = ["Policy", "alpha", "exploration", *COLUMNS.values()]
-    title = f"Forecast for {found['horizon']:,} arrivals"
-    yield Listing(title=title, columns=columns, rows=rows, note=f"{note} {found['note']}".strip())
-    causes = {cause["id"]: cause for group in facts["causes"].values() for cause in group}.values()
-    if rows := [[f"{cause['cause'][0].upper()}{cause['cause'][1:]}.", cause["remedy"]] for cause in causes]:
-        yield Listing(title="What goes wrong", columns=["Cause", "Remedy"], rows=rows)
+    return Section(title=f"Forecast for {found.horizon:,} arrivals", tables=tables)
 
 
-def _history(history: dict[str, Any]) -> Listing:
-    rows = [[name, found["status"], found["reason"]] for name, found in history["diagnostics"].items()]
-    return Listing(title="The assumptions, tested on your data", columns=["Test", "Status", "Reason"], rows=rows)
+def _what_goes_wrong(audit: Audit) -> Iterator[Section]:
+    causes = {cause.id: words.cause_and_remedy(audit, cause) for cause in audit.given_causes + audit.best_causes}
+    if paragraphs := [f"{clause[0].upper()}{clause[1:]}. {remedy}" for clause, remedy in causes.values()]:
+        yield Section(title="What goes wrong", paragraphs=paragraphs)
 
 
-def _optimum(facts: dict[str, Any]) -> Listing:
-    if facts["table"]:
+def _optimum(audit: Audit) -> Section:
+    theory, cost = audit.theory, audit.theory.optimal_cost
+    accuracy = f"are within {theory.g_star_error:.1g}" if math.isfinite(theory.g_star_error) else "are not unique"
+    if theory.table:
         accuracy = "are optimal, though others nearby may be too"
-    else:
-        accuracy = "are not unique" if facts["g_star_error"] is None else f"are within {facts['g_star_error']:.1g}"
-    note = (
-        f"The best assignment takes the least cost less weight, and costs {number(facts['optimal_cost'], 4)} an "
-        f"arrival. The weights {accuracy} ({facts['method']})."
-    )
-    columns, parts = ["Alternative", "Target", "Weight"], [facts["names"], facts["targets"], facts["g_star"]]
-    if "history" in facts:
-        columns += ["From", "To"]
-        parts += [[weight[end] for weight in facts["history"]["weights"]] for end in ("low", "high")]
-        note += " From and To are the 95% interval that the history gives."
-    return Listing(title="The optimum", columns=columns, rows=list(zip(*parts, strict=True)), note=note)
+    note = f"The best assignment takes the least cost less weight, and costs {number(cost, 4)} an arrival."
+    if audit.stated.maximise:
+        reward = 1 - cost if isinstance(audit.stated.problem.costs, sdot.Logistic) else -cost
+        note = f"The best assignment takes the greatest reward plus weight, and earns {number(reward, 4)} an arrival."
+    note += f" The weights {accuracy} ({theory.method})."
+    rows = list(zip(theory.names, theory.targets, theory.g_star, strict=True))
+    table = Listing(title="", columns=["Alternative", "Target", "Weight"], rows=rows, note=note)
+    return Section(title="The optimum" + (", for the fitted model" if audit.history else ""), tables=[table])
 
 
-def details(facts: dict[str, Any]) -> Iterator[Listing]:
-    """What follows the answer, in the terminal and on the page."""
-    if facts["forecast"]:
-        yield from _forecast(facts)
-    if "history" in facts:
-        yield _history(facts["history"])
-    yield _optimum(facts)
-    if facts["in_the_limit"]:
-        columns, note = ["Assumption", "Status", "Reason"], " ".join(facts["in_the_limit"])
-        title = "The paper's assumptions and limits" + (", for the fitted model" if "history" in facts else "")
-        yield Listing(title=title, columns=columns, rows=statuses(facts), note=note)
+def sections(audit: Audit, with_limits: bool) -> Iterator[Section]:
+    yield Section(paragraphs=words.answer(audit), code=words.lines_to_paste(audit))
+    yield from _your_data(audit)
+    if audit.stated.notes:
+        yield Section(title="How the file was read", paragraphs=[" ".join(audit.stated.notes)])
+    if audit.forecast:
+        yield _forecast(audit.forecast)
+    yield from _what_goes_wrong(audit)
+    yield _optimum(audit)
+    if not audit.real_costs:
+        assumptions, limits = assumptions_and_limits(audit.theory, bool(audit.history))
+        yield from (assumptions, limits) if with_limits else [assumptions]
 
 
-def about_the_data(facts: dict[str, Any]) -> list[str]:
-    """A paragraph on what the rows say beyond the answer, and one on how the file was read."""
-    findings = [sentence for key in ("history", "real_costs") if key in facts for sentence in facts[key]["summary"]]
-    paragraphs = [[sentence for sentence in findings if sentence not in facts["answer"]], facts["notes"]]
-    return [" ".join(paragraph) for paragraph in paragraphs if paragraph]
-
-
-def _against_alpha(found: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> Plot:
-    problem, given = found.best.problem, found.as_given.problem.algorithm.alpha
-    ladder = sorted({given, problem.algorithm.alpha, *alphas(oracle, 2.5)})
-    runs = budget.replicates(0.2 * budget.affordable_runs(problem, found.horizon) / len(ladder))
-    contestants = {alpha: replace(problem.algorithm, alpha=alpha) for alpha in ladder}
-    outcomes = race(problem, oracle.g_star, contestants, [found.horizon], runs, seed, "step sizes", compute).values()
+def _against_alpha(found: Forecast, outcomes: dict[float, Outcome]) -> Plot:
     series = []
-    for group, measure in enumerate(MEASURES):
-        points = estimates(COLUMNS[measure].lower(), ladder, [outcome.final(measure) for outcome in outcomes], group)
+    for group, (measure, label) in enumerate(LABELS.items()):
+        points = estimates(label, list(outcomes), [outcome.final(measure) for outcome in outcomes.values()], group)
         series.append(points.model_copy(update={"style": "measured"}))
-    marks = {"as given": given, "advised": problem.algorithm.alpha}
+    labels = {found.as_given.problem.algorithm.alpha: "as given"}
+    if found.advice:
+        labels[found.advice.problem.algorithm.alpha] = "advised"
     return Plot(
         title="The measures against the step size",
-        caption=f"With the other settings as advised. Bands are 95% intervals from {runs} runs at each step size.",
+        caption=f"With the other settings as {'advised' if found.advice else 'given'}. Bands are 95% intervals.",
         x_label="alpha",
         y_label=f"over {found.horizon:,} arrivals",
         series=series,
-        marks={"advised": given} if given == problem.algorithm.alpha else marks,
+        marks={label: alpha for alpha, label in labels.items()},
     )
 
 
@@ -140,27 +144,22 @@ def _shares(label: str, trial: Trial) -> Plot:
 
 
 def page(audit: Audit, source: str, seed: int, started: float, compute: Compute | None) -> Results:
-    facts, found = audit.facts, audit.forecast
-    items: list[Any] = [Headline(text=" ".join(facts["answer"]))]
-    if facts["paste"]:
-        items.append(
-            Listing(title="Lines to paste", columns=["Problem file"], rows=[[line] for line in facts["paste"]])
-        )
-    if paragraphs := about_the_data(facts):
-        items.append(Listing(title="Your data", columns=["Findings"], rows=[[text] for text in paragraphs]))
-    items += details(facts)
-    if found:
-        items += [_against_alpha(found, audit.prediction.oracle, seed, compute), _shares("as given", found.as_given)]
-        if facts["paste"]:
-            items.append(_shares("as advised", found.best))
-    name, option = shlex.quote(source), f"--horizon {found.horizon} --seed {seed}" if found else "--theory-only"
+    parts, option = list(sections(audit, with_limits=True)), "--theory-only"
+    if found := audit.forecast:
+        figures = [_against_alpha(found, at_each_alpha(found, audit.oracle, seed, compute))]
+        figures.append(_shares("as given", found.as_given))
+        if found.advice:
+            figures.append(_shares("as advised", found.advice))
+        parts.append(Section(title="The forecast in figures", figures=figures))
+        option = f"--horizon {found.horizon}"
     finding = conclude(
-        items,
+        [Headline(text=" ".join(words.answer(audit)))],
         id="audit",
         title="Will it work?",
         statement="",
         evidence="statistical",
-        command=f"sdot-verify audit {name} {option}",
+        sections=parts,
+        command=f"sdot-verify audit {shlex.quote(source)} {option} --seed {seed}",
     )
     finding = finding.model_copy(update={"verdict": Verdict.CONFIRMED})  # an audit has done its job whatever it finds
-    return record("audit", seed, started, title=f"Audit of {name}", studies=[finding])
+    return record("audit", seed, started, title=f"Audit of {shlex.quote(source)}", studies=[finding])

@@ -14,9 +14,8 @@ from verification.core.names import normal, unknown
 from verification.core.suite.entries import conclude
 from verification.core.suite.record import record
 from verification.core.theory import Prediction
-from verification.tools.audit.command import Source, as_stated
 from verification.tools.compare.standings import Standings
-from verification.tools.inputs.problems.problem_file import Stated
+from verification.tools.inputs.problems.problem_file import Source, Stated, as_stated
 from verification.tools.inputs.tables.text import within_limit
 from verification.tools.race import Contestant, Guest, Named, Outcome, PolicyError, at_random, race, self_tuning
 from verification.tools.race.workers import checked_limit

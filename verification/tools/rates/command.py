@@ -23,8 +23,9 @@ from verification.core.theory.forced import realised_shares
 from verification.core.theory.limits import PAPER_SLOPES
 from verification.core.theory.startup import slowest_refill
 from verification.core.theory.tables import table_effects
-from verification.tools.audit.command import Source, as_stated
-from verification.tools.audit.in_the_limit import limit_facts, limits_in_words, named, statuses
+from verification.tools.audit.in_the_limit import theory_of
+from verification.tools.audit.limit_words import assumptions_and_limits, named
+from verification.tools.inputs.problems.problem_file import Source, as_stated
 from verification.tools.inputs.tables.text import within_limit
 from verification.tools.rates.verdicts import COUNTS, Doubts, Judgement, Track, judge
 from verification.tools.tuning.budget import step_work
@@ -154,13 +155,12 @@ def _at_the_end(prediction: Prediction, runs: Runs) -> Listing:
 
 
 def _page(document: dict[str, Any], tracks: list[Track], source: Source, started: float) -> Results:
-    series, theory = document["series"], limit_facts(tracks[0].prediction)
+    series, theory = document["series"], theory_of(tracks[0].prediction.problem, tracks[0].prediction.oracle)
     items: list[Item] = [Headline(text=" ".join([document["answer"], *document["notes"]]))]
     for track in tracks:
         facts, label = series[track.name], f"{LABELS[track.name]}: as predicted"
         items += [Check(name=label, verdict=facts["as_predicted"], summary=facts["summary"]), _figure(track)]
-    columns, note = ["Assumption", "Status", "Reason"], " ".join(limits_in_words(theory))
-    items.append(Listing(title="Assumptions and limits", columns=columns, rows=statuses(theory), note=note))
+    items += assumptions_and_limits(theory, False)[0].tables
     items.append(_at_the_end(tracks[0].prediction, tracks[0].runs))
     name = "PROBLEM" if isinstance(source, Problem) else shlex.quote(str(source))
     states = {facts.get("paper_rate") for key, facts in series.items() if key != "mistakes_with_forced"}

@@ -1,63 +1,100 @@
 """Whether settings work, by the runs that were made with them."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sdot import Problem
 from sdot.arguments import Array
-from verification.core.problems.recorded import Recorded
-from verification.core.stats import mean
+from verification.core.problems.recorded import criterion
+from verification.core.stats import Interval, mean
+from verification.core.stats.verdict import Verdict, weakest
 from verification.core.theory.forced import realised_shares
-from verification.tools.race import MEASURES, Outcome
+from verification.tools.race import Outcome
 
-MOST_WRONG, MOST_MISS = 0.1, 0.02  #: settings that work stay within these, and give everyone half its share
+#: Settings that work stay within these, and give every alternative half its share of the unforced choices.
+BOUNDS = {"wrong": 0.1, "regret": 1.0, "share_miss": 0.02}
 FEWEST_FOR_A_PROMISE = 32  #: replicates. Fewer could all escape a trap that catches one run in ten
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """One policy's runs on one problem."""
+
     problem: Problem
     outcome: Outcome
 
+    @property
+    def steps(self) -> int:
+        return int(self.outcome.n[-1])
+
+    @property
+    def replicates(self) -> int:
+        return len(self.outcome.wrong)
+
     def value(self, measure: str) -> float:
         return float(getattr(self.outcome, measure)[:, -1].mean())
+
+    def estimate(self, measure: str) -> Interval:
+        """Kept to the values that the measure can take."""
+        found, floor = self.outcome.final(measure), -np.inf if measure == "cost" else 0.0
+        ceiling = 1.0 if measure in ("wrong", "share_miss") else np.inf
+        return replace(found, low=max(found.low, floor), high=min(found.high, ceiling))
 
     @property
     def shares(self) -> Array:
         return self.outcome.shares[:, -1].mean(0)
 
     @property
+    def overshoot(self) -> Interval:
+        """The places given beyond the alternatives' shares of the arrivals, in all."""
+        found = mean(self.steps * (self.outcome.shares[:, -1] - self.problem.targets).clip(0).sum(1))
+        return replace(found, low=max(found.low, 0.0))
+
+    @property
+    def forced(self) -> float:
+        """The share of the periods that are forced."""
+        return realised_shares(self.problem, self.steps)[0] / self.steps
+
+    @property
     def unforced_shares(self) -> Array:
         """Forced periods can give a small alternative its share while its cell is empty."""
-        steps = int(self.outcome.n[-1])
-        forced = realised_shares(self.problem, steps)[0]
-        return (steps * self.shares - forced / len(self.shares)).clip(0) / (steps - forced)
+        return (self.shares - self.forced / len(self.shares)).clip(0) / (1 - self.forced)
+
+    @property
+    def starved(self) -> int | None:
+        """The alternative that is furthest short of its share of the unforced choices, if by over a tenth."""
+        filled = self.unforced_shares / self.problem.targets
+        return int(filled.argmin()) if filled.min() < 0.9 else None
 
     @property
     def meets_shares(self) -> bool:
-        return self.value("share_miss") <= MOST_MISS and bool((self.unforced_shares >= self.problem.targets / 2).all())
+        is_filled = bool((self.unforced_shares >= self.problem.targets / 2).all())
+        return is_filled and self.value("share_miss") <= BOUNDS["share_miss"]
 
     @property
     def loss(self) -> float:
         """What a search minimises."""
-        return self.value("regret" if isinstance(self.problem.costs, Recorded) else "wrong")
+        return self.value(criterion(self.problem))
+
+    @property
+    def chooses_well(self) -> bool:
+        """On real costs it need only beat random assignment."""
+        return self.loss <= BOUNDS[criterion(self.problem)]
 
     @property
     def works(self) -> bool:
-        """No rule on the features gets real costs right row by row, so there it need only beat random assignment."""
-        if isinstance(self.problem.costs, Recorded):
-            return self.meets_shares and self.value("regret") < 1
-        return self.meets_shares and self.value("wrong") <= MOST_WRONG
+        return self.meets_shares and self.chooses_well
 
-    def facts(self) -> dict[str, Any]:
-        facts: dict[str, Any] = {"works": self.works, "replicates": len(self.outcome.wrong), "shares": self.shares}
-        for measure in (*MEASURES, "cost"):
-            found, floor = self.outcome.final(measure), -np.inf if measure == "cost" else 0.0
-            ceiling = 1.0 if measure in ("wrong", "share_miss") else np.inf
-            facts[measure] = {"value": found.value, "low": max(found.low, floor), "high": min(found.high, ceiling)}
-        return facts
+    @property
+    def is_close(self) -> bool:
+        """Whether the intervals leave it open if the settings work."""
+        measures = criterion(self.problem), "share_miss"
+        return weakest(self.estimate(name).within(0, BOUNDS[name]) for name in measures) is Verdict.INCONCLUSIVE
+
+    def beats(self, other: "Trial", by: float) -> bool:
+        """It works where the other does not, or else leaves less than `by` times the other's loss."""
+        return self.works if self.works != other.works else self.loss < by * other.loss
 
     def steps_for_99(self, measure: str) -> int | None:
         """The n from which, up to the horizon, the chance of a wrong choice is surely below 1%."""
@@ -68,8 +105,3 @@ class Trial:
         holds = np.logical_and.accumulate([mean(chance).high <= 0.01 for chance in chances.T[::-1]])[::-1]
         # A stretch's mean chance is reached near its middle.
         return round(np.sqrt(n[1:] * n[:-1])[holds][0]) if holds.any() else None
-
-    def settings(self) -> dict[str, float | None]:
-        """With known costs nothing is explored, whatever `exploration` says."""
-        algorithm = self.problem.algorithm
-        return {"alpha": algorithm.alpha, "exploration": algorithm.exploration.a if algorithm.exploration else None}

@@ -1,0 +1,50 @@
+"""Everything that an audit finds, before any of it is put into words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sdot.arguments import integer
+from verification.core.engine import Compute
+from verification.core.oracle import Oracle
+from verification.core.problems.recorded import has_real_costs
+from verification.tools import history
+from verification.tools.audit.causes import Cause, diagnose
+from verification.tools.audit.forecast import Forecast, forecast
+from verification.tools.audit.in_the_limit import Theory, theory_of
+from verification.tools.inputs.problems.problem_file import Source, Stated, as_stated
+from verification.tools.inputs.tables.text import within_limit
+from verification.tools.tuning.budget import longest_horizon
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    stated: Stated
+    oracle: Oracle
+    theory: Theory
+    forecast: Forecast | None  #: None if nothing was simulated
+    horizon_to_try: int | None  #: where the one asked for is too long to simulate
+    given_causes: list[Cause]  #: why the settings as given do not work
+    best_causes: list[Cause]  #: and why the best that were found do not
+    history: dict[str, Any] | None
+    real_costs: dict[str, Any] | None
+
+
+def run_audit(source: Source, horizon: int, theory_only: bool, seed: int, compute: Compute | None) -> Audit:
+    horizon, seed = integer("horizon", horizon, 100), integer("seed", seed, 0)
+    within_limit("steps", horizon)
+    stated = as_stated(source)
+    oracle, longest = Oracle(stated.problem), longest_horizon(stated.problem)
+    theory = theory_of(stated.problem, oracle)
+    found = None if theory_only or horizon > longest else forecast(stated.problem, oracle, horizon, seed, compute)
+    given_causes, best_causes = diagnose(found, oracle, seed, compute) if found else ([], [])
+    return Audit(
+        stated=stated,
+        oracle=oracle,
+        theory=theory,
+        forecast=found,
+        horizon_to_try=None if found or theory_only else longest,
+        given_causes=given_causes,
+        best_causes=best_causes,
+        history=history.examine(stated, seed, oracle) if stated.history else None,
+        real_costs=history.real_costs(stated, oracle) if has_real_costs(stated.problem) else None,
+    )
