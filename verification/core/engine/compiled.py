@@ -23,6 +23,7 @@ VECTOR = 4  #: the floats in one vector instruction
 LANES = 32  #: the most replicates in a block
 CHUNK = 2048  #: the steps whose random numbers are drawn at once
 
+_SHARED_CODE = [Path(__file__).with_name(f"{name}.py") for name in ("compiled", "state", "scoring")]
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 _FAST: dict[str, Any] = {"fastmath": {"contract", "reassoc"}}
@@ -87,9 +88,9 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
 
 
 def _name_after_code(function: Callable[..., Any], variant: str) -> None:
-    """The name keys the cache. Compiled code may use only its own file, this one, and `state.py`."""
+    """The name keys the cache. Compiled code may use only its own file, this one, `state.py` and `scoring.py`."""
     digest = hashlib.sha256()
-    for path in (Path(__file__), Path(__file__).with_name("state.py"), Path(inspect.getfile(function))):
+    for path in (*_SHARED_CODE, Path(inspect.getfile(function))):
         with contextlib.suppress(OSError):  # a function without a file is not cached
             digest.update(path.read_bytes())
     function.__qualname__ = f"{function.__name__}_{variant}_{digest.hexdigest()[:12]}"

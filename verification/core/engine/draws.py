@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 from numpy.random import Generator
 
-from sdot import Box, GaussianNoise, Problem, RandomExploration, Sphere, Table
+from sdot import Box, GaussianNoise, Linear, Problem, RandomExploration, Sphere, Table
 from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.core.engine import streams
@@ -35,15 +35,19 @@ def _table_filler(table: Table, rngs: list[Generator]) -> Callable[[Array], None
     return fill
 
 
-def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterator[tuple[Array, Array, Array]]:
+def chunks(
+    problem: Problem, seed: int, study: str, replicates: range, with_coins: bool = False
+) -> Iterator[tuple[Array, Array, Array]]:
     """Yield x (CHUNK, d, lanes), and noise and coins (CHUNK, 1, lanes). The arrays are reused.
 
     The common laws are drawn by compiled code, and any other by its own `sample`. Contexts that change
-    with time offer `sample_from(start, rng, size)`.
+    with time offer `sample_from(start, rng, size)`. Coins are drawn if the problem's algorithm needs them, or
+    `with_coins`. They have a stream of their own, so that they change no arrival.
     """
     contexts, noise, lanes = problem.contexts, problem.noise, len(replicates)
     fast = streams.seeded([seed_sequence(seed, study, index, 0) for index in replicates])
     rngs = cache(lambda: [np.random.default_rng(seed_sequence(seed, study, index, 1)) for index in replicates])
+    coin_streams = cache(lambda: streams.seeded([seed_sequence(seed, study, index, 3) for index in replicates]))
     x, draws, coins = (aligned_zeros((CHUNK, width, lanes)) for width in (contexts.dimension, 1, 1))
     fill_table = _table_filler(contexts, rngs()) if type(contexts) is Table else None
 
@@ -69,9 +73,21 @@ def chunks(problem: Problem, seed: int, study: str, replicates: range) -> Iterat
                 streams.fill_uniform(fast, np.zeros(1), np.ones(1), draws)
             else:
                 fill_each(noise.sample, draws)
-            if isinstance(problem.algorithm.exploration, RandomExploration):
-                streams.fill_uniform(fast, np.zeros(1), np.ones(1), coins)
+            if with_coins or isinstance(problem.algorithm.exploration, RandomExploration):
+                streams.fill_uniform(coin_streams(), np.zeros(1), np.ones(1), coins)
         if isinstance(problem.costs, Costs):
             yield x, draws, coins
         else:  # the kernel cannot call a plain function, so its values take the place of the contexts
             yield np.ascontiguousarray(np.apply_along_axis(problem.costs, 1, x), np.float64), draws, coins
+
+
+def true_costs(problem: Problem) -> Costs:
+    """As a function of the x that `chunks` yields."""
+    return problem.costs if isinstance(problem.costs, Costs) else Linear(np.eye(len(problem.targets)))
+
+
+def arrivals(problem: Problem, steps: int, seed: int, study: str, replicate: int) -> tuple[Array, Array]:
+    """What one replicate met, whatever its policy: x (steps, d) and the true costs (steps, K)."""
+    source = chunks(problem, seed, study, range(replicate, replicate + 1))
+    x = np.concatenate([next(source)[0][..., 0].copy() for _ in range(0, steps, CHUNK)])[:steps]
+    return x, true_costs(problem)(x)

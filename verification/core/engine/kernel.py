@@ -12,9 +12,10 @@ import numpy as np
 
 from sdot import Problem
 from sdot.arguments import Array
-from verification.core.engine.compiled import UNCOUNTED, VECTOR, entry_point, inlined, pasted
+from verification.core.engine.compiled import UNCOUNTED, VECTOR, entry_point, pasted
 from verification.core.engine.estimators import compiled_estimator
 from verification.core.engine.predictions import compiled_prediction
+from verification.core.engine.scoring import score
 from verification.core.engine.state import (
     ADDITIVE,
     AFFINE,
@@ -31,6 +32,8 @@ from verification.core.engine.state import (
     settings,
 )
 
+#: `advance(state, x, draws, coins, first, last)` takes the steps first..last−1 of a chunk.
+Advance = Callable[[State, Array, Array, Array, int, int], None]
 _COMPILING = threading.Lock()
 
 
@@ -65,24 +68,18 @@ def _finish_costs(s: Block, alternatives: Any, x: Array) -> None:
 
 @pasted
 def _choose(s: Block, alternatives: Any) -> None:
-    """The two argmins, over several alternatives at once. Those that pad the last group cannot win."""
+    """The argmin, over several alternatives at once."""
     for group in range(len(alternatives) // VECTOR):
         for lane in range(s.lanes):
-            best, true_lowest, plug_in, lowest = s.best[lane], s.true_lowest[lane], s.plug_in[lane], s.lowest[lane]
+            plug_in, lowest = s.plug_in[lane], s.lowest[lane]
             if group == 0:
-                best, true_lowest, plug_in, lowest = 0, math.inf, 0, math.inf
+                plug_in, lowest = 0, math.inf
             for j in range(VECTOR):
                 k = (VECTOR * group + j) & NOT_NEGATIVE
-                alternative = alternatives[k]
-                best, true_lowest = _lead(k, alternative.cost[lane] - alternative.g_star, best, true_lowest)
-                plug_in, lowest = _lead(k, alternative.estimate[lane] - alternative.g[lane], plug_in, lowest)
-            s.best[lane], s.true_lowest[lane], s.plug_in[lane], s.lowest[lane] = best, true_lowest, plug_in, lowest
+                value = alternatives[k].estimate[lane] - alternatives[k].g[lane]
+                plug_in, lowest = (k, value) if value < lowest else (plug_in, lowest)
+            s.plug_in[lane], s.lowest[lane] = plug_in, lowest
             s.choice[lane] = plug_in
-
-
-@inlined
-def _lead(k: int, score: float, leader: int, lowest: float) -> tuple[int, float]:
-    return (k, score) if score < lowest else (leader, lowest)
 
 
 @pasted
@@ -108,7 +105,6 @@ def _dual_step(s: Block, k: int, alternative: Alternative, step: float) -> None:
     up, down = step * alternative.target, step * (alternative.target - 1)
     for lane in range(s.lanes):
         alternative.g[lane] += down if s.plug_in[lane] == k else up
-        alternative.selections[lane] += s.choice[lane] == k
 
 
 @pasted
@@ -123,11 +119,9 @@ def _poisson_quantile(cost: float, draw: float) -> float:
 
 
 @pasted
-def _observe(s: Block, alternatives: Any, draws: Array) -> None:
+def _observe(s: Block, draws: Array) -> None:
     """The regression's response to the noisy cost of each choice."""
     lanes, noise, squares = s.lanes, s.noise, s.squares
-    for lane in range(lanes):
-        s.y[lane] = alternatives[np.uint64(s.choice[lane])].cost[lane]
     if noise == ADDITIVE:
         for lane in range(lanes):
             s.y[lane] += draws[lane]
@@ -168,22 +162,18 @@ def _take_steps(
         step = s.alpha / s.n
         for k in range(s.size):
             _dual_step(s, k, alternatives[k], step)
-        for lane in range(lanes):
-            s.mistakes[lane] += s.plug_in[lane] != s.best[lane]
-            s.mistakes_with_forced[lane] += s.choice[lane] != s.best[lane]
-            s.choices[t, lane] = s.choice[lane]
+        score(s, alternatives)
         if s.learns:
             log_n = math.log(s.n)
             s.rho = s.penalty if s.penalty else 1 + log_n**3
-            _observe(s, alternatives, draws[t, 0])
+            _observe(s, draws[t, 0])
             learn(block.ctypes.data, fits, b.ctypes.data)
 
 
 _advance = entry_point(_take_steps, **UNCOUNTED)
 
 
-def kernel(problem: Problem) -> Callable[[State, Array, Array, Array, int, int], None]:
-    """`advance(state, x, draws, coins, first, last)`, which takes the steps first..last−1 of a chunk."""
+def kernel(problem: Problem) -> Advance:
     given, room = settings(problem), block_size(problem)
     with _COMPILING:  # or each thread would compile its own
         predict = compiled_prediction(given["width"], given["true_geometry"], given["geometry"], given["learns"])

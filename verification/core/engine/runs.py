@@ -1,33 +1,23 @@
-"""Replicates of a problem, recorded at checkpoints."""
+"""The one loop that runs policies on a problem, and records them at checkpoints."""
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdot import Logistic, Problem
+from sdot import Algorithm, Logistic, Problem, RandomExploration
 from sdot.arguments import Array
 from verification.core.engine.compute import Arrays, Compute
 from verification.core.engine.draws import CHUNK, chunks
-from verification.core.engine.kernel import kernel
-from verification.core.engine.state import block_size, new_state
+from verification.core.engine.kernel import Advance, kernel
+from verification.core.engine.measures import Runs
+from verification.core.engine.scoring import tie_width
+from verification.core.engine.state import State, block_size, new_state
 
-
-@dataclass(frozen=True, eq=False)
-class Runs:
-    """Curves have one row for each replicate and one column for each checkpoint."""
-
-    n: NDArray[np.int64]
-    dual_error: Array  #: ‖gⁿ − g*‖², both with sum zero
-    coefficient_error: Array  #: max_k ‖β̂_k − β_k‖², or 0 with known costs
-    mistakes: Array  #: how often the plug-in choice has differed from π*
-    mistakes_with_forced: Array  #: the same for the choice really made
-    g: Array  #: at the end, shape (replicates, K)
-    coefficients: Array  #: at the end, shape (replicates, K, m)
-    selections: Array  #: how often each alternative was chosen, shape (replicates, K)
+TOTALS = ("mistakes", "mistakes_with_forced", "excess", "random_excess", "total_cost")
 
 
 def checkpoints(steps: int, per_decade: int = 8) -> NDArray[np.int64]:
@@ -57,17 +47,68 @@ def stable(problem: Problem) -> Problem:
     return problem.with_algorithm(estimator="ridge", penalty=algorithm.rho)
 
 
-def _squared_norms(values: Array, axis: int) -> Array:
-    """Summed in order, so that a replicate's result does not depend on the size of its block."""
-    return (values**2).cumsum(axis).take(-1, axis)
+def _sum(values: Array, axis: int) -> Array:
+    """Taken in order, so that a replicate's result does not depend on the size of its block."""
+    return values.cumsum(axis).take(-1, axis)
+
+
+class OtherPolicy(Protocol):
+    """Any policy but the engine's Algorithm 1. It keeps its scores and its weights in a state all the same."""
+
+    def start(self, simulation: "Simulation") -> tuple[State, Advance]: ...
+
+
+class _Recorder:
+    """One policy under way, and what its state held at each checkpoint so far."""
+
+    def __init__(self, simulation: "Simulation", policy: Algorithm | OtherPolicy) -> None:
+        problem = simulation.problem
+        if isinstance(policy, Algorithm):
+            problem = stable(problem if policy is problem.algorithm else replace(problem, algorithm=policy))
+            self.state = new_state(problem, simulation.g_star, simulation.tie)
+            self.advance = kernel(problem)
+        else:
+            self.state, self.advance = policy.start(simulation)
+        self.lanes = len(simulation.replicates)
+        self.b = self.state.b[:, : self.state.block["width"][0], : self.lanes]
+        self.beta = 0 if problem.algorithm.estimator == "known" else problem.coefficients[:, : self.b.shape[1], None]
+        self.totals = np.empty((len(simulation.n), len(TOTALS), self.lanes))
+        self.g = np.empty((len(simulation.n), len(self.b), self.lanes))
+        self.counts = np.empty(self.g.shape, np.int64)
+        self.coefficient_error = np.empty((len(simulation.n), self.lanes))
+
+    def record(self, i: int) -> None:
+        block = self.state.block[0]
+        self.totals[i] = [block[name][: self.lanes] for name in TOTALS]
+        self.g[i] = self.state.g[:, : self.lanes]
+        self.counts[i] = self.state.alternatives["selections"][: len(self.b), : self.lanes]
+        self.coefficient_error[i] = _sum((self.b - self.beta) ** 2, 1).max(0)
+
+    def measures(self, g_star: Array) -> Arrays:
+        mistakes, with_forced, excess, random_excess, total_cost = self.totals.transpose(1, 2, 0)
+        delta = self.g - g_star[:, None]
+        delta -= _sum(delta, 1)[:, None] / len(g_star)
+        return {
+            "mistakes": mistakes,
+            "mistakes_with_forced": with_forced,
+            "regret": excess / random_excess.clip(1e-300),
+            "total_cost": total_cost,
+            "counts": self.counts.transpose(2, 0, 1),
+            "dual_error": _sum(delta**2, 1).T,
+            "coefficient_error": self.coefficient_error.T,
+            "g": self.g[-1].T,
+            "coefficients": self.b.transpose(2, 0, 1),
+        }
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One block of replicates, from the first step to the last."""
+    """Some policies on one block of replicates. They all meet the same arrivals and noise."""
 
     problem: Problem
     g_star: Array
+    tie: float  #: from `tie_width`
+    policies: Sequence[Algorithm | OtherPolicy]
     n: NDArray[np.int64]
     seed: int
     study: str
@@ -76,37 +117,28 @@ class Simulation:
     def identity(self) -> bytes | None:
         if self.n[-1] * len(self.replicates) < 2**18:  # quicker to repeat than to store
             return None
-        parts = [_fingerprint(part) for part in (self.problem, self.g_star, self.n)]
+        parts = [_fingerprint(part) for part in (self.problem, self.g_star, self.n, *self.policies)]
         return None if None in parts else repr((parts, self.seed, self.study, self.replicates)).encode()
 
     def __call__(self) -> Arrays:
-        problem, lanes = stable(self.problem), len(self.replicates)
-        state, advance = new_state(problem, self.g_star), kernel(problem)
-        block = state.block[0]
-        b = state.b[:, : block["width"], :lanes]
-        beta = 0 if problem.algorithm.estimator == "known" else problem.coefficients[:, : block["width"], None]
-        source, taken = chunks(problem, self.seed, self.study, self.replicates), 0
-        g, curves = np.empty((len(self.n), len(self.g_star), lanes)), np.empty((3, len(self.n), lanes))
+        """The fields of `Runs`, each with one more axis in front, for the policies."""
+        recorders = [_Recorder(self, policy) for policy in self.policies]
+        with_coins = any(isinstance(getattr(p, "exploration", None), RandomExploration) for p in self.policies)
+        source = chunks(self.problem, self.seed, self.study, self.replicates, with_coins)
+        taken = 0
         for i, checkpoint in enumerate(self.n.tolist()):
             while taken < checkpoint:
                 first = taken % CHUNK
                 if first == 0:
                     chunk = next(source)
                 last = min(CHUNK, first + checkpoint - taken)
-                advance(state, *chunk, first, last)
+                for recorder in recorders:
+                    recorder.advance(recorder.state, *chunk, first, last)
                 taken += last - first
-            g[i], curves[0, i] = state.g[:, :lanes], _squared_norms(b - beta, 1).max(0)
-            curves[1:, i] = block["mistakes"][:lanes], block["mistakes_with_forced"][:lanes]
-        delta = g - (self.g_star - self.g_star.mean())[:, None]
-        return {
-            "dual_error": _squared_norms(delta, 1).T,
-            "coefficient_error": curves[0].T,
-            "mistakes": curves[1].T,
-            "mistakes_with_forced": curves[2].T,
-            "g": g[-1].T,
-            "coefficients": b.transpose(2, 0, 1).copy(),
-            "selections": state.alternatives["selections"][: len(b), :lanes].T.copy(),
-        }
+            for recorder in recorders:
+                recorder.record(i)
+        each = [recorder.measures(self.g_star) for recorder in recorders]
+        return {key: np.array([measures[key] for measures in each]) for key in each[0]}
 
 
 def replicate_many(
@@ -123,10 +155,10 @@ def replicate_many(
     groups = []
     for problem, g_star, study in cases:
         size, optimum, indices = block_size(problem), np.asarray(g_star, np.float64), range(replicates)
-        groups.append([Simulation(problem, optimum, n, seed, study, indices[i : i + size]) for i in indices[::size]])
+        whole = Simulation(problem, optimum, tie_width(problem, optimum), [problem.algorithm], n, seed, study, indices)
+        groups.append([replace(whole, replicates=indices[i : i + size]) for i in indices[::size]])
     results = iter((compute or Compute()).run([block for group in groups for block in group]))
-    parts = [[next(results) for _ in group] for group in groups]
-    return [Runs(n, **{name: np.concatenate([p[name] for p in part]) for name in part[0]}) for part in parts]
+    return [Runs.gather(n, group[0].problem.targets, [next(results) for _ in group]) for group in groups]
 
 
 def replicate(

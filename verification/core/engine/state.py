@@ -16,8 +16,8 @@ from sdot import ExplorationSets, Problem, RandomExploration
 from sdot.arguments import Array
 from sdot.costs import Costs
 from sdot.estimators import REFIT_LAST
-from verification.core.engine.compiled import CHUNK, LANES, MAX_WIDTH, VECTOR, aligned_zeros, inlined
-from verification.core.problems.recorded import Recorded, visible_dimension
+from verification.core.engine.compiled import LANES, MAX_WIDTH, VECTOR, aligned_zeros, inlined
+from verification.core.problems.recorded import has_real_costs, visible_dimension
 
 AFFINE, SQUARED, DISTANCE = range(3)  #: geometries: how a cost follows from the features and the coefficients
 IDENTITY, LOGISTIC, EXPONENTIAL = range(3)  #: links
@@ -48,12 +48,14 @@ class Block:
     # The step in progress.
     features: Annotated[Array, "f8", (ROOM, LANES)]  #: x, or (1, −2x) for sites; then zeros
     norms: Floats  #: ‖x‖², for sites
-    true_lowest: Floats  #: the least true cost less g* so far, while the alternatives are compared
-    lowest: Floats  #: the same for the estimates and g
-    best: Integers  #: π*, the choice by the true costs and g*
+    lowest: Floats  #: the least estimate less g so far, while the alternatives are compared
     plug_in: Integers  #: π̂, the choice by the estimates and g
     choice: Integers  #: the choice made: π̂, unless the period is forced
-    y: Floats  #: the regression's response to the observed cost
+    least: Floats  #: the least score
+    average: Floats  #: the mean score of a random choice
+    choice_score: Floats
+    plug_in_score: Floats
+    y: Floats  #: the true cost of the choice, and then the regression's response to it
     gain: Annotated[Array, "f8", (LANES, ROOM)]  #: rls: Px
     spread: Floats  #: rls: 1 + xᵀPx
     fitted: Floats  #: rls: the response that the estimate expected
@@ -61,9 +63,11 @@ class Block:
     move: Floats  #: rls: how far the estimate moves along u
 
     # The run so far.
-    choices: Annotated[NDArray[np.int32], "i4", (CHUNK, LANES)]  #: those made at each step of this chunk
-    mistakes: Integers  #: how often `plug_in` has differed from `best`
-    mistakes_with_forced: Integers  #: how often `choice` has
+    mistakes: Floats  #: how often `plug_in` was wrong
+    mistakes_with_forced: Floats  #: how often `choice` was
+    excess: Floats  #: of the wrong choices
+    random_excess: Floats  #: what random assignment would have had
+    total_cost: Floats
     n: int  #: the steps taken
     explored: int  #: the forced periods among them, with exploration sets
     indices: float  #: how many of the sets' indices m fall on or before this period
@@ -81,6 +85,7 @@ class Block:
     geometry: int  #: of the model that is fitted
     link: int  #: of the model that is fitted
     squares: int  #: whether that model squares an observation
+    tie: float  #: the greatest excess that is no excess
     alpha: float  #: the step size is alpha / (n + 1)
     schedule: int
     a: float  #: the schedule's parameter
@@ -157,7 +162,7 @@ BLOCK, ALTERNATIVE = _layout(Block), _layout(Alternative)
 
 class State(NamedTuple):
     block: NDArray[np.void]  #: one `Block`
-    alternatives: NDArray[np.void]  #: an `Alternative` for each k, padded with some of infinite cost
+    alternatives: NDArray[np.void]  #: an `Alternative` for each k, padded with some that cannot win
     b: Array  #: the estimated coefficients, shape (K, width padded to whole passes, LANES)
     fits: NDArray[np.void]  #: an `InverseFit` or a `GramFit` for each lane and k, flat
 
@@ -165,11 +170,6 @@ class State(NamedTuple):
     def g(self) -> Array:
         """Shape (K, LANES)."""
         return self.alternatives["g"][: len(self.b)]
-
-    @property
-    def choices(self) -> NDArray[np.int32]:
-        """Shape (CHUNK, LANES)."""
-        return self.block["choices"][0]
 
 
 @inlined
@@ -180,7 +180,7 @@ def linked(link: int, t: float) -> float:
 
 def _coefficients(problem: Problem) -> Array:
     """Shape (K, width). For a plain function, and for recorded costs, the kernel is fed the costs themselves."""
-    if isinstance(problem.costs, Recorded):
+    if has_real_costs(problem):
         return np.zeros((len(problem.targets), visible_dimension(problem)))
     return problem.costs.coefficients if isinstance(problem.costs, Costs) else np.eye(len(problem.targets))
 
@@ -202,7 +202,7 @@ def settings(problem: Problem) -> dict[str, Any]:
     return {
         "size": size,
         "width": width,
-        "is_recorded": isinstance(problem.costs, Recorded),
+        "is_recorded": has_real_costs(problem),
         "true_geometry": true_geometry,
         "true_link": true_link,
         "noise": {"bernoulli": BERNOULLI, "poisson": POISSON}.get(problem.noise.kind, ADDITIVE),
@@ -218,7 +218,7 @@ def settings(problem: Problem) -> dict[str, Any]:
     }
 
 
-def new_state(problem: Problem, g_star: Array) -> State:
+def new_state(problem: Problem, g_star: Array, tie: float = 0.0) -> State:
     """Before the first step, with room for `block_size(problem)` replicates."""
     algorithm, lanes, coefficients = problem.algorithm, block_size(problem), _coefficients(problem)
     size, width = coefficients.shape
@@ -228,10 +228,12 @@ def new_state(problem: Problem, g_star: Array) -> State:
         b=aligned_zeros((size, math.prod(passes_and_terms(width)), LANES)),
         fits=aligned_zeros((lanes * size,), fit_layout(algorithm.estimator, width)),
     )
-    for name, value in settings(problem).items():
+    for name, value in (settings(problem) | {"tie": tie}).items():
         state.block[name] = value
-    state.alternatives["target"][:size], state.alternatives["g_star"][:size] = problem.targets, g_star
-    state.alternatives["cost"][size:] = state.alternatives["estimate"][size:] = np.inf
+    state.alternatives["target"][:size] = problem.targets
+    state.alternatives["g_star"][:size] = g_star
+    state.alternatives["g_star"][size:] = np.finfo(float).min  # finite, since their target of 0 multiplies it
+    state.alternatives["estimate"][size:] = np.inf
     state.alternatives["truth"][:size, :width] = coefficients
     if algorithm.estimator == "rls":
         panels, _, row = state.fits.dtype["matrix"].shape

@@ -9,7 +9,7 @@ from sdot import Problem
 from sdot.arguments import Array
 from verification.core.engine.draws import seed_sequence
 from verification.tools.race import Factory, Named, Setting
-from verification.tools.race.driver import Driver
+from verification.tools.race.calls import CheckedPolicy
 from verification.tools.race.naming import loaded
 
 
@@ -40,10 +40,10 @@ def play(factory: Factory | Named, game: Game) -> Played:
         exploration=problem.algorithm.exploration.a,
         seed=int(rng.integers(2**31)),
     )
-    costs, driver = np.asarray(problem.costs(contexts)), Driver(loaded(factory), setting, problem.noise, batches=False)
+    costs, driver = np.asarray(problem.costs(contexts)), CheckedPolicy(loaded(factory), setting, problem.noise, batches=False)
     choices, weights = [], []
     for stop in game.watch or [game.steps]:
         steps = slice(driver.n, stop)
-        choices.append(driver.play(contexts[steps], costs[steps], draws[steps]))
+        choices.append(driver.choose(contexts[steps], costs[steps], draws[steps]))
         weights.append(driver.weights() if game.watch else None)
     return Played(costs, np.concatenate(choices), None if any(g is None for g in weights) else np.array(weights))

@@ -14,7 +14,7 @@ from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 from typing import Any
 
-from verification.tools.race.driver import IMPORT, NONE, Factory, announce
+from verification.tools.race.calls import IMPORT, NONE, Factory, announce
 
 
 def _holds(folder: Path, name: str) -> bool:

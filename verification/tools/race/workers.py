@@ -18,8 +18,8 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Generic, TypeVar
 
 from sdot.arguments import positive
-from verification.tools.race import driver
-from verification.tools.race.driver import CALLS, FACTORY, Hang, PolicyError
+from verification.tools.race import calls
+from verification.tools.race.calls import CALLS, FACTORY, Hang, PolicyError
 
 T = TypeVar("T")
 #: A fork inherits lambdas and closures, which cannot be sent to a new interpreter. It is safe only on Linux.
@@ -54,7 +54,7 @@ def _exit() -> None:
 
 def _serve(work: Callable[[Any], Any], connection: Connection, current_call: Any) -> None:
     _detach()
-    driver.current_call = current_call
+    calls.current_call = current_call
     with contextlib.suppress(EOFError):
         while (item := connection.recv()) is not None:
             try:

@@ -36,6 +36,8 @@ class Setting:
     seed: int  #: for any randomness of the policy's own
     model: type[Costs] = sdot.Linear  #: the class of the costs. Its `kind` is the name in a problem file
     costs: Callable[[Array], Any] | None = None  #: the true costs, if the problem says that they are known
+    horizon: int | None = None  #: how many arrivals the run will have
+    capacities: tuple[int, ...] | None = None  #: the places of each alternative, if they are to be kept exactly
 
 
 Factory = Callable[[Setting], Any]
@@ -59,14 +61,17 @@ def _observed(noise: Noise, costs: Array, draws: Array) -> Array:
     return (draws < costs).astype(float) if noise.kind == "bernoulli" else costs + draws
 
 
-class Driver:
+class CheckedPolicy:
     """One run of one policy. It is handed copies, and whatever it does wrong is a PolicyError.
 
     With `batches`, a policy that has `select_many` and `observe_many` gets its arrivals through them.
     """
 
     def __init__(self, factory: Factory, setting: Setting, noise: Noise, batches: bool) -> None:
-        self.size, self.noise, self.n, self.call = len(setting.targets), noise, 0, NONE
+        self.size = len(setting.targets)
+        self.noise = noise
+        self.n = 0
+        self.call = NONE
         with self._guard():
             self._begin(FACTORY)
             self.policy = factory(setting)
@@ -90,9 +95,10 @@ class Driver:
         finally:
             announce(NONE)
 
-    def play(self, x: Array, costs: Array, draws: Array) -> NDArray[np.int32]:
+    def choose(self, x: Array, costs: Array, draws: Array) -> NDArray[np.int32]:
         """The choices for the contexts x (steps, d), given their true costs (steps, K) and the noise's draws."""
-        choices, t = np.empty(len(x), np.int32), 0
+        choices = np.empty(len(x), np.int32)
+        t = 0
         with self._guard():
             while t < len(x):
                 if self.batches:
@@ -100,8 +106,10 @@ class Driver:
                     rows = slice(t, t + count)
                     choices[rows] = self._batch(x[rows], costs[rows], draws[rows])
                 else:
-                    count, choices[t] = 1, self._single(x[t], costs[t], draws[t])
-                t, self.n = t + count, self.n + count
+                    count = 1
+                    choices[t] = self._single(x[t], costs[t], draws[t])
+                t += count
+                self.n += count
         return choices
 
     def _single(self, x: Array, costs: Array, draw: float) -> int:
