@@ -43,7 +43,7 @@ def conform(
     as_json: Json = False,
 ) -> None:
     """Judge someone else's policy."""
-    from verification.tools.conformance.judging import document_of, new_trial
+    from verification.tools.conformance.judging import document_of, new_candidate
 
-    document = document_of(new_trial(factory, replicates, seed, time_limit, jobs=jobs), step_for_step, outcomes)
+    document = document_of(new_candidate(factory, replicates, seed, time_limit, jobs=jobs), step_for_step, outcomes)
     finish(document, as_json, lambda: _show_conformance(document), document["verdict"] == "confirmed")

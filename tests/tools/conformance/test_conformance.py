@@ -31,7 +31,7 @@ CAUGHT_BY = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_every_fault_is_caught_with_a_hint(fault):
     test = CAUGHT_BY[fault]
-    check = checks.judge(test, checks.Trial(FAULTS[fault], replicates=6))
+    check = checks.judge(test, checks.Candidate(FAULTS[fault], replicates=6))
     assert check.verdict == "refuted"
     assert checks.advice(test) in check.summary
 
@@ -68,7 +68,7 @@ def test_outcomes_alone_at_the_default_budget(name):
     ],
 )
 def test_the_greedy_trap(factory, runs, verdict):
-    assert checks.judge(checks.greedy_trap, checks.Trial(factory, trap_runs=runs)).verdict == verdict
+    assert checks.judge(checks.greedy_trap, checks.Candidate(factory, trap_runs=runs)).verdict == verdict
 
 
 def test_the_flag_for_outcomes_leaves_out_the_papers_own_checks(command):
@@ -80,7 +80,7 @@ def test_the_flag_for_outcomes_leaves_out_the_papers_own_checks(command):
 
 @pytest.mark.slow
 def test_twice_the_step_size_is_caught_by_its_behaviour_at_the_default_budget():
-    assert checks.judge(checks.dual_error, checks.Trial(FAULTS["double-alpha"])).verdict == "refuted"
+    assert checks.judge(checks.dual_error, checks.Candidate(FAULTS["double-alpha"])).verdict == "refuted"
 
 
 @pytest.mark.parametrize("changes", [{"estimator": "ridge"}, {"rule": sdot.RandomExploration}], ids=["ridge", "random"])
@@ -90,7 +90,7 @@ def test_the_papers_variants_pass_the_short_checks(test, changes):
         rule = changes.get("rule", sdot.ExplorationSets)
         return Reference(setting, estimator=changes.get("estimator", "rls"), exploration=rule(setting.exploration))
 
-    assert checks.judge(test, checks.Trial(factory)).verdict == "confirmed"
+    assert checks.judge(test, checks.Candidate(factory)).verdict == "confirmed"
 
 
 def policy(select):
@@ -115,7 +115,7 @@ def test_a_policy_that_raises_or_returns_nonsense_fails_every_check(factory, say
 
 def test_an_unseeded_policy_is_not_repeatable_and_its_prints_stay_off_standard_output(capsys):
     rng = np.random.default_rng(0)
-    assert checks.judge(checks.repeatability, checks.Trial(policy(lambda x: rng.integers(3)))).verdict == "refuted"
+    assert checks.judge(checks.repeatability, checks.Candidate(policy(lambda x: rng.integers(3)))).verdict == "refuted"
     assert capsys.readouterr().out == ""
 
 

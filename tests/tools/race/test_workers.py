@@ -15,8 +15,9 @@ from pathlib import Path
 import pytest
 
 import verification
-from verification.tools.conformance import Reference, checks
-from verification.tools.conformance.trial import Trial
+from verification.conformance import Reference
+from verification.tools.conformance import checks
+from verification.tools.conformance.candidate import Candidate
 from verification.tools.race import Named, workers
 
 needs_fork = pytest.mark.skipif(workers.START != "fork", reason="only a fork inherits a factory")
@@ -52,8 +53,8 @@ class Doing:
 
 
 def judged(factory, test=checks.interface, time_limit=30):
-    with closing(Trial(factory, time_limit=time_limit)) as trial:
-        return checks.judge(test, trial)
+    with closing(Candidate(factory, time_limit=time_limit)) as candidate:
+        return checks.judge(test, candidate)
 
 
 @pytest.fixture(autouse=True)
@@ -89,7 +90,7 @@ def test_a_closure_that_hangs_in_native_code_fails_in_the_functions():
     with pytest.raises(pytest.fail.Exception, match="time limit"):
         verification.parametrize_with_checks([factory], time_limit=0.2).args[1][0].values[0]()
     with ThreadPoolExecutor(2) as executor:
-        check = checks.judge(checks.mistake_rate, Trial(factory, executor=executor, time_limit=0.2))
+        check = checks.judge(checks.mistake_rate, Candidate(factory, executor=executor, time_limit=0.2))
     assert "time limit" in check.summary
 
 
@@ -127,7 +128,7 @@ def test_a_broken_executor_is_no_verdict():
             raise BrokenExecutor
 
     with pytest.raises(OSError, match="says nothing of the policy"):
-        checks.judge(checks.mistake_rate, Trial(Reference, executor=Broken()))
+        checks.judge(checks.mistake_rate, Candidate(Reference, executor=Broken()))
 
 
 @needs_fork

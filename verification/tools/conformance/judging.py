@@ -10,8 +10,8 @@ from sdot.arguments import integer
 from verification.core.findings import FORMAT, plain
 from verification.core.stats.verdict import Verdict, weakest
 from verification.tools.conformance import checks
+from verification.tools.conformance.candidate import REPLICATES, TRAP_RUNS, Candidate
 from verification.tools.conformance.checks import OUTCOMES, QUICK, RATES, Test, judge, name_of
-from verification.tools.conformance.trial import REPLICATES, TRAP_RUNS, Trial
 from verification.tools.race import Factory, Named
 
 
@@ -20,16 +20,16 @@ def _tests(step_for_step: bool, outcomes: bool) -> list[Test]:
     return [*tests, checks.step_for_step] if step_for_step else tests
 
 
-def new_trial(
+def new_candidate(
     factory: Factory | str,
     replicates: int,
     seed: int,
     time_limit: float | None,
     executor: Executor | None = None,
     jobs: int | None = 1,
-) -> Trial:
+) -> Candidate:
     replicates = integer("replicates", replicates, 8, 10_000)
-    return Trial(
+    return Candidate(
         factory=Named(factory) if isinstance(factory, str) else factory,
         seed=integer("seed", seed, 0),
         replicates=replicates,
@@ -40,9 +40,9 @@ def new_trial(
     )
 
 
-def document_of(trial: Trial, step_for_step: bool, outcomes: bool) -> dict[str, Any]:
-    with closing(trial):
-        judged = {name_of(test): judge(test, trial) for test in _tests(step_for_step, outcomes)}
+def document_of(candidate: Candidate, step_for_step: bool, outcomes: bool) -> dict[str, Any]:
+    with closing(candidate):
+        judged = {name_of(test): judge(test, candidate) for test in _tests(step_for_step, outcomes)}
     made = [check for check in judged.values() if check]
     return plain(
         {
@@ -76,7 +76,7 @@ def conform(
         in another process. By default it runs in this one, where a debugger and a closure's variables can see it.
     outcomes : judge only what the policy achieves, and not whether it explores and steps as the paper does.
     """
-    return document_of(new_trial(factory, replicates, seed, time_limit, executor), step_for_step, outcomes)
+    return document_of(new_candidate(factory, replicates, seed, time_limit, executor), step_for_step, outcomes)
 
 
 def parametrize_with_checks(
@@ -93,9 +93,9 @@ def parametrize_with_checks(
     """
     import pytest
 
-    def run(test: Test, trial: Trial) -> None:
-        with closing(trial):
-            check = judge(test, trial)
+    def run(test: Test, candidate: Candidate) -> None:
+        with closing(candidate):
+            check = judge(test, candidate)
         if check is None:
             pytest.skip("the policy has no attribute g")
         elif check.verdict is not Verdict.CONFIRMED:
@@ -103,8 +103,8 @@ def parametrize_with_checks(
 
     cases = []
     for factory in factories:
-        trial = new_trial(factory, replicates, seed, time_limit)
+        candidate = new_candidate(factory, replicates, seed, time_limit)
         name = factory if isinstance(factory, str) else getattr(factory, "__name__", "policy")
         for test in _tests(step_for_step, outcomes):
-            cases.append(pytest.param(partial(run, test, trial), id=f"{name}-{name_of(test)}"))
+            cases.append(pytest.param(partial(run, test, candidate), id=f"{name}-{name_of(test)}"))
     return pytest.mark.parametrize("check", cases)

@@ -10,10 +10,10 @@ from verification.core.stats import mean
 from verification.core.stats.verdict import Verdict, decided, weakest
 from verification.core.suite.entries import Items, Run, study
 from verification.tools.conformance import checks
+from verification.tools.conformance.candidate import Candidate
 from verification.tools.conformance.checks import OUTCOMES, QUICK, RATES, Test, judge, name_of
 from verification.tools.conformance.faults import FAULTS, SLOWED, TRAPPED
 from verification.tools.conformance.policies import Averaged, Reference
-from verification.tools.conformance.trial import Trial
 from verification.tools.race import Workers, self_tuning
 
 MARKS = {Verdict.REFUTED: "caught", Verdict.INCONCLUSIVE: "?", Verdict.CONFIRMED: "·"}
@@ -48,10 +48,12 @@ def _runs(id: str) -> tuple[int, int]:
 
 def _judged(seed: int, strict: list[Test], outcomes: list[Test], id: str) -> Judged:
     replicates, trap_runs = _runs(id)
-    trial = Trial(({"Reference": Reference} | OTHERS | FAULTS)[id], seed, replicates, trap_runs=trap_runs)
+    candidate = Candidate(({"Reference": Reference} | OTHERS | FAULTS)[id], seed, replicates, trap_runs=trap_runs)
     tests = outcomes if id in OTHERS else dict.fromkeys(strict + outcomes)
-    verdicts = {check.name: check.verdict for test in tests if (check := judge(test, trial))}
-    return Judged(verdicts, str(mean(checks.mistakes_over_predicted(trial))) if checks.mistake_count in tests else "")
+    verdicts = {check.name: check.verdict for test in tests if (check := judge(test, candidate))}
+    return Judged(
+        verdicts, str(mean(checks.mistakes_over_predicted(candidate))) if checks.mistake_count in tests else ""
+    )
 
 
 def _by_outcomes(found: dict[str, Judged], tests: list[Test]) -> Items:

@@ -1,21 +1,26 @@
 """One policy under test, and the runs that its checks share."""
 
-from collections.abc import Iterable
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 import sdot
 from sdot.arguments import Array
-from verification.core.engine import checkpoints
+from verification.core.engine import Runs, arrivals, checkpoints
+from verification.core.engine.compute import Arrays
+from verification.core.engine.runs import Simulation
+from verification.core.engine.scoring import tie_width
 from verification.core.theory import Prediction
-from verification.tools.conformance.play import Game, Played, play
 from verification.tools.inputs.problems.problem_file import load_problem
 from verification.tools.race import Factory, Hang, Named, Workers
+from verification.tools.race.naming import loaded
+from verification.tools.race.python_policy import PythonPolicy
 
+STUDY = "conform"
 RARE, USUAL, HEAVY = 8, 4.5, 3.6  #: values of a that force almost none, 5% and 37% of the first periods
 SHORT, SHORT_RUNS, LONG, REPLICATES = 1200, 6, 10_000, 96
 TRAP_STEPS, TRAP_RUNS = 3000, 64
@@ -45,18 +50,25 @@ TRAP = sdot.Problem(
 )
 
 
-def _workers(factory: Factory | Named, jobs: int | None, time_limit: float | None) -> Workers[Played]:
-    return Workers(partial(play, factory), jobs, time_limit, portable=isinstance(factory, Named))
+def _run(factory: Factory | Named, simulation: Simulation) -> Arrays:
+    """One arrival at a time. Only a run with several checkpoints is there to follow the weights."""
+    choices: list[NDArray[np.int32]] = []
+    policy = PythonPolicy(loaded(factory), batches=False, checks_g=len(simulation.n) > 1, log=choices)
+    return replace(simulation, policies=[policy])() | {"choices": np.concatenate(choices)[None, None]}
 
 
-def _play_apart(factory: Factory | Named, time_limit: float | None, game: Game) -> Played:
+def _workers(factory: Factory | Named, jobs: int | None, time_limit: float | None) -> Workers[Arrays]:
+    return Workers(partial(_run, factory), jobs, time_limit, portable=isinstance(factory, Named))
+
+
+def _run_apart(factory: Factory | Named, time_limit: float | None, simulation: Simulation) -> Arrays:
     """For a caller's executor, which could not stop a task that hangs."""
     with closing(_workers(factory, 1, time_limit)) as workers:
-        return workers.map([game])[0]
+        return workers.map([simulation])[0]
 
 
 @dataclass(frozen=True)
-class Trial:
+class Candidate:
     """With a time limit or a named factory it starts workers, and must be closed."""
 
     factory: Factory | Named
@@ -68,57 +80,57 @@ class Trial:
     trap_runs: int = TRAP_RUNS
 
     @cached_property
-    def workers(self) -> Workers[Played]:
+    def workers(self) -> Workers[Arrays]:
         return _workers(self.factory, self.jobs, self.time_limit)
 
     def close(self) -> None:
         self.workers.close()
 
-    def play(self, problem: sdot.Problem, steps: int) -> Played:
-        return self.workers.map([Game(problem, steps, self.seed)])[0]
+    def run(self, problem: sdot.Problem, n: ArrayLike, count: int = 1, g_star: Array | None = None) -> Runs:
+        """`count` replicates. Without `g_star` their choices are scored as if it were 0."""
+        n = np.array(n, np.int64)
+        g_star = np.zeros(len(problem.targets)) if g_star is None else g_star
+        whole = Simulation(problem, g_star, tie_width(problem, g_star), [], n, self.seed, STUDY, range(count))
+        each = [replace(whole, replicates=range(i, i + 1)) for i in range(count)]
+        is_shared_out = self.executor and n[-1] >= LONG and not self.workers.hang
+        return Runs.gather(n, problem.targets, self._on_executor(each) if is_shared_out else self.workers.map(each))
 
-    def _replicates(self, problem: sdot.Problem, steps: int, count: int) -> list[Played]:
-        return self.workers.map(Game(problem, steps, self.seed, i) for i in range(count))
-
-    def _long_runs(self, games: Iterable[Game]) -> list[Played]:
-        if self.executor is None or self.workers.hang:
-            return self.workers.map(games)
+    def _on_executor(self, simulations: list[Simulation]) -> list[Arrays]:
+        assert self.executor is not None
         try:
-            return list(self.executor.map(partial(_play_apart, self.factory, self.time_limit), games))
+            return list(self.executor.map(partial(_run_apart, self.factory, self.time_limit), simulations))
         except Hang as error:
             self.workers.hang = str(error)
             raise
         except BrokenExecutor as error:
             raise ChildProcessError(f"the executor broke, which says nothing of the policy: {error}") from error
 
-    def shares(self, a: float) -> Array:
-        runs = self._replicates(cube(a), SHORT, SHORT_RUNS)
-        return np.array([np.bincount(run.choices, minlength=3) / SHORT for run in runs])
+    def choices(self, problem: sdot.Problem, steps: int) -> NDArray[np.int32]:
+        return self.run(problem, [steps]).choices[0]
 
-    def probe(self, a: float, favourite: int) -> np.ndarray:
+    def shares(self, a: float) -> Array:
+        return self.run(cube(a), [SHORT], SHORT_RUNS).shares[:, -1]
+
+    def probe(self, a: float, favourite: int) -> NDArray[np.int32]:
         """The choices when one alternative is so cheap that any other choice must be a forced one."""
         costs = np.zeros((3, 3))
         costs[:, 0] = 1e6, 1e6, 1e9  # if one observation of the last is credited to the favourite, it loses its place
         costs[favourite, 0] = -1e6
         problem = replace(cube(a), contexts=sdot.Box([1, -0.5, -0.5], [2, 0.5, 0.5]), costs=sdot.Linear(costs))
-        return self.play(problem, SHORT).choices
+        return self.choices(problem, SHORT)
 
     @cached_property
     def neglect(self) -> Array:
         """For each run in the trap: the largest share that an alternative lost of its late, flagged arrivals."""
         shares = []
-        for run in self._replicates(TRAP, TRAP_STEPS, self.trap_runs):
-            costs, choices = run.costs[TRAP_STEPS // 2 :], run.choices[TRAP_STEPS // 2 :]
-            flagged, best = costs[:, 0] < 4, costs.argmin(1)  # a cost is 5 to 6, or 2 to 3 with the flag
-            shares.append(max((choices[flagged & (best == k)] != k).mean() for k in range(3)))
+        late = slice(TRAP_STEPS // 2, None)
+        for i, choices in enumerate(self.run(TRAP, [TRAP_STEPS], self.trap_runs).choices):
+            x, costs = arrivals(TRAP, TRAP_STEPS, self.seed, STUDY, i)
+            flagged = x[late, -1] == 1
+            due = costs[late].argmin(1)
+            shares.append(max((choices[late][flagged & (due == k)] != k).mean() for k in range(3)))
         return np.array(shares)
 
     @cached_property
-    def curves(self) -> tuple[Array, Array, Array | None]:
-        """n, the mistakes so far, and ‖δ‖² if the policy shows its weights."""
-        n, g_star = checkpoints(LONG), prediction().oracle.g_star
-        runs = self._long_runs(Game(cube(RARE), LONG, self.seed, i, tuple(n.tolist())) for i in range(self.replicates))
-        mistakes = np.array([((run.costs - g_star).argmin(1) != run.choices).cumsum()[n - 1] for run in runs], float)
-        g = np.array([run.g for run in runs if run.g is not None])
-        errors = ((g - g.mean(2, keepdims=True) - g_star) ** 2).sum(2) if len(g) == len(runs) else None
-        return n.astype(float), mistakes, errors
+    def long_runs(self) -> Runs:
+        return self.run(cube(RARE), checkpoints(LONG), self.replicates, prediction().oracle.g_star)
