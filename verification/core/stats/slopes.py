@@ -14,10 +14,13 @@ from numpy.typing import NDArray
 from statsmodels.regression.linear_model import OLS
 
 from verification.core.stats.intervals import Interval
+from verification.core.stats.verdict import Verdict
 
 Array = NDArray[Any]
 Centre = Literal["mean", "median"]
 RESAMPLES = 1000
+#: Runs drive a slope if it moves without them by over this many of the others' standard errors, and by over this much.
+DRIVEN_ERRORS, DRIVEN_SHIFT = 5, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,22 @@ class Curve:
     value: Array
     low: Array
     high: Array
+
+
+@dataclass(frozen=True)
+class DrivenSlope(Interval):
+    """A slope that a few runs drive. Resampling cannot tell how often such runs come, so its interval is not sound."""
+
+    drivers: int
+    others: Interval  #: the slope without them
+
+    def within(self, low: float, high: float) -> Verdict:
+        is_refuted = super().within(low, high) is self.others.within(low, high) is Verdict.REFUTED
+        return Verdict.REFUTED if is_refuted else Verdict.INCONCLUSIVE
+
+    def advice(self, low: float, high: float) -> str:
+        few = "One run drives it" if self.drivers == 1 else f"{self.drivers} runs drive it"
+        return f"{few}: the others give {self.others}. Fit later steps if that is a bad start, or else the median."
 
 
 def _centres(values: Array, counts: Array, centre: Centre) -> Array:
@@ -65,12 +84,7 @@ def summarise(n: Array, values: Array, centre: Centre = "mean") -> Curve:
     return Curve(n, curves[0], *np.nanquantile(curves[1:], [0.025, 0.975], axis=0))
 
 
-def fit_slope(n: Array, values: Array, centre: Centre = "mean", degree: int = 1) -> Interval:
-    """The least-squares slope of log centre(values) on log n. With `degree` 2, the curve's bend instead.
-
-    The interval is NaN where the data cannot give one: a single replicate, or a centre that is zero at
-    some checkpoint in the data or in more than 2.5% of the resamples.
-    """
+def _bootstrap(n: Array, values: Array, centre: Centre, degree: int = 1) -> Interval:
     size = len(values)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(np.vstack(list(_resampled(values, centre))))
@@ -82,3 +96,27 @@ def fit_slope(n: Array, values: Array, centre: Centre = "mean", degree: int = 1)
     if size < 2 or usable.mean() < 0.975:
         return Interval(float(estimate), np.nan, np.nan, np.nan, size)
     return Interval.student(estimate, np.std(copies, ddof=1) * np.sqrt(size / (size - 1)), size)
+
+
+def _driven(slope: Interval, n: Array, values: Array) -> DrivenSlope | None:
+    """Leave out the runs of most influence. Up to three are tried, since two wild runs hide each other."""
+    weights = np.linalg.pinv(np.vander(np.log(n), 2))[0]  # a slope is this combination of logarithms
+    shares = (values / np.nanmean(values, axis=0) - 1) / (~np.isnan(values)).sum(axis=0)
+    ranked = values[np.argsort(-np.abs(np.nan_to_num(shares) @ weights))]
+    for drivers in range(1, min(3, len(values) // 8) + 1):
+        shift = abs(slope.value - np.log(np.nanmean(ranked[drivers:], axis=0)) @ weights)
+        if shift > DRIVEN_SHIFT and shift > DRIVEN_ERRORS * (others := _bootstrap(n, ranked[drivers:], "mean")).error:
+            return DrivenSlope(**vars(slope), drivers=drivers, others=others)
+    return None
+
+
+def fit_slope(n: Array, values: Array, centre: Centre = "mean", degree: int = 1) -> Interval:
+    """The least-squares slope of log centre(values) on log n. With `degree` 2, the curve's bend instead.
+
+    The interval is NaN where the data cannot give one: a single replicate, or a centre that is zero at
+    some checkpoint in the data or in more than 2.5% of the resamples. A slope of means may be a `DrivenSlope`.
+    """
+    slope = _bootstrap(n, values, centre, degree)
+    if centre == "median" or degree > 1 or np.isnan(slope.error):
+        return slope
+    return _driven(slope, n, values) or slope
