@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from verification.suite import check
     from verification.tools.audit.command import audit
     from verification.tools.compare.command import compare
-    from verification.tools.fit.command import fit
+    from verification.tools.fit.command import assert_rate, fit
     from verification.tools.inputs.problems.problem_file import load_problem
     from verification.tools.rates.command import rates
 
 __all__ = [
     "Compute",
     "Setting",
+    "assert_rate",
     "audit",
     "check",
     "compare",

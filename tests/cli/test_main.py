@@ -7,7 +7,7 @@ import pytest
 
 from verification import cli
 from verification.cli.spelling import spelt
-from verification.tools.fit import command as fit
+from verification.tools.fit import rate
 
 FIT = ["fit", str(Path(__file__).parents[1] / "data/logs/clean.csv"), "--expect", "-1"]
 
@@ -41,7 +41,7 @@ def test_a_failure_of_ours_is_never_a_verdict(command, monkeypatch, error):
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr(fit, "fit_curves", fail)
+    monkeypatch.setattr(rate, "fit_rate", fail)
     code, out, err = command(*FIT, "--json")
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert f"sdot-verify itself failed ({type(error).__name__}" in err

@@ -38,16 +38,16 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit the slope of logged curves."""
-    from verification.tools.fit.command import fit_curves
+    from verification.tools.fit import rate, words
+    from verification.tools.inputs.logs.curves import read_curves
     from verification.tools.inputs.logs.forms import Choice
 
     if figure and figure.suffix.lower() not in (".svg", ".png"):
         raise ValueError(f"{figure}: a figure's name must end in .svg or .png")
-    choice = Choice(x, y, run, _conditions(where or []))
-    document, plot = fit_curves(logs, choice, expect, at_most, tolerance, start, stop, median)
+    question = rate.Question(expect, at_most, tolerance, start, stop, median)
+    found = rate.fit_rate(read_curves(logs, Choice(x, y, run, _conditions(where or []))), question)
     if figure:
         from verification.report import figures, output
 
-        output.write({figure: figures.draw(plot, figure.suffix.lower()[1:])})
-    lines = [f"{document['verdict'].capitalize()}. {document['summary']}", document["read"], *document["warnings"]]
-    finish(document, as_json, lambda: terminal.say(*lines), document["verdict"] == "confirmed")
+        output.write({figure: figures.draw(words.plot(found), figure.suffix.lower()[1:])})
+    finish(words.document(found), as_json, lambda: terminal.say(*words.lines(found)), found.verdict == "confirmed")

@@ -4,18 +4,19 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from sdot.arguments import array
 from verification.core.names import normal
 from verification.tools.inputs.logs.forms import Choice, Form, NotALogError, form_of
 from verification.tools.inputs.logs.names import STEPS, listing, named, words
-from verification.tools.inputs.logs.records import counted, divergences, place, records_of, without_repeats
+from verification.tools.inputs.logs.records import NEGATIVE, counted, divergences, place, records_of, without_repeats
 from verification.tools.inputs.tables.sheets import SIZE, Sheet
 from verification.tools.inputs.tables.text import LARGEST, LIMITS, Source, within_limit
 
@@ -32,9 +33,9 @@ class Logged:
     n: NDArray[np.float64]
     values: NDArray[np.float64]  #: shape (runs, len(n)), with NaN where a run has no checkpoint
     notes: list[str]  #: everything that was left out or merged
+    diverged: dict[str, NDArray[np.float64]]  #: the n at which a run has no finite value
     columns: dict[str, str | None] = field(default_factory=dict)  #: the names that were used for x, y and run
     description: str = ""  #: what was read, in a sentence or two
-    diverged: dict[str, NDArray[np.float64]] = field(default_factory=dict)  #: the n at which a run has no finite value
 
 
 @contextmanager
@@ -187,15 +188,35 @@ def read_curves(paths: Paths, choice: Choice | None = None) -> Logged:
         if len(steps := {normal(form.sheet.header[form.x]) for form in used if form.x is not None}) > 1:
             notes.append(f"The files name their steps differently ({listing(sorted(steps))}): check that they agree.")
         records, remarks = without_repeats(_joined(parts, notes))
-        failed = divergences(records)
-        n, values = _aligned(records.drop(failed.index), notes := notes + remarks)
+        logged = _aligned(records, notes + remarks)
     columns, description = _described(used, next(iter(metrics.values())), records.run.nunique())
-    diverged = {str(run): group.to_numpy() for run, group in failed.groupby("run", sort=False).n}
-    return Logged(n, values, notes, columns, description, diverged)
+    return replace(logged, columns=columns, description=description)
 
 
-def _aligned(records: pd.DataFrame, notes: list[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The checkpoints, and a row of values for each run."""
+def curves_in_memory(n: ArrayLike, values: ArrayLike) -> Logged:
+    """`values` has a row for each run. They are treated as a log's are, and a masked value is a gap."""
+    n = array("n", n, None)
+    if n.min() < 0 or len(np.unique(n)) < len(n):
+        raise ValueError("n must hold steps that differ, and are not negative")
+    try:
+        table = np.ma.asarray(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise ValueError("values must hold real numbers, in rows of equal length") from None
+    if table.shape[1:] != n.shape:
+        raise ValueError(f"values must have a row for each run, and so shape (runs, {len(n)}), not {table.shape}")
+    run, step = np.nonzero(~np.ma.getmaskarray(table))
+    names = np.arange(len(table)).astype(str).astype(object)
+    records = pd.DataFrame({"run": names[run], "line": run, "n": n[step], "value": table.compressed(), "file": ""})
+    if (is_negative := records.value.between(-LARGEST, 0, "left")).any():
+        raise ValueError(f"{place(records[is_negative])} of values: {NEGATIVE}")
+    return _aligned(records.assign(says_nan=True, has_own_row=False), [])
+
+
+def _aligned(records: pd.DataFrame, notes: list[str]) -> Logged:
+    """The runs on one grid of checkpoints."""
+    failed = divergences(records)
+    diverged = {str(run): steps.to_numpy() for run, steps in failed.groupby("run", sort=False).n}
+    records = records.drop(failed.index)
     is_missing = ~(records.value.abs() <= LARGEST)
     for dropped, what in ((records.n == 0, "at n = 0, which has no logarithm"), (is_missing, "missing")):
         if dropped.any():
@@ -212,4 +233,4 @@ def _aligned(records: pd.DataFrame, notes: list[str]) -> tuple[NDArray[np.float6
     table = records.groupby(["run", "n"]).value.mean().unstack()
     if 0 < (copies := table.duplicated().sum()) < runs - 1 and (table % 1 > 0).any(axis=None):
         notes.append(f"{copies:,} of the runs equal another one exactly. Copies make the interval too narrow.")
-    return table.columns.to_numpy(float), table.to_numpy(float)
+    return Logged(table.columns.to_numpy(float), table.to_numpy(float), notes, diverged)

@@ -13,6 +13,8 @@ from verification.tools.inputs.logs.names import is_bookkeeping, listing
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LARGEST
 
+NEGATIVE = "a value is negative, and an error or a count cannot be"
+
 
 def _coded(cells: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
     """Each cell's place among the distinct texts, and those texts."""
@@ -69,7 +71,7 @@ def records_of(form: Form, metric: str, file: str) -> tuple[pd.DataFrame, list[s
     records = records[records.n.notna() | records.value.notna()]
     for bad, column, cause in (
         (~records.n.between(0, LARGEST), x_name, "must be a number that is not negative"),
-        (records.value.between(-LARGEST, 0, "left"), None, "the value is negative, and an error or a count cannot be"),
+        (records.value.between(-LARGEST, 0, "left"), None, NEGATIVE),
     ):
         if bad.any():
             first = records[bad].iloc[0]
