@@ -126,7 +126,7 @@ def table_optimum(costs: Array, weights: Array, targets: Array, in_the_middle: b
     grain, count = 1e-9 * temperature, 20 * size
     levels = np.unique(np.round(scores / grain)) * grain
     while True:
-        reach = levels[count] if count < len(levels) - 1 else 2 * levels[-1]
+        reach = levels[count] if count < len(levels) - 1 else 2 * levels[-1] or temperature  # all may tie
         best, is_near = scores.argmin(0), (scores < reach).sum(0) > 1
         near = scores[:, is_near].clip(max=reach).T
         first, mass = merge_rows(np.round(near / grain), weights[is_near])
