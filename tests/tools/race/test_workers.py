@@ -173,6 +173,10 @@ FOLDERS = {
             "sdot/costs.py": source(),
         },
     ),
+    "from deep in a plain folder": (
+        "code_of_mine.deep.mine",
+        {"code_of_mine/deep/mine.py": "from json import Policy", "json.py": source()},
+    ),
     "a library's": (
         "mine",
         {
@@ -187,7 +191,7 @@ FOLDERS = {
 
 def write(files):
     for name, text in files.items():
-        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)
 
 
@@ -197,6 +201,13 @@ def test_a_users_names_may_be_the_same_as_ours(module, files):
     path = sys.path.copy()
     assert judged(Named(f"{module}:Policy")).verdict == "confirmed"
     assert sys.path == path
+
+
+def test_a_library_installed_inside_the_folder_imports_as_ever(monkeypatch):
+    library = "import builtins, json\njson.dumps\nassert type(builtins.__import__) is type(len)"
+    write({"mine.py": source(module="import library"), "json.py": JUNK, "env/site-packages/library.py": library})
+    monkeypatch.setattr(sys, "path", [*sys.path, str(Path("env/site-packages").resolve())])
+    assert judged(Named("mine:Policy")).verdict == "confirmed"
 
 
 def test_where_there_is_no_fork_a_named_policy_still_runs_apart(monkeypatch):

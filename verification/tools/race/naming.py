@@ -9,9 +9,11 @@ import importlib
 import sys
 from dataclasses import dataclass, field
 from functools import cache, partial, reduce
+from importlib import machinery
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, module_from_spec
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from verification.tools.race.calls import IMPORT, NONE, Factory, announce
@@ -23,27 +25,51 @@ def _holds(folder: Path, name: str) -> bool:
     return PathFinder.find_spec(last, [str(folder.joinpath(*parents))]) is not None
 
 
+class _Loader(machinery.SourceFileLoader):
+    """Runs a module of the user's with built-ins of its own, and so with its own import statement."""
+
+    def __init__(self, own_builtins: dict[str, Any], name: str, path: str) -> None:
+        super().__init__(name, path)
+        self.own_builtins = own_builtins
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__builtins__"] = self.own_builtins
+        super().exec_module(module)
+
+
 class _Folder:
-    """Changes how this process imports, for good: it is meant for a worker."""
+    """It stays on the path for good: it is meant for a worker."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.package = path, f"_policy_folder_{len(sys.path)}"
+        self.path = path
+        self.package = f"_policy_folder_{len(sys.path)}"
+        self.clashes = cache(self._clashes)
         spec = ModuleSpec(self.package, None, is_package=True)
         spec.submodule_search_locations = [str(path)]
         sys.modules[self.package] = module_from_spec(spec)
         sys.path.append(str(path))
-        self.clashes = cache(self._clashes)
-        self.usual_import, builtins.__import__ = builtins.__import__, self._import
+        sys.path_hooks.insert(0, self._finder)
+        sys.path_importer_cache.pop(str(path), None)
+
+    def _finder(self, entry: str) -> machinery.FileFinder:
+        """For the folder and its packages, but not for the site-packages of an environment inside it."""
+        place = Path(entry)
+        is_inside = place.is_dir() and place.is_relative_to(self.path)
+        if not is_inside or not all(part.isidentifier() for part in place.relative_to(self.path).parts):
+            raise ImportError
+        loader: Any = partial(_Loader, vars(builtins) | {"__import__": self._import})
+        return machinery.FileFinder(
+            entry,
+            (machinery.ExtensionFileLoader, machinery.EXTENSION_SUFFIXES),
+            (loader, machinery.SOURCE_SUFFIXES),
+            (machinery.SourcelessFileLoader, machinery.BYTECODE_SUFFIXES),
+        )
 
     def _clashes(self, top: str) -> bool:
         if top == "__main__" or (theirs := PathFinder.find_spec(top, [str(self.path)])) is None:
             return False
         origin = getattr(find_spec(top), "origin", None)
         return origin is not None and (theirs.origin is None or Path(origin).resolve() != Path(theirs.origin).resolve())
-
-    def _is_theirs(self, module: str) -> bool:
-        top = module.partition(".")[0]
-        return top == self.package or (_holds(self.path, top) and not self.clashes(top))
 
     def _installed(self, top: str, attribute: str) -> Any:
         if attribute.startswith("__") or _holds(self.path, f"{top}.{attribute}"):
@@ -60,11 +86,9 @@ class _Folder:
         return f"{self.package}.{name}"
 
     def _import(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
-        top, importer = name.partition(".")[0], (globals or {}).get("__name__") or ""
-        if level or not self.clashes(top) or not self._is_theirs(importer) or self.resolve(name) == name:
-            return self.usual_import(name, globals, locals, fromlist, level)
-        module = self.usual_import(self.resolve(name), globals, locals, fromlist, level)
-        return module if fromlist else sys.modules[self.resolve(top)]
+        meant = name if level else self.resolve(name)
+        module = __import__(meant, globals, locals, fromlist, level)
+        return module if fromlist or meant == name else sys.modules[self.resolve(name.partition(".")[0])]
 
 
 _folder = cache(_Folder)
