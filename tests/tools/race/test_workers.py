@@ -1,6 +1,9 @@
 """A policy that hangs, crashes or shares our names, through both commands and both functions."""
 
+import bz2
+import gzip
 import itertools
+import lzma
 import multiprocessing
 import os
 import signal
@@ -8,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+import zipfile
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -120,6 +124,46 @@ def test_what_a_policy_logs_is_not_lost_when_its_worker_ends():
     Path("mine.py").write_text(source(module=log, observe="log.write('.')"))
     judged(Named("mine:Policy"))
     assert Path("log").read_text() == "." * 600 + "!"
+
+
+LOGS = {
+    "bz2.open('log', 'wb')": bz2.decompress,
+    "gzip.open('log', 'wb')": gzip.decompress,
+    "lzma.open('log', 'wb')": lzma.decompress,
+    "gzip.GzipFile(fileobj=open('log', 'wb'))": gzip.decompress,
+    "io.BufferedWriter(bz2.open('log', 'wb'))": bz2.decompress,
+    "zipfile.ZipFile('log', 'w').open('member', 'w')": lambda content: zipfile.Path("log", "member").read_bytes(),
+}
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+@pytest.mark.parametrize("opening", LOGS)
+def test_a_compressed_log_is_whole_when_its_worker_ends(opening, as_text):
+    log, dot = (f"io.TextIOWrapper({opening})", "'.'") if as_text else (opening, "b'.'")
+    module = f"import bz2, gzip, io, lzma, zipfile; log = {log}"
+    Path("mine.py").write_text(source(module=module, observe=f"log.write({dot})"))
+    judged(Named("mine:Policy"))
+    assert LOGS[opening](Path("log").read_bytes()) == b"." * 600
+
+
+def test_the_log_of_a_policy_that_raises_is_whole():
+    module = "import atexit, bz2; log = bz2.open('log', 'wt'); atexit.register(time.sleep, 0.1)"
+    Path("mine.py").write_text(source(module=module, observe="log.write('last words'); 1 / 0"))
+    assert "ZeroDivisionError" in judged(Named("mine:Policy")).summary
+    assert bz2.decompress(Path("log").read_bytes()) == b"last words"
+
+
+@needs_fork
+def test_more_workers_than_windows_can_wait_for_at_once(monkeypatch):
+    def wait_as_on_windows(handles, timeout):
+        if len(handles) > 63:
+            raise ValueError("need at most 63 handles")
+        return multiprocessing.connection.wait(handles, timeout)
+
+    monkeypatch.setattr(workers, "wait", wait_as_on_windows)
+    with closing(workers.Workers(lambda item: (item, os.getpid()), jobs=64, time_limit=30)) as many:
+        items, processes = zip(*many.map(range(64)), strict=True)
+    assert (items, len(set(processes))) == (tuple(range(64)), 64)
 
 
 def test_a_broken_executor_is_no_verdict():

@@ -34,6 +34,10 @@ class ComputeFailure(OSError):
     """The workers or the store failed, which says nothing of what was being computed."""
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @dataclass(frozen=True)
 class Compute:
     """How a simulation is carried out. None of this changes its numbers.
@@ -56,9 +60,9 @@ class Compute:
         """The results, in order. A task's exception is raised as it is, and any other failure as `ComputeFailure`."""
         paths = [self._path(task) for task in tasks]
         done = {i: arrays for i, path in enumerate(paths) if path and (arrays := _load(path))}
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        threads = ThreadPoolExecutor(self.jobs or cores)
-        executor, pending = self.executor or threads, {}
+        threads = ThreadPoolExecutor(self.jobs or cores())
+        executor = self.executor or threads
+        pending = {}
         finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         try:
             self.progress(len(done), len(tasks))

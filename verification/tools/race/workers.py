@@ -16,8 +16,10 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
 from typing import Any, Generic, TypeVar
+from zipfile import ZipFile
 
 from sdot.arguments import positive
+from verification.core.engine.compute import cores
 from verification.tools.race import calls
 from verification.tools.race.calls import CALLS, FACTORY, Hang, PolicyError
 
@@ -25,6 +27,8 @@ T = TypeVar("T")
 #: A fork inherits lambdas and closures, which cannot be sent to a new interpreter. It is safe only on Linux.
 START = "fork" if sys.platform == "linux" else "spawn"
 PATIENCE = 2.0  #: seconds that an idle worker gets to end by itself
+MOST_HANDLES = 60  #: in one wait. Before Python 3.13, Windows takes at most 63
+PLAIN_LAYERS = (io.TextIOBase, io.BufferedWriter, io.BufferedRandom, io.RawIOBase)
 PR_SET_PDEATHSIG = 1
 #: Nobody's code sends these to itself: they come from a user, or from a system that is out of memory.
 FROM_OUTSIDE = {-getattr(signal, name) for name in ("SIGKILL", "SIGTERM", "SIGHUP") if hasattr(signal, name)}
@@ -43,12 +47,16 @@ def _detach() -> None:
 
 
 def _exit() -> None:
-    """A worker's process skips what a script's end does, which would lose the last lines of a policy's own log."""
+    """A fork skips what a script's end does, which would lose the end of a policy's own log."""
     atexit._run_exitfuncs()
-    for file in gc.get_objects():
-        if issubclass(type(file), io.IOBase):
-            with contextlib.suppress(OSError, ValueError):
-                file.flush()
+    files = [each for each in gc.get_objects() if issubclass(type(each), io.IOBase | ZipFile)]
+    # A compressor writes its end when it is closed: after the layers above it are flushed, and before those below.
+    compressors = [file for file in files if not isinstance(file, PLAIN_LAYERS)]
+    compressors.sort(key=lambda file: isinstance(file, ZipFile))  # an archive after its members
+    for method, layers in (("flush", files), ("close", compressors), ("flush", files)):
+        for file in layers:
+            with contextlib.suppress(Exception):
+                getattr(file, method)()
     os._exit(0)
 
 
@@ -111,6 +119,11 @@ class _Worker:
         self.parent.shutdown()
 
 
+def _ready(connections: list[Connection]) -> list[Any]:
+    groups = [connections[i : i + MOST_HANDLES] for i in range(0, len(connections), MOST_HANDLES)]
+    return [connection for group in groups for connection in wait(group, timeout=0.05 / len(groups))]
+
+
 def checked_limit(time_limit: float | None) -> float | None:
     return time_limit if time_limit in (None, math.inf) else positive("the time limit", time_limit)
 
@@ -126,8 +139,8 @@ class Workers(Generic[T]):
     def __init__(
         self, work: Callable[[Any], T], jobs: int | None, time_limit: float | None, portable: bool = False
     ) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.work, self.jobs = work, jobs or cores or 1
+        self.work = work
+        self.jobs = jobs or cores()
         self.time_limit = checked_limit(time_limit) or math.inf
         self.apart = portable or (time_limit is not None and START == "fork")
         self.hang = ""  #: once a policy has hung, nobody waits for it again
@@ -155,10 +168,12 @@ class Workers(Generic[T]):
                     busy[worker], item = waiting.pop()
                     with contextlib.suppress(BrokenPipeError):  # it has died, which is reported below
                         worker.connection.send(item)
-                ready = wait([worker.connection for worker in busy], timeout=0.05)
+                ready = _ready([worker.connection for worker in busy])
                 for worker in list(busy):
                     if worker.connection in ready or not worker.process.is_alive():
                         if isinstance(answer := worker.answer(), Exception):
+                            del busy[worker]
+                            worker.stop(PATIENCE)  # the log of a policy that failed is the one most wanted
                             raise answer
                         done[busy.pop(worker)] = answer
                         self._idle.append(worker)
