@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from verification.core.problems.everyday import everyday
+from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import REGISTRY, Run
 from verification.tools.audit import forecast, study
 from verification.tools.inputs.problems.problem_file import load_problem
+from verification.tools.rates import measurement
 from verification.tools.tuning import budget
 from verification.tools.tuning import search as tuning
 
@@ -21,33 +23,37 @@ class TwoProblems(Run):
 @pytest.fixture(autouse=True)
 def small(monkeypatch):
     monkeypatch.setattr(study, "everyday", lambda rng, family: load_problem("cube"))
-    monkeypatch.setattr(study, "HORIZON", 20_000)
+    monkeypatch.setattr(study, "STEPS", 20_000)
     monkeypatch.setattr(budget, "MOST_RUNS", 200)
 
 
-def test_right_answers_pass():
-    finding = REGISTRY["everyday"](TwoProblems())
-    assert (finding.error, [check.verdict for check in finding.checks]) == ("", ["confirmed"] * 4)
+def verdicts(results):
+    return [check.verdict for check in study.checks(results)]
+
+
+def test_right_answers_are_confirmed_only_by_enough_problems():
+    right = study.measure(Run(), 0)
+    wrong = replace(right, forecasts=(1, 1), wrong_verdicts=["rates refuted"])
+    assert verdicts([right] * 149 + [wrong]) == ["confirmed"] * 4
+    # The exact interval for 99 of 100 starts at 0.946.
+    assert verdicts([right] * 99 + [wrong]) == ["inconclusive", "confirmed", "confirmed", "inconclusive"]
 
 
 def test_wrong_answers_fail_every_check(monkeypatch):
-    race, measure_rates = forecast.race, study.measure_rates
+    race, judge = forecast.race, measurement.judge
 
     def flattering(*arguments):
         return {name: replace(outcome, wrong=outcome.wrong / 20) for name, outcome in race(*arguments).items()}
 
-    def refuting(*arguments):
-        document, tracks = measure_rates(*arguments)
-        document["series"]["mistakes"]["verdict"] = "refuted"
-        return document, tracks
-
     monkeypatch.setattr(forecast, "race", flattering)
     monkeypatch.setattr(forecast, "advise", lambda problem, oracle, steps, *rest: tuning.Advice(problem, steps))
-    monkeypatch.setattr(study, "measure_rates", refuting)
+    monkeypatch.setattr(measurement, "judge", lambda *arguments: replace(judge(*arguments), verdict=Verdict.REFUTED))
     finding = REGISTRY["everyday"](TwoProblems())
     assert (finding.error, [check.verdict for check in finding.checks]) == ("", ["refuted"] * 4)
     misses = " ".join(row[-1] for row in finding.tables[-1].rows)
     assert all(words in misses for words in ("rates refuted", "The forecasts were", "The advice gives"))
+    assert "works on 2 of 2 random problems" in finding.headline
+    assert finding.exports["everyday"]["defaults"] == 2
 
 
 def test_the_recipe_is_as_stated():

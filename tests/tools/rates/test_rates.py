@@ -7,7 +7,7 @@ import pytest
 import sdot
 import verification
 from verification.tools.inputs.problems.problem_file import load_problem
-from verification.tools.rates import command as rates
+from verification.tools.rates import measurement
 
 SQUARE = (Path(__file__).parents[2] / "released/stored/problems/square.toml").read_text()
 CASES = Path(__file__).parents[2] / "data/problems"
@@ -80,13 +80,13 @@ def test_too_small_a_budget_decides_nothing():
     ids=["right", "thrice", "a-third", "slower", "faster", "start-up", "a-few-stuck", "offset", "linear"],
 )
 def test_the_rule_on_curves_that_were_tampered_with(name, change, expected, monkeypatch):
-    replicate = rates.replicate
+    replicate = measurement.replicate
 
     def tampered(*arguments):
         runs = replicate(*arguments)
         return replace(runs, **{name: change(getattr(runs, name), runs.n)})
 
-    monkeypatch.setattr(rates, "replicate", tampered)
+    monkeypatch.setattr(measurement, "replicate", tampered)
     problem = load_problem("square").with_algorithm(alpha=4)
     assert verdicts(verification.rates(problem, 100_000, 640)["series"][name]) == expected
 

@@ -179,6 +179,7 @@ class Results(Frozen):
     faults: list[Numbers] = []  #: each has `id` and `caught_by`
     mutants: list[Numbers] = []  #: each has `id` and `refutes`
     experiments: Numbers = {}
+    everyday: Numbers = {}  #: the counts in that study's headline
 
     @property
     def findings(self) -> list[Finding]:

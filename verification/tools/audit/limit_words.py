@@ -68,7 +68,7 @@ def limits_in_words(theory: Theory) -> list[str]:
     return [*_step_size(theory), *_rates(theory), *_transients(theory)]
 
 
-def assumptions_and_limits(theory: Theory, is_fitted: bool) -> list[Section]:
+def assumptions_and_limits(theory: Theory, is_fitted: bool = False) -> list[Section]:
     """A table of the assumptions that apply, and then the limits."""
     statuses = {key: theory.assumptions[key] for key in theory.applicable} | theory.conditions
     rows = [[key, found.status, found.reason] for key, found in statuses.items()]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,17 +13,21 @@ from verification.core.engine import checkpoints
 from verification.core.findings import Check, Headline, Listing, Plot, Series
 from verification.core.oracle import Oracle
 from verification.core.problems.everyday import FAMILIES, MIX, everyday
-from verification.core.stats import binomial
-from verification.core.stats.verdict import Verdict, decided
+from verification.core.stats import Interval, binomial, mean
+from verification.core.stats.verdict import Verdict, weakest
 from verification.core.suite.entries import Items, Run, study
 from verification.core.theory import Prediction
 from verification.tools.audit.forecast import forecast
 from verification.tools.race import race
-from verification.tools.rates.command import measure_rates
+from verification.tools.rates import words
+from verification.tools.rates.measurement import Rates, measure_rates
 from verification.tools.tuning.search import best_in_hindsight
 from verification.tools.tuning.trial import Trial
 
 HORIZON = 100_000
+STEPS = 10_000  #: of this study: short enough to afford the problems that a share's interval needs
+MOST = 0.95  #: the share of the problems on which an answer must hold
+WITH_FINE_GRID = 40  #: of the problems. The grid is dear, and a mean needs fewer problems than a share
 CLOSE = 0.25  #: how far a forecast or a limit may be off, and advice behind the best
 LONGER, FOR_RATES = 256, 96  #: replicates of the independent simulation, and of each call of `rates`
 
@@ -43,142 +47,135 @@ def case(run: Run, index: int) -> Case:
     return Case(family, problem, Oracle(problem, g_star=g_star))
 
 
-def tuned(run: Run, index: int) -> Algorithm:
-    """The α and a that are best in hindsight at the horizon. Studies share the search."""
+def tuned(run: Run, index: int, steps: int = HORIZON) -> Algorithm:
+    """The α and a that are best in hindsight for this many steps. Studies share the search."""
 
     def search() -> Algorithm:
         found = case(run, index)
-        return best_in_hindsight(found.problem, found.oracle, HORIZON, run.seed, f"hindsight {index}", run.compute)
+        return best_in_hindsight(found.problem, found.oracle, steps, run.seed, f"hindsight {index}", run.compute)
 
-    return run.once(("everyday tuned", index), search)
+    return run.once(("everyday tuned", index, steps), search)
 
 
 @dataclass(frozen=True)
 class Measured:
-    """One problem. `given` is the paper's defaults, and a pair holds those and the advised settings."""
+    """One problem. A pair is for the paper's defaults and for the advised settings."""
 
     family: str
     forecasts: tuple[float, float]  #: of the share of wrong choices
     wrong: tuple[float, float]  #: the same in the independent simulation
-    best: float  #: and for the best of the fine grid
-    works: tuple[bool, bool]
-    works_centred: bool  #: the advised settings work, or the centred ones do
-    promises: list[float]  #: for each promise of 99%, the least share of correct choices from then on
-    verdicts: list[str]  #: of `rates`: right, undecided, or what was wrong
-    limit_from: float  #: the n from which the limit constant of the advised settings applies
+    best: float | None  #: and for the best of the fine grid
+    works: tuple[bool, bool, bool]  #: the defaults; those or the advice; any of these or the centred advice
+    promises: list[Interval]  #: the chance of a wrong choice in each stretch for which under 1% was promised
+    is_decided: bool  #: `rates` gave some verdict
+    wrong_verdicts: list[str]
+    is_at_limit: bool  #: with the advice, mistakes end up within `CLOSE` of their limit law
 
     @property
     def forecast_holds(self) -> bool:
         return np.allclose(self.forecasts, self.wrong, rtol=CLOSE, atol=0)
 
-    @property
-    def advice_holds(self) -> bool:
-        return self.wrong[1] <= (1 + CLOSE) * self.best
 
-    @property
-    def wrong_verdicts(self) -> list[str]:
-        pairs = zip(("At the defaults", "As advised"), self.verdicts, strict=True)
-        return [f"{settings}, rates {verdict}" for settings, verdict in pairs if verdict not in ("right", "undecided")]
-
-
-def _chances(trial: Trial, measure: str) -> tuple[np.ndarray, np.ndarray]:
-    """The chance of a wrong choice between checkpoints, and the n in the middle."""
-    n = trial.outcome.n
-    return np.sqrt(n[1:] * n[:-1]), np.diff(getattr(trial.outcome, measure).mean(0) * n) / np.diff(n)
-
-
-def _promises(promised: Trial, longer: Trial) -> Iterator[float]:
+def _promises(promised: Trial, longer: Trial) -> Iterator[Interval]:
     for measure in ("plug_in_wrong", "wrong"):
         if steps := promised.steps_for_99(measure):
-            n, chances = _chances(longer, measure)
-            yield 1 - chances[n >= steps - 1].max()
+            n, chances = longer.chances(measure)
+            yield from map(mean, chances.T[n >= steps - 1])
 
 
-def _over_limit(prediction: Prediction, longer: Trial) -> tuple[np.ndarray, np.ndarray]:
-    n, chances = _chances(longer, "plug_in_wrong")
-    return n, chances * 2 * np.sqrt(n) / (prediction.limits["mistakes"] or np.nan)
+def _mistakes_over_limit(prediction: Prediction, longer: Trial) -> float:
+    n, chances = longer.chances("plug_in_wrong")
+    return (2 * np.sqrt(n) * chances)[:, -4:].mean() / (prediction.limits["mistakes"] or np.nan)
 
 
-def _limit_from(prediction: Prediction, longer: Trial) -> float:
-    n, ratios = _over_limit(prediction, longer)
-    applies = np.logical_and.accumulate(np.abs(ratios[::-1] - 1) <= CLOSE)[::-1]
-    return float(n[applies][0]) if applies.any() else np.inf
-
-
-def _graded(series: dict[str, Any], prediction: Prediction, longer: Trial) -> str:
+def _wrong_verdicts(rates: Rates, longer: Trial) -> Iterator[str]:
     """A refutation is wrong above the threshold, where the rates hold in the end. A confirmation is wrong below it,
     or if the independent simulation ends more than twice or less than half the limit.
     """
-    holds = prediction.algorithm.alpha > prediction.threshold
-    ratios = dict.fromkeys(["mistakes", "mistakes_with_forced"], _over_limit(prediction, longer)[1][-4:].mean())
-    ratios["dual_error"] = longer.value("dual_error") * HORIZON / (prediction.limits["dual_error"] or np.nan)
-    for name, ratio in ratios.items():
-        verdict = series[name]["verdict"]
-        if verdict == "refuted" and holds:
-            return f"refuted the rate of {name} above the threshold. {series[name]['summary']}"
-        if verdict == "confirmed" and not 0.5 <= ratio <= 2:
-            return f"confirmed {name}, which ends at {ratio:.2f} times its limit. {series[name]['summary']}"
-    for name, facts in series.items():
-        if facts.get("as_predicted") == "refuted":
-            return f"refuted the prediction for {name}. {facts['summary']}"
-    return "undecided" if all(series[name]["verdict"] == "inconclusive" for name in ratios) else "right"
+    prediction = rates.prediction
+    ratios = dict.fromkeys(["mistakes", "mistakes_with_forced"], _mistakes_over_limit(prediction, longer))
+    ratios["dual_error"] = longer.value("dual_error") * longer.steps / (prediction.limits["dual_error"] or np.nan)
+    for track, found in rates.judgements.items():
+        name, ratio, evidence = track.name, ratios.get(track.name), words.summary(rates, track)
+        if found.as_predicted is Verdict.REFUTED:
+            yield f"rates refuted the prediction for {name}. {evidence}"
+        elif (
+            ratio is not None and found.verdict is Verdict.REFUTED and prediction.algorithm.alpha > prediction.threshold
+        ):
+            yield f"rates refuted the rate of {name} above the threshold. {evidence}"
+        elif ratio is not None and found.verdict is Verdict.CONFIRMED and not 0.5 <= ratio <= 2:
+            yield f"rates confirmed {name}, which ends at {ratio:.2f} times its limit. {evidence}"
 
 
 def measure(run: Run, index: int) -> Measured:
     found, seed = case(run, index), int(run.rng(f"everyday audit {index}").integers(2**31))
-    audited = forecast(found.problem, found.oracle, HORIZON, seed, run.compute, with_self_tuning=False)
-    trials, best = (audited.as_given, audited.advised), tuned(run, index)
-    settings = {algorithm: algorithm for algorithm in (*(trial.problem.algorithm for trial in trials), best)}
-    n, g_star = checkpoints(HORIZON), found.oracle.g_star
+    audited = forecast(found.problem, found.oracle, STEPS, seed, run.compute, with_self_tuning=False)
+    trials = audited.as_given, audited.advised
+    best = tuned(run, index, STEPS) if index < WITH_FINE_GRID else None
+    settings = {algorithm: algorithm for algorithm in (*(t.problem.algorithm for t in trials), best) if algorithm}
+    n, g_star = checkpoints(STEPS), found.oracle.g_star
     outcomes = race(found.problem, g_star, settings, n, LONGER, run.seed, f"everyday longer {index}", run.compute)
     given, advised = longer = [Trial(trial.problem, outcomes[trial.problem.algorithm]) for trial in trials]
-    predictions = [Prediction(trial.problem, found.oracle) for trial in trials]
-    documents = [measure_rates(prediction, HORIZON, FOR_RATES, seed, run.compute)[0] for prediction in predictions]
+    rates = [measure_rates(Prediction(t.problem, found.oracle), STEPS, FOR_RATES, seed, run.compute) for t in trials]
+    works_tuned = given.works or advised.works
     return Measured(
         family=found.family,
         forecasts=(audited.as_given.value("wrong"), audited.advised.value("wrong")),
         wrong=(given.value("wrong"), advised.value("wrong")),
-        best=outcomes[best].final("wrong").value,
-        works=(given.works, advised.works),
-        works_centred=advised.works or audited.best.works,
+        best=best and outcomes[best].final("wrong").value,
+        works=(given.works, works_tuned, works_tuned or bool(audited.centred and audited.centred.works)),
         promises=[kept for pair in zip(trials, longer, strict=True) for kept in _promises(*pair)],
-        verdicts=[_graded(d["series"], p, t) for d, p, t in zip(documents, predictions, longer, strict=True)],
-        limit_from=_limit_from(predictions[1], advised),
+        is_decided=any(verdict is not Verdict.INCONCLUSIVE for one in rates for verdict in one.verdicts),
+        wrong_verdicts=[text for pair in zip(rates, longer, strict=True) for text in _wrong_verdicts(*pair)],
+        is_at_limit=bool(abs(_mistakes_over_limit(rates[1].prediction, advised) - 1) <= CLOSE),
     )
 
 
 def _on_most(name: str, what: str, holds: list[bool]) -> Check:
-    """The target is on the problems drawn. Short of it, the interval says whether chance could be the reason."""
     share = binomial(sum(holds), len(holds))
-    verdict = Verdict.CONFIRMED if share.value >= 0.95 else share.within(0.95, 1)
-    summary = f"{what} on {sum(holds)} of {len(holds)} problems: a share of {share}, against a target of 0.95."
+    verdict = share.within(MOST, 1)
+    summary = f"{what} on {sum(holds)} of {len(holds)} problems: a share of {share}."
+    if verdict is Verdict.INCONCLUSIVE:
+        summary += f" More problems are needed to tell that from {MOST}."
     return Check(name=name, verdict=verdict, summary=summary, numbers={"holds": sum(holds), "problems": len(holds)})
 
 
-def _checks(results: list[Measured]) -> Iterator[Check]:
-    what = f"Both forecasts of wrong choices are within {CLOSE:.0%} of {LONGER} independent runs"
-    yield _on_most("The forecast holds", what, [r.forecast_holds for r in results])
-    what = f"The advised settings make at most {1 + CLOSE} times the wrong choices of a fine grid's best"
-    yield _on_most("The advice is near the best", what, [r.advice_holds for r in results])
-    kept = [share for r in results for share in r.promises]
-    summary = f"Of {len(kept)} promises, the worst is measured at {min(kept):.2%}." if kept else "None was made."
-    verdict = decided(min(kept) >= 0.98) if kept else Verdict.INCONCLUSIVE
-    yield Check(name="No promise of 99% is measured below 98%", verdict=verdict, summary=summary)
-    verdicts = [verdict for r in results for verdict in r.verdicts]
-    what = (
-        f"With {FOR_RATES} replicates, rates decides {len(verdicts) - verdicts.count('undecided')} of its "
-        f"{len(verdicts)} calls at least in part. It gives no wrong verdict"
+def _advice(results: list[Measured]) -> Check:
+    ratios = np.array([r.wrong[1] / r.best for r in results if r.best])
+    logarithm = mean(np.log(ratios))
+    low, value, high = np.exp([logarithm.low, logarithm.value, logarithm.high])
+    typical, near = replace(logarithm, value=value, low=low, high=high), int((ratios <= 1 + CLOSE).sum())
+    summary = (
+        f"The advised settings make {typical:.2f} times the wrong choices of a fine grid's best, as a geometric mean. "
+        f"They are within {CLOSE:.0%} on {near} of {len(ratios)} problems: a share of {binomial(near, len(ratios))}."
     )
-    yield _on_most("The verdicts of rates are right", what, [not r.wrong_verdicts for r in results])
+    name = f"On average the advice is within {CLOSE:.0%} of the best"
+    return Check(name=name, verdict=typical.within(0, 1 + CLOSE), summary=summary)
+
+
+def checks(results: list[Measured]) -> Iterator[Check]:
+    what = f"Both forecasts of wrong choices are within {CLOSE:.0%} of {LONGER} independent runs"
+    yield _on_most(f"The forecast holds on {MOST:.0%} of problems", what, [r.forecast_holds for r in results])
+    yield _advice(results)
+    chances = [chance for r in results for chance in r.promises]
+    summary = "None was made: more problems are needed."
+    if chances:
+        worst, count = max(chances, key=lambda chance: chance.high), sum(bool(r.promises) for r in results)
+        summary = f"It is promised on {count} problems. In the worst stretch, {worst:.2%} of the choices are wrong."
+    verdict = weakest(chance.within(-np.inf, 0.02) for chance in chances)
+    yield Check(name="Where 99% right is promised, over 98% are", verdict=verdict, summary=summary)
+    what = f"With {FOR_RATES} replicates rates decides some series on {sum(r.is_decided for r in results)} problems. "
+    holds = [not r.wrong_verdicts for r in results]
+    yield _on_most(f"rates misleads on under {1 - MOST:.0%} of problems", f"{what}It gives no wrong verdict", holds)
 
 
 def _misses(results: list[Measured]) -> Iterator[Listing]:
     rows: list[list[Any]] = []
     for index, r in enumerate(results):
-        misses = r.wrong_verdicts
+        misses = r.wrong_verdicts[:1]
         if not r.forecast_holds:
             misses.append("The forecasts were {:.2%} and {:.2%}, for {:.2%} and {:.2%}.".format(*r.forecasts, *r.wrong))
-        if not r.advice_holds:
+        if r.best and r.wrong[1] > (1 + CLOSE) * r.best:
             misses.append(f"The advice gives {r.wrong[1]:.2%} wrong, and the best settings {r.best:.2%}.")
         rows += [[index + 1, r.family, miss] for miss in misses]
     if rows:
@@ -188,34 +185,15 @@ def _misses(results: list[Measured]) -> Iterator[Listing]:
 
 def _by_family(results: list[Measured]) -> Listing:
     rows: list[list[Any]] = []
-    for family in (*FAMILIES, "all"):
-        if group := [r for r in results if family in (r.family, "all")]:
-            works = np.sum([(*r.works, r.works_centred) for r in group], axis=0)
-            medians = np.median([r.wrong for r in group], axis=0)
-            rows.append([family, len(group), *works, *(f"{median:.1%}" for median in medians)])
-    columns = [
-        "Family",
-        "Problems",
-        "Defaults work",
-        "Advice works",
-        "With centring",
-        "Wrong, defaults",
-        "Wrong, advised",
-    ]
-    note = (
-        "Settings work if at most 10% of the choices are wrong, no share is off by more than 0.02, and every "
-        "alternative gets half its share unforced. The last two columns are medians over the problems."
-    )
-    return Listing(title=f"How often Algorithm 1 works, in {HORIZON:,} steps", columns=columns, rows=rows, note=note)
-
-
-def _limits(results: list[Measured]) -> Listing:
-    counts = {n: sum(r.limit_from <= n for r in results) for n in (HORIZON // 100, HORIZON // 10, HORIZON)}
+    for family in FAMILIES:
+        if group := [r.works for r in results if r.family == family]:
+            rows.append([family, len(group), *np.sum(group, axis=0)])
+    shares = [binomial(count, len(results)) for count in np.sum([r.works for r in results], axis=0)]
     return Listing(
-        title="From which n the limit constant applies",
-        columns=["By n", "Problems", "Share"],
-        rows=[[n, count, str(binomial(count, len(results)))] for n, count in counts.items()],
-        note=f"With the advised settings, the chance of a wrong plug-in choice stays within {CLOSE:.0%} of its limit.",
+        title=f"On how many problems Algorithm 1 works, over {STEPS:,} arrivals",
+        columns=["Family", "Problems", "Defaults", "Tuned", "Centred too"],
+        rows=[*rows, ["all", len(results), *(f"{share:.0%}" for share in shares)]],
+        note="Tuned is with audit's search for α and a. A setting that it misses could still work.",
     )
 
 
@@ -239,20 +217,23 @@ def _figure(results: list[Measured]) -> Plot:
 def everyday_problems(run: Run) -> Items:
     r"""Random problems with an intercept, their own units, features off centre and shares as small as 0.02: six in ten
     have linear costs, and the others logistic costs, categories alone, or distances in degrees or in map metres. Each
-    is audited for $10^5$ steps, and the answers are held to an independent simulation.
+    is audited for $10^4$ steps, and the answers are held to an independent simulation.
     """
     pool = ThreadPoolExecutor(1 if run.compute.jobs == 1 else 2)  # one's oracle overlaps with the other's runs
     try:
-        results = list(pool.map(partial(measure, run), range(run.budget(10, 100))))
+        results = list(pool.map(partial(measure, run), range(run.budget(3, 150))))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-    count, hopeless = len(results), sum(not r.works_centred for r in results)
+    defaults, searched, centred = np.sum([r.works for r in results], axis=0).tolist()
+    count, at_limit = len(results), sum(r.is_at_limit for r in results)
     yield Headline(
-        text=f"On {count} random problems in everyday units, the paper's defaults work on "
-        f"{sum(r.works[0] for r in results)}, and on {hopeless} no step size or exploration does, even with centring. "
-        f"After tuning, the limit constant describes {sum(r.limit_from <= HORIZON for r in results)} of them by "
-        f"n = {HORIZON:,}."
+        text=f"Over {STEPS:,} arrivals, Algorithm 1 works on {defaults} of {count} random problems in everyday units "
+        f"at the paper's settings, on {searched} after a coarse search for its step size and exploration, and on "
+        f"{centred} if the features may be centred too. To work is to get at least 90% of the choices right, every "
+        "share within 2 points of its target, and half of each share without forcing. After the search, the final "
+        f"chance of a mistake is within {CLOSE:.0%} of its limit law on {at_limit}."
     )
-    yield from _checks(results)
-    yield from (_by_family(results), _limits(results), *_misses(results))
-    yield _figure(results)
+    counts = {"problems": count, "defaults": defaults, "tuned": searched, "centred": centred, "at_limit": at_limit}
+    yield {"everyday": {"steps": STEPS, **counts}}
+    yield from checks(results)
+    yield from (_by_family(results), *_misses(results), _figure(results))

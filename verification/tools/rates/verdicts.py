@@ -1,4 +1,4 @@
-"""The rule by which `rates` judges one series. docs/audit.md states it in a paragraph."""
+"""The rule by which `rates` judges one series. docs/audit.md gives it as a table."""
 
 import math
 from dataclasses import dataclass, replace
@@ -20,23 +20,24 @@ from verification.core.theory.limits import PAPER_SLOPES
 FACTOR = 1.5  #: how far a level may be from its prediction, either way
 COUNTS = ("mistakes", "mistakes_with_forced")
 CONFIRMED, REFUTED, INCONCLUSIVE = Verdict.CONFIRMED, Verdict.REFUTED, Verdict.INCONCLUSIVE
-TOO_WIDE = "The intervals are too wide to decide: try more replicates."
 
 
 @dataclass(frozen=True)
 class Judgement:
     verdict: Verdict  #: on the paper's rate
     as_predicted: Verdict  #: on what the theory expects of this run
-    reason: str = ""
+    reason: str = ""  #: a key of `words.REASONS`
 
 
 @dataclass(frozen=True)
 class Doubts:
-    """Reasons for caution that hold for a whole run. Each is a sentence, or empty."""
+    """Reasons for caution that hold for a whole run. `theory` and `start` are keys of `words.REASONS`, or empty."""
 
-    budget: str  #: no verdict at all
+    is_too_short: bool  #: no verdict at all
     theory: str  #: the theory may not apply, so nothing is refuted
     start: str  #: the runs have not settled, so nothing is refuted that the theory expects to hold
+    wrong_at_start: float  #: the chance of a wrong choice where the fit starts
+    starved: int | None
 
 
 def growth(n: Array, counts: Array) -> Array:
@@ -125,6 +126,11 @@ class Track:
     def expected(self) -> Array:
         return self.curve if self.is_hidden and self.curve is not None else self.limit
 
+    @cached_property
+    def level(self) -> Interval | None:
+        """Measured over expected, where the theory gives a constant."""
+        return mean(self.levels(self.expected)) if self.constant else None
+
     @property
     def should_fail(self) -> bool:
         is_critical = self.prediction.algorithm.alpha <= self.prediction.threshold * (1 + 1e-9)
@@ -139,50 +145,50 @@ def _against(track: Track, curve: Array) -> Judgement:
     if level is CONFIRMED and bound is CONFIRMED:
         return Judgement(CONFIRMED, CONFIRMED)
     if level is CONFIRMED and bound is REFUTED:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "The level is right, but the slope is not yet: try more steps.")
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "slope-lags")
     if levels.mean() > FACTOR >= np.median(levels):
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "Some runs lag far behind the rest: try more steps.")
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "runs-lag")
     if level is not REFUTED:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, TOO_WIDE)
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "too-wide")
     if bound is REFUTED and levels.mean() > 1:
-        return Judgement(REFUTED, REFUTED, "It is above its prediction, and moving away.")
+        return Judgement(REFUTED, REFUTED, "diverging")
     if track.slope.within(predicted - track.room, predicted + track.room) is CONFIRMED:
-        return Judgement(INCONCLUSIVE, REFUTED, "The slope is the predicted one, but the constant is not.")
-    return Judgement(INCONCLUSIVE, INCONCLUSIVE, "The level has not reached its prediction: try more steps.")
+        return Judgement(INCONCLUSIVE, REFUTED, "wrong-constant")
+    return Judgement(INCONCLUSIVE, INCONCLUSIVE, "level-lags")
 
 
 def _hidden(track: Track) -> Judgement:
     """The transients are predicted only roughly, so a miss refutes nothing."""
     stalled = 0.75 * (1 if track.name == "mistakes" else 0) + 0.25 * track.paper
     if track.name != "mistakes_with_forced" and track.predicted_slope > stalled:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "A transient all but stops the learning: see what audit says.")
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "stalled")
     as_predicted = CONFIRMED if _against(track, track.expected).as_predicted is CONFIRMED else INCONCLUSIVE
     if as_predicted is CONFIRMED and _against(track, track.limit).verdict is CONFIRMED:
         return Judgement(CONFIRMED, CONFIRMED)
-    return Judgement(INCONCLUSIVE, as_predicted, "A known transient hides the limit: try more steps.")
+    return Judgement(INCONCLUSIVE, as_predicted, "hidden")
 
 
 def _bound_only(track: Track) -> Judgement:
     """The theory gives the rate, or a faster one, and no constant."""
     verdict = track.slope.within(-math.inf, track.paper + track.room)
-    return Judgement(verdict, verdict, {REFUTED: "It falls too slowly.", INCONCLUSIVE: TOO_WIDE}.get(verdict, ""))
+    return Judgement(verdict, verdict, {REFUTED: "too-slow", INCONCLUSIVE: "too-wide"}.get(verdict, ""))
 
 
 def _failing(track: Track) -> Judgement:
     """The faster terms fade with a weight that the theory does not give, so any slope up to the limit's will do."""
     margin = min(track.room, max(track.predicted_slope - track.paper, 0) / 2)
     if track.slope.within(-math.inf, track.paper + margin) is not REFUTED:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "The slower rate has not taken over yet: try more steps.")
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "not-yet-slow")
     is_forced = track.name == "mistakes_with_forced" and track.prediction.learns
     slowest = 1.0 if is_forced else max(track.predicted_slope, track.prediction.slopes[track.name])
     if track.slope.within(-math.inf, slowest + track.room) is CONFIRMED:
         return Judgement(REFUTED, CONFIRMED)
-    return Judgement(REFUTED, INCONCLUSIVE, "It may be slower still than the theory says: try more steps.")
+    return Judgement(REFUTED, INCONCLUSIVE, "slower-still")
 
 
 def judge(track: Track, doubts: Doubts) -> Judgement:
-    if doubts.budget:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, doubts.budget)
+    if doubts.is_too_short:
+        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "too-short")
     if track.should_fail:
         return Judgement(INCONCLUSIVE, INCONCLUSIVE, doubts.theory) if doubts.theory else _failing(track)
     if not track.constant:
@@ -191,6 +197,6 @@ def judge(track: Track, doubts: Doubts) -> Judgement:
         found = _hidden(track)
     else:
         found = _against(track, track.limit)
-    if found.as_predicted is not CONFIRMED and found.reason != TOO_WIDE and (doubt := doubts.theory or doubts.start):
+    if found.as_predicted is not CONFIRMED and found.reason != "too-wide" and (doubt := doubts.theory or doubts.start):
         return Judgement(INCONCLUSIVE, INCONCLUSIVE, doubt)
     return found

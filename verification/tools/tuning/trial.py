@@ -96,12 +96,15 @@ class Trial:
         """It works where the other does not, or else leaves less than `by` times the other's loss."""
         return self.works if self.works != other.works else self.loss < by * other.loss
 
+    def chances(self, measure: str) -> tuple[Array, Array]:
+        """The middle of each stretch between checkpoints, and each run's share of wrong choices in that stretch."""
+        n = self.outcome.n
+        return np.sqrt(n[1:] * n[:-1]), np.diff(getattr(self.outcome, measure) * n) / np.diff(n)
+
     def steps_for_99(self, measure: str) -> int | None:
         """The n from which, up to the horizon, the chance of a wrong choice is surely below 1%."""
-        n, share = self.outcome.n, getattr(self.outcome, measure)
-        if len(share) < FEWEST_FOR_A_PROMISE:
+        if self.replicates < FEWEST_FOR_A_PROMISE:
             return None
-        chances = np.diff(share * n) / np.diff(n)
+        n, chances = self.chances(measure)
         holds = np.logical_and.accumulate([mean(chance).high <= 0.01 for chance in chances.T[::-1]])[::-1]
-        # A stretch's mean chance is reached near its middle.
-        return round(np.sqrt(n[1:] * n[:-1])[holds][0]) if holds.any() else None
+        return round(n[holds][0]) if holds.any() else None
