@@ -65,6 +65,8 @@ def test_the_forecast_on_cube_is_the_limit_plus_the_forced_periods():
     given = facts["forecast"]["as_given"]
     assert given["wrong"]["value"] == pytest.approx(1.93 / 1e5**0.5 + forced * 2 / 3, rel=0.05)
     assert given["share_miss"]["value"] == pytest.approx(forced / 6, rel=0.05)
+    # Forced periods are dealt equally, so the shares 0.3 and 0.2 gain what the share 0.5 loses.
+    assert given["overshoot"]["value"] == pytest.approx(1e5 * forced * (1 / 2 - 1 / 3), rel=0.05)
     assert 0.9 < facts["steps_for_99"] / (50 * 1.93) ** 2 < 2
     assert (given["works"], facts["steps_for_99_with_forced"], causes(facts)) == (True, None, [])
 
@@ -77,17 +79,20 @@ def test_the_seed_matters_and_the_workers_do_not(command):
 
 
 def test_dollars_is_told_first_that_it_does_not_work(command, tmp_path):
-    code, out, _ = command("audit", CASES / "dollars.toml", "--out", tmp_path / "page")
+    path = CASES / "dollars.toml"
+    code, out, _ = command("audit", path, "--out", tmp_path / "page")
     assert code == 0
     assert out.startswith("These settings do not work")
-    assert "8.1" not in out.split("The paper's assumptions")[1].split()
+    assert re.findall(r"^(\d\.\d) ", out.split("The paper's assumptions")[1], re.MULTILINE) == ["3.1", "3.2"]
     assert_reads_well(out)
-    assert (tmp_path / "page/index.html").read_text("utf-8").count("<img") == 3
-    assert command("audit", CASES / "dollars.toml", "--theory-only")[1].startswith("These settings do not work")
+    page, theory = (tmp_path / "page/index.html").read_text("utf-8"), command("audit", path, "--theory-only")[1]
+    assert [page.count(part) for part in ('<p class="lead">', "<pre><code>[algorithm]", "<img")] == [3, 1, 3]
+    assert theory.startswith("These settings do not work")
+    assert ["In the limit the best α" in text for text in (out, theory, page)] == [False, True, True]
 
-    (pasted := tmp_path / "pasted.toml").write_text((CASES / "dollars.toml").read_text() + out.split("\n\n")[3])
+    (pasted := tmp_path / "pasted.toml").write_text(path.read_text() + out.split("\n\n")[3])
     facts = verification.audit(pasted, theory_only=True)
-    assert wrong(load_problem(pasted), facts) < 5000 < 20_000 < wrong(load_problem(CASES / "dollars.toml"), facts)
+    assert wrong(load_problem(pasted), facts) < 5000 < 20_000 < wrong(load_problem(path), facts)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +108,8 @@ def test_the_advice_beats_the_limits_best_step_and_is_no_worse_than_a_good_one(p
     )
     assert wrong(problem, facts, advised) < min(1.25 * good, limit, wrong(problem, facts))
     assert advised["wrong"]["value"] == pytest.approx(wrong(problem, facts, advised)[0] / 1e5, rel=0.25)
-    assert "smaller" not in " ".join(facts["summary"])
+    pasted = tomllib.loads("\n".join(facts["paste"]))["algorithm"]
+    assert pasted["alpha"] == advised["alpha"] > facts["best_alpha_for_mistakes"]
 
 
 def test_a_far_site_needs_a_larger_step():
@@ -114,7 +120,22 @@ def test_a_far_site_needs_a_larger_step():
     assert "larger alpha" in facts["causes"]["as_given"][0]["remedy"]
     assert advised["alpha"] > facts["alpha_threshold"] == pytest.approx(7.5e5)
     assert advised["share_miss"]["high"] < 0.01
+    assert given["overshoot"] == {"value": 50_000, "low": 50_000, "high": 50_000}
     assert "A larger α" in " ".join(facts["in_the_limit"])
+
+
+@pytest.mark.parametrize(("maximise", "gap"), [("false", "costs 50 less"), ("true", "earns 50 more")])
+def test_a_cost_below_the_optimum_is_put_down_to_the_missed_shares(maximise, gap, tmp_path):
+    """One alternative is better by 100 ± 1, so steps too short to share it out gain 100 on half the arrivals."""
+    rows = "".join(f"{x},{x},100\n" for x in np.linspace(-1, 1, 200))
+    (tmp_path / "rows.csv").write_text(f"km,bus,car\n{rows}")
+    (path := tmp_path / "problem.toml").write_text(
+        'targets = [0.5, 0.5]\n[contexts]\nkind = "table"\npath = "rows.csv"\n[algorithm]\nalpha = 0.01\n'
+        f'exploration = 6\n[costs]\nkind = "table"\ncolumns = ["bus", "car"]\nmaximise = {maximise}'
+    )
+    _, cost, advice = verification.audit(path, horizon=5000)["answer"]
+    assert cost.replace("49", "50").startswith(f"Each arrival {gap} than under the best assignment, but only because")
+    assert advice.startswith("To meet the shares")
 
 
 def test_degrees_gets_no_promise_and_is_told_to_centre(tmp_path):
@@ -157,17 +178,18 @@ def test_a_cell_that_no_step_size_refills():
 
 
 @pytest.mark.parametrize(
-    ("changes", "cause"),
+    ("changes", "cause", "remedy"),
     [
-        ({"alpha": 1e7}, "long-steps"),
-        ({"exploration": sdot.ExplorationSets(3.5)}, "forced-periods"),
-        ({"estimator": "ridge"}, "penalty"),
+        ({"alpha": 1e7}, "long-steps", "Use a smaller alpha"),
+        ({"exploration": sdot.ExplorationSets(3.5)}, "forced-periods", "The advised settings force fewer"),
+        ({"estimator": "ridge"}, "penalty", "Set a smaller penalty"),
     ],
 )
-def test_one_bad_setting_is_named(changes, cause):
+def test_one_bad_setting_is_named_with_its_remedy(changes, cause, remedy):
     facts = verification.audit(load_problem("cube").with_algorithm(**changes), horizon=5000)
     assert causes(facts)[0] == cause
-    assert "larger alpha" not in str(facts["causes"])
+    assert facts["causes"]["as_given"][0]["remedy"].startswith(remedy)
+    assert "out-of-reach" not in causes(facts)
 
 
 def test_a_horizon_too_long_to_simulate_says_what_to_try():
@@ -190,6 +212,7 @@ def test_an_audit_that_finds_a_broken_assumption_has_done_its_job(command, tmp_p
     code, out, _ = command("audit", path, "--theory-only")
     assert code == 0
     assert "not sub-Gaussian" in out
+    assert "these assumptions fail: 3.2." in " ".join(out.split())
     assert "[red]a[/red]" in out
     assert "\x1b" not in out
 

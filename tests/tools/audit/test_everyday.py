@@ -43,7 +43,8 @@ def test_wrong_answers_fail_every_check(monkeypatch):
     race, judge = forecast.race, measurement.judge
 
     def flattering(*arguments):
-        return {name: replace(outcome, wrong=outcome.wrong / 20) for name, outcome in race(*arguments).items()}
+        raced = race(*arguments).items()
+        return {name: replace(runs, mistakes_with_forced=runs.mistakes_with_forced / 20) for name, runs in raced}
 
     monkeypatch.setattr(forecast, "race", flattering)
     monkeypatch.setattr(forecast, "advise", lambda problem, oracle, steps, *rest: tuning.Advice(problem, steps))

@@ -13,7 +13,7 @@ from verification.core.engine import Compute, checkpoints
 from verification.core.oracle import Oracle
 from verification.core.problems.centring import centred, mean_and_spread
 from verification.core.problems.recorded import has_real_costs
-from verification.tools.race import Outcome, race
+from verification.tools.race import Runs, race
 from verification.tools.race.contestants import self_tuning
 from verification.tools.tuning import budget
 from verification.tools.tuning.search import SEARCH_SHARE, advise, alphas
@@ -34,7 +34,7 @@ class Loss:
     @property
     def is_plain(self) -> bool:
         """Whether one figure does for both."""
-        return abs(self.paid - self.priced) <= 0.25 * self.priced
+        return abs(self.paid - self.priced) <= 0.1 * self.priced
 
 
 @dataclass(frozen=True)
@@ -90,16 +90,16 @@ def forecast(
     share = 0.6 if farthest > FAR else 1.0  # it will take two searches
     replicates = budget.replicates((1 - SEARCH_SHARE) / 2 * share * budget.affordable_runs(problem, horizon))
 
-    def measure(problem: Problem, contestants: dict[str, Any], replicates: int) -> dict[str, Outcome]:
+    def measure(problem: Problem, contestants: dict[str, Any], replicates: int) -> dict[str, Runs]:
         return race(problem, oracle.g_star, contestants, n, replicates, seed, "forecast", compute)
 
     advice = advise(problem, oracle, horizon, seed, compute, share)
     settings = {"given": problem.algorithm}
     if advice.problem.algorithm != problem.algorithm:
         settings["advised"] = advice.problem.algorithm
-    outcomes = measure(problem, settings, replicates)
-    as_given = Trial(problem, outcomes["given"])
-    advised = Trial(advice.problem, outcomes.get("advised", as_given.outcome))
+    raced = measure(problem, settings, replicates)
+    as_given = Trial(problem, raced["given"])
+    advised = Trial(advice.problem, raced.get("advised", as_given.runs))
     moved = untuned = None
 
     # Least squares with a slight penalty hardly depends on the origin, until it is far away.
@@ -110,14 +110,13 @@ def forecast(
         if trial.beats(advised, by=WORTH_CENTRING):
             moved = trial
     if with_self_tuning:
-        runs = budget.self_tuning_runs(problem, horizon)
-        outcome = measure(problem, {"self-tuning": self_tuning}, runs)["self-tuning"]
-        untuned = Trial(problem.with_algorithm(exploration=None), outcome)
+        runs = measure(problem, {"self-tuning": self_tuning}, budget.self_tuning_runs(problem, horizon))["self-tuning"]
+        untuned = Trial(problem.with_algorithm(exploration=None), runs)
     is_cut_short = budget.is_large(problem) or replicates < 64
     return Forecast(horizon, as_given, advised, moved, untuned, _loss(as_given, oracle), advice.steps, is_cut_short)
 
 
-def at_each_alpha(found: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> dict[float, Outcome]:
+def at_each_alpha(found: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> dict[float, Runs]:
     """The best settings again, with other step sizes."""
     problem = found.best.problem
     ladder = sorted({found.as_given.problem.algorithm.alpha, problem.algorithm.alpha, *alphas(oracle, 2.5)})

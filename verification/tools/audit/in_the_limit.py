@@ -54,6 +54,11 @@ class Theory:
     table: TableEffects | None
 
     @property
+    def statuses(self) -> dict[str, Status]:
+        """Of all that the paper's results need here."""
+        return {key: self.assumptions[key] for key in self.applicable} | self.conditions
+
+    @property
     def curvature_doubt(self) -> float:
         """The relative error of the least curvature, and so of the threshold."""
         return self.curvature_error[0] / self.curvature[0]

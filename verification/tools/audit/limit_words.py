@@ -70,8 +70,7 @@ def limits_in_words(theory: Theory) -> list[str]:
 
 def assumptions_and_limits(theory: Theory, is_fitted: bool = False) -> list[Section]:
     """A table of the assumptions that apply, and then the limits."""
-    statuses = {key: theory.assumptions[key] for key in theory.applicable} | theory.conditions
-    rows = [[key, found.status, found.reason] for key, found in statuses.items()]
+    rows = [[key, found.status, found.reason] for key, found in theory.statuses.items()]
     table = Listing(title="", columns=["Assumption", "Status", "Reason"], rows=rows)
     whose = ", for the fitted model" if is_fitted else ""
     return [

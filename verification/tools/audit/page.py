@@ -16,7 +16,7 @@ from verification.tools.audit import words
 from verification.tools.audit.examination import Audit
 from verification.tools.audit.forecast import Forecast, at_each_alpha
 from verification.tools.audit.limit_words import assumptions_and_limits
-from verification.tools.race import Outcome
+from verification.tools.race import Runs
 from verification.tools.tuning.trial import Trial
 
 LABELS = {"wrong": "wrong", "regret": "regret", "share_miss": "share miss"}
@@ -36,29 +36,33 @@ def _your_data(audit: Audit) -> Iterator[Section]:
         yield Section(title="Your data", paragraphs=audit.history["summary"][1:], tables=[checks])
 
 
+def _settings(label: str, trial: Trial) -> str:
+    algorithm = trial.problem.algorithm
+    explores = algorithm.estimator != "known" and algorithm.exploration
+    return f"{label}: alpha = {algorithm.alpha:g}" + (f", exploration = {explores.a:g}." if explores else ".")
+
+
 def _forecast(found: Forecast) -> Section:
-    trials = {"As given": found.as_given, "Advised": found.advised, "Centred": found.centred}
-    trials["SelfTuning"] = found.self_tuning
+    tried = {"As given": found.as_given, "Tuned": found.advised, "Centred": found.centred}
+    settings = " ".join(_settings(label, trial) for label, trial in tried.items() if trial)
     choices, shares = [], []
-    for label, trial in trials.items():
+    for label, trial in (tried | {"SelfTuning": found.self_tuning}).items():
         if trial:
-            algorithm = trial.problem.algorithm
-            alpha = None if trial is found.self_tuning else algorithm.alpha
-            exploration = algorithm.exploration.a if algorithm.exploration and algorithm.estimator != "known" else None
             wrong, regret, share_miss = (_in_percent(trial.estimate(measure)) for measure in LABELS)
-            choices.append([label, alpha, exploration, wrong, regret])
+            choices.append([label, wrong, regret])
             shares.append([label, share_miss, f"{trial.overshoot:,.0f}"])
     on_choices = (
-        "Brackets hold 95% intervals. A choice is wrong if the best assignment has a better one. Regret is the loss "
-        "over that of random assignment."
+        f"{settings} Brackets hold 95% intervals. A choice is wrong if the best assignment has a better one. Regret "
+        "is the loss as a share of random assignment's."
     )
     if steps := found.as_given.steps_for_99("plug_in_wrong"):
         on_choices += f" As given, 99% of the unforced choices are right from n = {steps:,} to the horizon."
     on_shares = (
         "Share miss is the largest gap between a share and its target. Places over counts the arrivals that "
-        "alternatives got beyond their shares. Where none may be, use sdot.SelfTuning.for_capacities."
+        "alternatives get beyond their shares by the horizon. If counts must be kept exactly, use "
+        "sdot.SelfTuning.for_capacities, which never exceeds them."
     )
-    columns = ["Policy", "alpha", "exploration", "Wrong", "Regret"]
+    columns = ["Policy", "Wrong", "Regret"]
     tables = [
         Listing(title="", columns=columns, rows=choices, note=f"{on_choices} {words.budget_note(found)}".strip()),
         Listing(title="", columns=["Policy", "Share miss", "Places over"], rows=shares, note=on_shares),
@@ -67,9 +71,13 @@ def _forecast(found: Forecast) -> Section:
 
 
 def _what_goes_wrong(audit: Audit) -> Iterator[Section]:
-    causes = {cause.id: words.cause_and_remedy(audit, cause) for cause in audit.given_causes + audit.best_causes}
-    if paragraphs := [f"{clause[0].upper()}{clause[1:]}. {remedy}" for clause, remedy in causes.values()]:
-        yield Section(title="What goes wrong", paragraphs=paragraphs)
+    paragraphs: dict[str, str] = {}
+    for settings, causes in (("As given", audit.given_causes), ("As advised", audit.best_causes)):
+        for cause in causes:
+            clause, remedy = words.cause_and_remedy(audit, cause)
+            paragraphs.setdefault(clause, f"{settings}, {clause}. {remedy}")
+    if paragraphs:
+        yield Section(title="What goes wrong", paragraphs=list(paragraphs.values()))
 
 
 def _optimum(audit: Audit) -> Section:
@@ -101,10 +109,10 @@ def sections(audit: Audit, with_limits: bool) -> Iterator[Section]:
         yield from (assumptions, limits) if with_limits else [assumptions]
 
 
-def _against_alpha(found: Forecast, outcomes: dict[float, Outcome]) -> Plot:
+def _against_alpha(found: Forecast, raced: dict[float, Runs]) -> Plot:
     series = []
     for group, (measure, label) in enumerate(LABELS.items()):
-        points = estimates(label, list(outcomes), [outcome.final(measure) for outcome in outcomes.values()], group)
+        points = estimates(label, list(raced), [runs.final(measure) for runs in raced.values()], group)
         series.append(points.model_copy(update={"style": "measured"}))
     labels = {found.as_given.problem.algorithm.alpha: "as given"}
     if found.advice:
@@ -120,10 +128,10 @@ def _against_alpha(found: Forecast, outcomes: dict[float, Outcome]) -> Plot:
 
 
 def _shares(label: str, trial: Trial) -> Plot:
-    outcome, p, names = trial.outcome, trial.problem.targets, trial.problem.names
+    runs, p, names = trial.runs, trial.problem.targets, trial.problem.names
     shown = sorted((-abs(trial.shares / p - 1)).argsort()[:MOST_SHARES])
-    series = [measured(names[k], outcome.n, outcome.shares[..., k], group) for group, k in enumerate(shown)]
-    ends = outcome.n[[0, -1]]
+    series = [measured(names[k], runs.n, runs.shares[..., k], group) for group, k in enumerate(shown)]
+    ends = runs.n[[0, -1]]
     targets = Series(
         label="targets",
         x=[n for _ in shown for n in (*ends, None)],

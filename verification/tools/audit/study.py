@@ -114,15 +114,15 @@ def measure(run: Run, index: int) -> Measured:
     best = tuned(run, index, STEPS) if index < WITH_FINE_GRID else None
     settings = {algorithm: algorithm for algorithm in (*(t.problem.algorithm for t in trials), best) if algorithm}
     n, g_star = checkpoints(STEPS), found.oracle.g_star
-    outcomes = race(found.problem, g_star, settings, n, LONGER, run.seed, f"everyday longer {index}", run.compute)
-    given, advised = longer = [Trial(trial.problem, outcomes[trial.problem.algorithm]) for trial in trials]
+    raced = race(found.problem, g_star, settings, n, LONGER, run.seed, f"everyday longer {index}", run.compute)
+    given, advised = longer = [Trial(trial.problem, raced[trial.problem.algorithm]) for trial in trials]
     rates = [measure_rates(Prediction(t.problem, found.oracle), STEPS, FOR_RATES, seed, run.compute) for t in trials]
     works_tuned = given.works or advised.works
     return Measured(
         family=found.family,
         forecasts=(audited.as_given.value("wrong"), audited.advised.value("wrong")),
         wrong=(given.value("wrong"), advised.value("wrong")),
-        best=best and outcomes[best].final("wrong").value,
+        best=best and raced[best].final("wrong").value,
         works=(given.works, works_tuned, works_tuned or bool(audited.centred and audited.centred.works)),
         promises=[kept for pair in zip(trials, longer, strict=True) for kept in _promises(*pair)],
         is_decided=any(verdict is not Verdict.INCONCLUSIVE for one in rates for verdict in one.verdicts),
@@ -166,7 +166,7 @@ def checks(results: list[Measured]) -> Iterator[Check]:
     yield Check(name="Where 99% right is promised, over 98% are", verdict=verdict, summary=summary)
     what = f"With {FOR_RATES} replicates rates decides some series on {sum(r.is_decided for r in results)} problems. "
     holds = [not r.wrong_verdicts for r in results]
-    yield _on_most(f"rates misleads on under {1 - MOST:.0%} of problems", f"{what}It gives no wrong verdict", holds)
+    yield _on_most(f"Verdicts are right on {MOST:.0%} of problems", f"{what}It gives no wrong verdict", holds)
 
 
 def _misses(results: list[Measured]) -> Iterator[Listing]:

@@ -10,7 +10,7 @@ from verification.tools.audit.limit_words import named
 from verification.tools.tuning.trial import Trial
 
 OTHER_SHARES = "Change that alternative's share, or merge it with another."
-#: For each cause, a clause to follow "because", and a remedy for where no settings that were tried mend it.
+#: For each cause, a clause, and a remedy for where no settings that were tried mend it.
 CAUSES = {
     "out-of-reach": ("the steps are too short to carry the weight of {name} to its optimum", OTHER_SHARES),
     "emptied-cell": ("early steps push the weight of {name} the wrong way, and it is slow to return", OTHER_SHARES),
@@ -80,15 +80,13 @@ def cause_and_remedy(audit: Audit, cause: Cause) -> tuple[str, str]:
 def _result(audit: Audit, trial: Trial) -> str:
     if not audit.real_costs:
         return f"{percent(trial.value('wrong'))} wrong"
-    cost = trial.value("cost")
-    return f"a mean reward of {number(-cost)}" if audit.stated.maximise else f"a mean cost of {number(cost)}"
+    return f"a mean reward of {trial.reward}" if audit.stated.maximise else f"a mean cost of {trial.estimate('cost')}"
 
 
-def _shares(trial: Trial) -> str:
-    if trial.meets_shares:
-        return f"the shares are within {number(max(100 * trial.value('share_miss'), 0.01), 2)} points of their targets"
-    if (k := trial.starved) is None:
-        return f"a share misses its target by {percent(trial.value('share_miss')).rstrip('%')} points"
+def _shares(trial: Trial, causes: list[Cause]) -> str:
+    k = causes[0].alternative if causes and causes[0].alternative is not None else trial.starved
+    if trial.meets_shares or k is None:
+        return f"the worst share misses its target by {percent(trial.value('share_miss')).rstrip('%')} points"
     got, due = percent(trial.unforced_shares[k]), percent(trial.problem.targets[k])
     return f"{named(trial.problem.names, k)} gets {got} of {'the unforced ones' if trial.forced else 'them'}, not {due}"
 
@@ -97,13 +95,14 @@ def _will_it_work(audit: Audit, trial: Trial) -> str:
     found = f"{percent(trial.value('wrong'))} of {trial.steps:,} choices are wrong"
     if audit.real_costs:
         found = f"{trial.steps:,} choices have {_result(audit, trial)}"
-        found += "" if trial.chooses_well else ", no better than at random"
+        found += "" if trial.chooses_well else ", with more regret than random ones"
+    shares = _shares(trial, audit.given_causes)
     where = " on the fitted model" if audit.history else ""
     doubt = " It is a close call." if trial.is_close else ""
     if trial.works:
-        return f"These settings work{where}: {found}, and {_shares(trial)}.{doubt}"
+        return f"These settings work{where}: {found}, and {shares}.{doubt}"
     cause = cause_and_remedy(audit, audit.given_causes[0])[0]
-    return f"These settings do not work{where}: {found}, and {_shares(trial)}. That is because {cause}.{doubt}"
+    return f"These settings do not work{where}: {found}, and {shares}. The likely cause is that {cause}.{doubt}"
 
 
 def _what_it_costs(audit: Audit, forecast: Forecast) -> str:
@@ -113,18 +112,19 @@ def _what_it_costs(audit: Audit, forecast: Forecast) -> str:
     loses = f"loses {number(loss.priced, 2)} in your unit of {noun}, {beside} what it would lose if assigned at random."
     if loss.is_plain:
         return f"Against the best assignment each arrival {loses}"
+    missed = "not met exactly" if forecast.as_given.meets_shares else "missed"
+    first = f"Against the best assignment each arrival loses {number(loss.paid, 2)}, but the shares are {missed}."
     if loss.paid < 0:
         gap = better.format(number(-loss.paid, 2))
-        first = f"Each arrival {gap} than under the best assignment, but only because the shares are missed."
-    else:
-        first = f"Against the best assignment each arrival loses {number(loss.paid, 2)}, and the shares are missed."
+        first = f"Each arrival {gap} than under the best assignment, but only because the shares are {missed}."
     return f"{first} With that miss priced at the optimal weights, it {loses}"
 
 
 def _what_to_change(audit: Audit, forecast: Forecast) -> str:
     best, untuned = forecast.best, forecast.self_tuning
     if best.works and forecast.advice:
-        return f"For {_result(audit, best)}, put the lines below into those sections of the problem file."
+        aim = "For" if forecast.as_given.meets_shares else "To meet the shares, with"
+        return f"{aim} {_result(audit, best)}, put the lines below into those sections of the problem file."
     if best.works:
         if untuned and untuned.beats(best, by=0.5):
             return f"No other setting that was tried does much better. sdot.SelfTuning gives {_result(audit, untuned)}."
@@ -133,7 +133,9 @@ def _what_to_change(audit: Audit, forecast: Forecast) -> str:
     advice += _result(audit, best) + ("." if best.meets_shares else ", and miss the shares.")
     if untuned and untuned.works:
         return f"{advice} Use the policy sdot.SelfTuning, which gives {_result(audit, untuned)} and meets the shares."
-    return f"{advice} sdot.SelfTuning does not work here either. {cause_and_remedy(audit, audit.best_causes[0])[1]}"
+    if untuned:
+        advice += f" sdot.SelfTuning, with {_result(audit, untuned)}, does not work either."
+    return f"{advice} {cause_and_remedy(audit, audit.best_causes[0])[1]}"
 
 
 def _by_theory(audit: Audit) -> str:
@@ -152,7 +154,11 @@ def _by_theory(audit: Audit) -> str:
         return f"These settings do not work at the paper's rates, at any step size: {CAUSES['estimator'][0]}."
     if step_size == "undecided":
         return "The step size is too near its threshold to tell whether the paper's rates hold in the end."
-    return "The step size is long enough for the paper's rates, but those are limits, and may set in very late."
+    verdict = "The step size is long enough for the paper's rates, but those are limits, and may set in very late."
+    failed = [key for key, found in theory.statuses.items() if found.status == "fails"]
+    if failed:
+        verdict += f" Their proofs do not cover this problem, since these assumptions fail: {', '.join(failed)}."
+    return verdict
 
 
 def answer(audit: Audit) -> list[str]:

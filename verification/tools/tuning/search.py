@@ -65,10 +65,10 @@ class _Rounds:
         contestants, study = {c: c for c in candidates}, f"{self.study} {round}"
         replicates = max(1, int(runs / len(contestants)))
         replicates -= replicates % 4 if replicates > 4 else 0  # the engine steps four at a time
-        outcomes = race(
+        raced = race(
             self.problem, self.oracle.g_star, contestants, [self.steps], replicates, self.seed, study, self.compute
         )
-        return [Trial(replace(self.problem, algorithm=c), outcome) for c, outcome in outcomes.items()]
+        return [Trial(replace(self.problem, algorithm=c), raced[c]) for c in raced]
 
 
 def _ranked(trials: list[Trial], working_first: bool = True) -> list[Algorithm]:

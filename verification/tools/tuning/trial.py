@@ -10,7 +10,7 @@ from verification.core.problems.recorded import criterion
 from verification.core.stats import Interval, mean
 from verification.core.stats.verdict import Verdict, weakest
 from verification.core.theory.forced import realised_shares
-from verification.tools.race import Outcome
+from verification.tools.race import Runs
 
 #: Settings that work stay within these, and give every alternative half its share of the unforced choices.
 BOUNDS = {"wrong": 0.1, "regret": 1.0, "share_miss": 0.02}
@@ -22,33 +22,37 @@ class Trial:
     """One policy's runs on one problem."""
 
     problem: Problem
-    outcome: Outcome
+    runs: Runs
 
     @property
     def steps(self) -> int:
-        return int(self.outcome.n[-1])
+        return int(self.runs.n[-1])
 
     @property
     def replicates(self) -> int:
-        return len(self.outcome.wrong)
+        return len(self.runs.wrong)
 
     def value(self, measure: str) -> float:
-        return float(getattr(self.outcome, measure)[:, -1].mean())
+        return float(getattr(self.runs, measure)[:, -1].mean())
 
     def estimate(self, measure: str) -> Interval:
         """Kept to the values that the measure can take."""
-        found, floor = self.outcome.final(measure), -np.inf if measure == "cost" else 0.0
+        found, floor = self.runs.final(measure), -np.inf if measure == "cost" else 0.0
         ceiling = 1.0 if measure in ("wrong", "share_miss") else np.inf
         return replace(found, low=max(found.low, floor), high=min(found.high, ceiling))
 
     @property
+    def reward(self) -> Interval:
+        return mean(-self.runs.cost[:, -1])
+
+    @property
     def shares(self) -> Array:
-        return self.outcome.shares[:, -1].mean(0)
+        return self.runs.shares[:, -1].mean(0)
 
     @property
     def overshoot(self) -> Interval:
         """The places given beyond the alternatives' shares of the arrivals, in all."""
-        found = mean(self.steps * (self.outcome.shares[:, -1] - self.problem.targets).clip(0).sum(1))
+        found = mean((self.runs.selections - self.steps * self.problem.targets).clip(0).sum(1))
         return replace(found, low=max(found.low, 0.0))
 
     @property
@@ -68,9 +72,12 @@ class Trial:
         return int(filled.argmin()) if filled.min() < 0.9 else None
 
     @property
+    def fills_cells(self) -> bool:
+        return bool((self.unforced_shares >= self.problem.targets / 2).all())
+
+    @property
     def meets_shares(self) -> bool:
-        is_filled = bool((self.unforced_shares >= self.problem.targets / 2).all())
-        return is_filled and self.value("share_miss") <= BOUNDS["share_miss"]
+        return self.fills_cells and self.value("share_miss") <= BOUNDS["share_miss"]
 
     @property
     def loss(self) -> float:
@@ -89,8 +96,8 @@ class Trial:
     @property
     def is_close(self) -> bool:
         """Whether the intervals leave it open if the settings work."""
-        measures = criterion(self.problem), "share_miss"
-        return weakest(self.estimate(name).within(0, BOUNDS[name]) for name in measures) is Verdict.INCONCLUSIVE
+        verdicts = [self.estimate(name).within(0, BOUNDS[name]) for name in (criterion(self.problem), "share_miss")]
+        return self.fills_cells and weakest(verdicts) is Verdict.INCONCLUSIVE
 
     def beats(self, other: "Trial", by: float) -> bool:
         """It works where the other does not, or else leaves less than `by` times the other's loss."""
@@ -98,8 +105,8 @@ class Trial:
 
     def chances(self, measure: str) -> tuple[Array, Array]:
         """The middle of each stretch between checkpoints, and each run's share of wrong choices in that stretch."""
-        n = self.outcome.n
-        return np.sqrt(n[1:] * n[:-1]), np.diff(getattr(self.outcome, measure) * n) / np.diff(n)
+        n = self.runs.n
+        return np.sqrt(n[1:] * n[:-1]), np.diff(getattr(self.runs, measure) * n) / np.diff(n)
 
     def steps_for_99(self, measure: str) -> int | None:
         """The n from which, up to the horizon, the chance of a wrong choice is surely below 1%."""
