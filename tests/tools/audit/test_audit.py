@@ -220,7 +220,8 @@ def test_an_audit_that_finds_a_broken_assumption_has_done_its_job(command, tmp_p
 def test_the_audit_of_a_table_says_what_its_ties_do():
     rows = [[0, 1], [1, 0], [0.5, 0.5], [0.5, 0.5]]
     facts = verification.audit(sdot.Problem([0.5, 0.5], sdot.Table(rows), sdot.Linear(np.eye(2))), horizon=2000)
-    assert (facts["table"]["distinct_rows"], facts["table"]["tied_mass"], facts["steps_for_99"]) == (3, 0.5, None)
+    assert (facts["table"]["distinct_rows"], facts["table"]["tied_mass"]) == (3, 0.5)
+    assert facts["steps_for_99"] < 200  # half the rows tie, and a tie is never wrong
     assert facts["assumptions"]["3.1"]["status"] == "fails"
     assert facts["forecast"]["advised"]["wrong"]["value"] < 0.05
 
