@@ -49,7 +49,7 @@ def gradient(run: Run) -> Items:
     yield from LINEAR.for_all(run, SHARP, sharp, sharp=True, step=offsets(1e-4, 3e-4))
 
 
-def _band(case: Case, pair: int, start: float, width: float, others: float) -> Estimate:
+def band(case: Case, pair: int, start: float, width: float, others: float) -> Estimate:
     """P(start < Z_jk ≤ start + width, and Z_ℓk ≥ others for every other ℓ), as a loss of k's share."""
     size = len(case.beta)
     k, j = pair % size, (pair % size + 1 + pair // size % (size - 1)) % size
@@ -64,16 +64,16 @@ def margin_checks(run: Run, family: Family) -> Items:
 
     def above(case: Case, pair: int, place: float, width: float) -> Inequality:
         radius = case.kappa.radius
-        mass = _band(case, pair, radius * (place * (2 - width) - 1), radius * width, -FAR)
+        mass = band(case, pair, radius * (place * (2 - width) - 1), radius * width, -FAR)
         return Inequality(run.under_test("least density", case.kappa.least_density) * radius * width, mass)
 
     def below(case: Case, pair: int, place: float, width: float) -> Inequality:
-        mass = _band(case, pair, 2 * place - 1, width / 1000, -FAR)
+        mass = band(case, pair, 2 * place - 1, width / 1000, -FAR)
         return Inequality(mass, case.kappa.greatest_density * width / 1000, trivial=1)
 
     def clear(case: Case, pair: int, width: float) -> Inequality:
         radius = case.kappa.radius
-        near, alone = (_band(case, pair, 0, radius * width, others) for others in (-FAR, radius))
+        near, alone = (band(case, pair, 0, radius * width, others) for others in (-FAR, radius))
         return Inequality(near * case.kappa.clearance, alone)
 
     pair, fraction = st.integers(0, 11), st.integers(1, 99).map(lambda i: i / 100)
