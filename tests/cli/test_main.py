@@ -55,9 +55,9 @@ def test_errors_of_usage_and_help_are_left_alone(command):
     assert command("fit", "--help")[0] == 0
 
 
-@pytest.mark.parametrize("options", [[], ["--json"]])
-def test_a_closed_pipe_is_not_a_verdict(options):
-    arguments = [sys.executable, "-m", "verification", "list", *options]
+@pytest.mark.parametrize(("options", "exit_code"), [(["--help"], 0), (FIT, 0), ([*FIT[:-1], "-2", "--json"], 1)])
+def test_a_closed_pipe_is_met_with_silence_and_changes_no_verdict(options, exit_code):
+    arguments = [sys.executable, "-m", "verification", *options]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
-        assert (process.stderr.read().count(b"\n"), process.wait()) == (1, 2)
+        assert (process.stderr.read(), process.wait()) == (b"", exit_code)

@@ -3,7 +3,7 @@
 import os
 import sys
 import traceback
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -25,11 +25,7 @@ def _message(error: BaseException) -> str:
 
 
 def _fail(error: BaseException) -> NoReturn:
-    if isinstance(error, BrokenPipeError) or isinstance(error.__context__, BrokenPipeError):
-        with suppress(OSError, ValueError):  # or else Python fails once more, as it flushes the output at exit
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        error = OSError("a pipe was closed before everything was written")
-    elif os.environ.get(DEBUG):
+    if os.environ.get(DEBUG):
         traceback.print_exception(error)
     print("Error:", "".join(c if c.isprintable() else " " for c in _message(error)), file=sys.stderr)
     sys.exit(2)

@@ -1,5 +1,6 @@
 """Symbols spelt out for an output that lacks them, such as a pipe or a file on Windows."""
 
+import os
 import re
 import unicodedata
 from typing import Any, TextIO
@@ -87,7 +88,7 @@ def spelt(text: str, encoding: str) -> str:
 
 
 class Spelling:
-    """A text stream that spells out what it cannot encode."""
+    """A text stream that spells out what it cannot encode, and falls silent when its pipe is closed."""
 
     def __init__(self, stream: TextIO) -> None:
         self.stream = stream
@@ -95,7 +96,11 @@ class Spelling:
     def write(self, text: str) -> int:
         if not isinstance(text, str):  # which is how Click tells a text stream from a binary one
             raise TypeError("write() takes text")
-        self.stream.write(spelt(text, getattr(self.stream, "encoding", None) or "utf-8"))
+        try:
+            self.stream.write(spelt(text, getattr(self.stream, "encoding", None) or "utf-8"))
+            self.stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
         return len(text)
 
     def __getattr__(self, name: str) -> Any:

@@ -3,13 +3,23 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 def normal(name: str) -> str:
     """A name without the differences that people do not mean: case, spacing, and hyphen or underscore."""
     visible = "".join(c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
     return re.sub(r"[\s_-]+", "-", visible.strip().casefold())
+
+
+@contextmanager
+def about(place: str) -> Iterator[None]:
+    """Begin the message of any error inside with the place where it arose."""
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        raise ValueError(f"{place} {error}") from None
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> ValueError:

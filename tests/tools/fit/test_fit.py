@@ -271,3 +271,21 @@ def test_one_nan_in_a_column_for_each_run_is_a_divergence(tmp_path, place):
 def test_a_metric_that_is_logged_at_some_steps_only_has_not_diverged(tmp_path):
     sparse = pd.concat([CLEAN, CLEAN.assign(n=CLEAN.n + 1, value=np.nan)])
     assert_clean(verification.fit(written(tmp_path, {"log.csv": sparse.to_csv(na_rep="nan")}), -1))
+
+
+@pytest.mark.parametrize("options", [{"x": "n"}, {"x": "n", "y": "value"}, {"run": "run"}, {"where": {"kind": "a"}}])
+def test_naming_a_column_does_not_make_a_neighbouring_file_a_log(tmp_path, options):
+    files = {"log.csv": CLEAN.assign(kind="a"), "settings.csv": "name,setting\nlr,0.1\n", "lr.csv": "n,lr\n1,1\n"}
+    document = verification.fit(written(tmp_path, files), -1, **options)
+    assert_clean(document)
+    assert "Left out 2 files with no curve" in document["warnings"][0]
+    with pytest.raises(ValueError, match="unknown column 'm'"):
+        verification.fit(tmp_path, -1, x="m")
+
+
+@pytest.mark.parametrize("form", ["%.8e", "%.3g", "%.6f"])
+def test_a_log_that_is_cut_anywhere_in_its_last_line_keeps_its_slope(tmp_path, form):
+    content = CLEAN.assign(value=CLEAN.value * (1 if form == "%.6f" else 1e-4)).to_csv(index=False, float_format=form)
+    for end in range(content.rindex("\n", 0, -1) + 1, len(content)):
+        document = verification.fit(written(tmp_path, {"log.csv": content[:end]}), -1)
+        assert document["slope"] == pytest.approx(SLOPE, abs=0.03), content[end - 30 : end]

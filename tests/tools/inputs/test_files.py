@@ -24,7 +24,9 @@ weights = "w"
 kind = "linear"
 coefficients = [[1, 0], [0, 1]]
 """
-ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+ENCODINGS = st.sampled_from(
+    ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252"]
+)
 NEWLINES = st.sampled_from(["\n", "\r\n", "\r"])
 
 

@@ -2,8 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -13,12 +12,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from sdot.arguments import array
-from verification.core.names import normal
-from verification.tools.inputs.logs.forms import Choice, Form, NotALogError, form_of
+from verification.core.names import about, normal
+from verification.tools.inputs.logs.forms import Choice, Form, form_of
 from verification.tools.inputs.logs.names import STEPS, listing, named, words
 from verification.tools.inputs.logs.records import NEGATIVE, counted, divergences, place, records_of, without_repeats
 from verification.tools.inputs.tables.sheets import SIZE, Sheet
-from verification.tools.inputs.tables.text import LARGEST, LIMITS, Source, within_limit
+from verification.tools.inputs.tables.text import LARGEST, LIMITS, MissingDataError, Source, within_limit
 
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
@@ -36,14 +35,6 @@ class Logged:
     diverged: dict[str, NDArray[np.float64]]  #: the n at which a run has no finite value
     columns: dict[str, str | None] = field(default_factory=dict)  #: the names that were used for x, y and run
     description: str = ""  #: what was read, in a sentence or two
-
-
-@contextmanager
-def _about(name: object) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, OSError) as error:
-        raise (NotALogError if isinstance(error, NotALogError) else ValueError)(f"{name}: {error}") from None
 
 
 def _name(path: Path) -> str:
@@ -88,20 +79,20 @@ def _forms(paths: list[Path], choice: Choice, notes: list[str]) -> dict[Path, Fo
     forms, passed, rows = {}, [], 0
     for path in found.values():
         try:
-            with _about(_name(path)):
-                sheet = Sheet.read(_source(path), [choice.x] if choice.x else STEPS, growing=True)
-                within_limit("rows", rows := rows + len(sheet.lines))
-                forms[path] = form_of(sheet, choice, path, alone=len(found) == 1)
-        except ValueError as error:
-            has_no_curve = isinstance(error, NotALogError) or str(error).endswith("the file is empty")
+            sheet = Sheet.read(_source(path), [choice.x] if choice.x else STEPS, growing=True)
+            forms[path] = form_of(sheet, choice, path, alone=len(found) == 1)
+        except (ValueError, OSError) as error:
+            has_no_curve = isinstance(error, MissingDataError)
             if path in paths:
                 may_pass = has_no_curve and bool(choice.where)
             else:
                 may_pass = has_no_curve or _suffix(path) in TEXTS | RARELY_LOGS
-            if not may_pass or rows > LIMITS["rows"]:
-                raise ValueError(str(error)) from None
-            passed.append(str(error))
+            if not may_pass:
+                raise ValueError(f"{_name(path)}: {error}") from None
+            passed.append(f"{_name(path)}: {error}")
             continue
+        with about(f"{_name(path)}:"):
+            within_limit("rows", rows := rows + len(sheet.lines))
         if sheet.cut_line:
             notes.append(
                 f"Left out the last line of {_name(path)} (row {sheet.cut_line}), which looks cut short. If it is "
@@ -172,18 +163,18 @@ def read_curves(paths: Paths, choice: Choice | None = None) -> Logged:
         raise ValueError("no file was given")
     forms = _forms(given, choice, notes)
     whole = _name(given[0]) + (f" and {len(given) - 1:,} more" if len(given) > 1 else "")
-    with _about(whole):
+    with about(f"{whole}:"):
         chosen = _chosen(list(forms.values()), choice.y)
     metrics = {path: name for path, form in forms.items() for name in form.metrics if normal(name) in chosen}
     if lacking := [str(path) for path in forms if path not in metrics and "value" not in forms[path].sheet.names]:
         notes.append(f"Left out {counted(len(lacking), 'file')} without this metric: {listing(lacking, 2)}.")
     parts = []
     for path, metric in metrics.items():
-        with _about(_name(path)):
+        with about(f"{_name(path)}:"):
             records, remarks = records_of(forms[path], metric, _name(path))
         parts.append(records.assign(file=_name(path) if len(forms) > 1 else ""))
         notes += [remark for remark in remarks if remark not in notes]
-    with _about(whole):
+    with about(f"{whole}:"):
         used = [forms[path] for path in metrics]
         if len(steps := {normal(form.sheet.header[form.x]) for form in used if form.x is not None}) > 1:
             notes.append(f"The files name their steps differently ({listing(sorted(steps))}): check that they agree.")

@@ -12,13 +12,11 @@ from numpy.typing import NDArray
 
 from verification.core.names import normal, unknown
 from verification.tools.inputs.logs import names
-from verification.tools.inputs.tables.cells import Cells
-from verification.tools.inputs.tables.decimals import MISSING, NOT_FINITE, is_number
+from verification.tools.inputs.tables.cells import ColumnText
+from verification.tools.inputs.tables.columns import holds_numbers
+from verification.tools.inputs.tables.decimals import is_number
 from verification.tools.inputs.tables.sheets import Sheet
-
-
-class NotALogError(ValueError):
-    """The file has no steps, or nothing that was measured at them."""
+from verification.tools.inputs.tables.text import MissingDataError
 
 
 @dataclass(frozen=True)
@@ -52,44 +50,28 @@ def rows_where(sheet: Sheet, column: int, value: object) -> Sheet:
     wanted = meaning(str(value))
     matching = {cell for cell in set(sheet.columns[column]) if meaning(cell) == wanted}
     keep = [cell in matching for cell in sheet.columns[column]]
-    columns = [Cells.of(list(compress(cells, keep))) for cells in sheet.columns]
+    columns = [ColumnText.of(list(compress(cells, keep))) for cells in sheet.columns]
     return replace(sheet, lines=list(compress(sheet.lines, keep)), columns=columns)
 
 
 def _with_header(sheet: Sheet) -> Sheet:
     """MLflow's own files and TensorBoard's JSON have no header. Each starts its rows with a Unix time."""
-    if sheet.header == ["0", "1", "2"] and sheet.lines and re.fullmatch(r"\d{10}(\.\d*)?", sheet.columns[0][0]):
+    if sheet.header == ["0", "1", "2"] and sheet.lines and re.fullmatch(r"\d{10}(\.\d*)?\s*", sheet.columns[0][0]):
         return replace(sheet, header=["Wall time", "Step", "Value"])
     if len(sheet.header) == 3 and re.fullmatch(r"\d{13}", sheet.header[0]):
-        columns = [Cells.of([first, *cells]) for first, cells in zip(sheet.header, sheet.columns, strict=True)]
+        columns = [ColumnText.of([first, *cells]) for first, cells in zip(sheet.header, sheet.columns, strict=True)]
         lines = [sheet.header_line, *sheet.lines]
         return replace(sheet, header=["timestamp", "value", "step"], lines=lines, columns=columns)
     return sheet
 
 
-def _holds_numbers(cells: Cells) -> bool:
-    """Whether most of the first cells that hold something do. The others are slips, which get an error later."""
-    sample = list(islice((cell for cell in map(str.strip, cells) if cell.lower() not in MISSING - {"nan"}), 21))
-    return 2 * sum(is_number(cell) or bool(NOT_FINITE.fullmatch(cell)) for cell in sample) >= max(len(sample), 1)
-
-
-def _varies(cells: Cells) -> bool:
+def _varies(cells: ColumnText) -> bool:
     first = cells[0]
     return any(cell != first for cell in cells)
 
 
-def _step_column(sheet: Sheet, choice: Choice) -> int | None:
-    if choice.x is not None:
-        return sheet.find(choice.x)
-    found = [i for i in names.named(sheet.header, names.STEPS) if _holds_numbers(sheet.columns[i])]
-    return next((i for i in found if _varies(sheet.columns[i])), found[0] if found else None)
-
-
-def _run_column(sheet: Sheet, choice: Choice) -> int | None:
-    if choice.run is not None:
-        return sheet.find(choice.run)
-    found = names.named(sheet.header, names.RUNS)
-    return next((i for i in found if _varies(sheet.columns[i])), found[0] if found else None)
+def _first_varying(sheet: Sheet, columns: list[int]) -> int | None:
+    return next((i for i in columns if _varies(sheet.columns[i])), columns[0] if columns else None)
 
 
 def _metric_in_name(path: PurePath) -> str | None:
@@ -163,7 +145,7 @@ def _by_columns(sheet: Sheet, x: int, columns: list[int], alone: bool) -> Form:
         return Form(sheet, x, None, dict(families))
     if not runs:
         summaries = names.listing([header[i] for i in columns])
-        raise NotALogError(f"has only summaries ({summaries}): a verdict needs the curve of each run")
+        raise MissingDataError(f"has only summaries ({summaries}): a verdict needs the curve of each run")
     runs = _without_derived(sheet, runs)
     if len(runs) == 1:
         return Form(sheet, x, None, {header[runs[0]]: runs})
@@ -180,24 +162,26 @@ def _is_setting(sheet: Sheet, column: int, run: int | None) -> bool:
     return is_constant and len(first) < len(runs) and not names.metric_words(sheet.header[column])
 
 
-def _no_steps(sheet: Sheet) -> NotALogError:
+def _no_steps(sheet: Sheet) -> MissingDataError:
     if all(map(is_number, sheet.header)):
-        return NotALogError(f"row {sheet.header_line} holds numbers: add a header, such as run,n,value")
-    return NotALogError(f"needs a column of steps: name one of {names.listing(sheet.header)} with --x")
+        return MissingDataError(f"row {sheet.header_line} holds numbers: add a header, such as run,n,value")
+    return MissingDataError(f"needs a column of steps: name one of {names.listing(sheet.header)} with --x")
 
 
 def form_of(sheet: Sheet, choice: Choice, path: PurePath, alone: bool) -> Form:
     """`alone` says that the log has no other file."""
     sheet = _with_header(sheet)
     if not sheet.lines:
-        raise NotALogError("the table has a header and no rows")
+        raise MissingDataError("the table has a header and no rows")
     for name, value in choice.where.items():
         column = sheet.find(name)
         known, sheet = sheet.columns[column], rows_where(sheet, column, value)
         if not sheet.lines:
-            raise NotALogError(f"--where: {unknown(name, str(value), islice(dict.fromkeys(known), 1000))}")
+            raise MissingDataError(f"--where: {unknown(name, str(value), islice(dict.fromkeys(known), 1000))}")
     header = sheet.header
-    x, run = _step_column(sheet, choice), _run_column(sheet, choice)
+    counters = [i for i in names.named(header, names.STEPS) if holds_numbers(sheet.columns[i])]
+    x = _first_varying(sheet, counters) if choice.x is None else sheet.find(choice.x)
+    run = _first_varying(sheet, names.named(header, names.RUNS)) if choice.run is None else sheet.find(choice.run)
     if x is None:
         steps = [i for i, name in enumerate(header) if is_number(name)]
         if run is None or len(steps) < 2:
@@ -211,10 +195,10 @@ def form_of(sheet: Sheet, choice: Choice, path: PurePath, alone: bool) -> Form:
     if run is None and (form := _wandb(sheet, x)):
         return form
     taken = {x, run, *names.named(header, names.RUNS)}
-    numeric = [i for i in range(len(header)) if i not in taken and _holds_numbers(sheet.columns[i])]
+    numeric = [i for i in range(len(header)) if i not in taken and holds_numbers(sheet.columns[i])]
     measured = [i for i in numeric if not names.is_bookkeeping(header[i])]
     if not measured:
-        raise NotALogError(f"found no column of measured values among {names.listing(header)}: name one with --y")
+        raise MissingDataError(f"found no column of measured values among {names.listing(header)}: name one with --y")
     if run is not None or not alone:
         measured = [i for i in measured if not _is_setting(sheet, i, run)] or measured
     if run is None:

@@ -5,29 +5,30 @@ from collections import Counter
 from collections.abc import Sequence
 
 from verification.core.names import normal
+from verification.tools.inputs.tables.columns import listed
 
 
-def _listed(names: str) -> tuple[str, ...]:
+def _split(names: str) -> tuple[str, ...]:
     return tuple(names.split())
 
 
 #: Both in order of preference. W&B's `_step` counts the calls of its logger, so a step of the user's comes first.
-STEPS = _listed(
+STEPS = _split(
     "n step global-step steps num-steps timestep timesteps time-step total-timesteps timesteps-total iteration "
     "iterations iter itr training-iteration round episode samples n-samples -step epoch t x"
 )
-RUNS = _listed(
+RUNS = _split(
     "run run-id runid run-uuid run-name trial-id seed random-seed replicate replication rep repeat trial fold"
 )
-METRIC_KEYS = _listed("key tag metric metric-name")  #: columns that say which metric a row's value is
+METRIC_KEYS = _split("key tag metric metric-name")  #: columns that say which metric a row's value is
 INDEX = re.compile(r"|#|-*index(-level-\d+)?-*|idx|id|row|level-\d+|unnamed:.*|\.\.\.\d+")
 SETTINGS = re.compile(r"(.*/)?(lr(-.*)?|learning-rate)")
-TIMERS = _listed("time timestamp walltime runtime elapsed duration seconds secs sec ms clock date datetime")
-SUMMARIES = _listed(
+TIMERS = _split("time timestamp walltime runtime elapsed duration seconds secs sec ms clock date datetime")
+SUMMARIES = _split(
     "mean avg average median std stdev stddev sd sem se stderr var variance min max minimum maximum lower upper ci "
     "quantile percentile q p sum total count theory bound"
 )
-METRICS = _listed(
+METRICS = _split(
     "loss acc accuracy error err mse rmse mae reward return regret score gap norm train val valid validation test eval"
 )
 
@@ -72,5 +73,4 @@ def runs_among(names: Sequence[str]) -> list[bool]:
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
-    shown = ", ".join(repr(name[:60]) for name in names[:most])
-    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+    return listed([repr(name[:60]) for name in names], most)

@@ -12,11 +12,11 @@ import sdot
 from sdot.arguments import Array, array
 from sdot.costs import Costs
 from sdot.noise import Noise
-from verification.core.names import normal
+from verification.core.names import about, normal
 from verification.tools.inputs.problems.arrivals import Arrivals, looks_like_degrees
 from verification.tools.inputs.problems.history import History, fitted
 from verification.tools.inputs.problems.rows import Outcomes, Rows, open_sheet
-from verification.tools.inputs.problems.schema import about, numbers, section
+from verification.tools.inputs.problems.schema import numbers, section
 from verification.tools.inputs.tables.columns import listed, read_columns
 from verification.tools.inputs.tables.text import within_limit
 

@@ -12,12 +12,12 @@ import numpy as np
 import sdot
 from sdot.arguments import Array, array
 from sdot.contexts import Contexts
-from verification.core.names import normal
+from verification.core.names import about, normal
 from verification.core.problems.centring import with_intercept
 from verification.tools.inputs.problems.places import SAMPLE, Projected, Projection, Region
 from verification.tools.inputs.problems.regression import independent
 from verification.tools.inputs.problems.rows import Outcomes, Rows, read_rows
-from verification.tools.inputs.problems.schema import about, section
+from verification.tools.inputs.problems.schema import section
 from verification.tools.inputs.tables.columns import Column, encode, listed
 from verification.tools.inputs.tables.text import within_limit
 

@@ -36,8 +36,8 @@ class Projection:
 
     def __init__(self, sample: Array) -> None:
         """`sample` has rows of latitude and longitude, drawn as the arrivals are."""
-        self.sample, directions = sample, _directions(sample)
-        x, y, z = self.mean = directions.mean(0)
+        self.sample = sample
+        x, y, z = self.mean = _directions(sample).mean(0)
         self.middle = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
         up, east = _directions(np.array([self.middle, [0, self.middle[1] + 90]]))
         self.axes = np.array([east, np.cross(up, east), up])
@@ -66,7 +66,8 @@ class Projection:
     def accuracy(self, sites: Array) -> str:
         """How well the distances to these sites are kept. Refuses sites that were plainly given longitude first."""
         true = great_circles(self.sample, sites)
-        if np.abs(sites).max() <= 90 and 10 * great_circles(self.sample, sites[:, ::-1]).mean() < true.mean() > 500:
+        is_far, may_swap = true.mean() > 500, np.abs(sites).max() <= 90
+        if is_far and may_swap and 10 * great_circles(self.sample, sites[:, ::-1]).mean() < true.mean():
             raise ValueError("the sites lie far from the arrivals, and among them if swapped: give the latitude first")
         mapped = np.linalg.norm(self(self.sample)[:, None] - self(sites), axis=2)
         error = np.quantile(np.abs(mapped - true) / true.clip(min=1e-3), 0.99)

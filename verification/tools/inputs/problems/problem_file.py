@@ -15,14 +15,14 @@ from sdot.arguments import Array, array, finite, store
 from sdot.costs import Costs
 from sdot.noise import Noise
 from sdot.problem import DEFAULT_PENALTY, NATURAL_NOISE
-from verification.core.names import normal, unknown
+from verification.core.names import about, normal, unknown
 from verification.core.problems import BUILT_IN
 from verification.core.problems.centring import centred, mean_and_spread, with_intercept
 from verification.core.problems.recorded import recorded_problem
 from verification.tools.inputs.problems.alternatives import Shares, read_request
 from verification.tools.inputs.problems.arrivals import read_arrivals
 from verification.tools.inputs.problems.history import History
-from verification.tools.inputs.problems.schema import about, call, numbers, one_of, section, texts
+from verification.tools.inputs.problems.schema import call, numbers, one_of, parse_toml, section, texts
 from verification.tools.inputs.tables.text import read_text, within_limit
 
 SCHEDULES = {"sets": sdot.ExplorationSets, "random": sdot.RandomExploration, "none": None}
@@ -81,7 +81,7 @@ def load(source: str | PathLike[str]) -> Stated:
         raise unknown("problem", str(source), BUILT_IN)
     with about(f"{source}:"):
         try:
-            document = tomllib.loads(read_text(path, "bytes in a problem file").replace("\u00a0", " "))
+            document = parse_toml(read_text(path, "bytes in a problem file"))
             return call(partial(_stated, path.parent), document)
         except tomllib.TOMLDecodeError as error:
             if path.suffix.lower() in (".csv", ".tsv"):

@@ -2,23 +2,23 @@
 
 import difflib
 import inspect
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+import re
+import tomllib
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from verification.core.names import normal, unknown
+from verification.core.names import about, normal, unknown
 from verification.tools.inputs.tables.text import LARGEST
 
 SPELLINGS = {"center": "centre", "maximize": "maximise"}
+#: `tomllib` takes time and memory as the square of a dotted key's length.
+LONG_KEY = re.compile(r"""(?:\.[^\S\n]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[^\S\n]*+){32}""")
 
 
-@contextmanager
-def about(place: str) -> Iterator[None]:
-    """Begin the message of any error inside with the place where it arose."""
-    try:
-        yield
-    except (ValueError, OSError) as error:
-        raise ValueError(f"{place} {error}") from None
+def parse_toml(content: str) -> dict[str, Any]:
+    if LONG_KEY.search(content):
+        raise ValueError("a key has over 32 parts, where a problem file needs two at most")
+    return tomllib.loads(content.replace("\u00a0", " "))
 
 
 def numbers(key: str, value: Any) -> Any:

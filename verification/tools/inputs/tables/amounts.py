@@ -2,7 +2,7 @@
 
 import re
 
-from verification.tools.inputs.tables.cells import SEPARATOR, Cells
+from verification.tools.inputs.tables.cells import SEPARATOR, TYPED, ColumnText
 from verification.tools.inputs.tables.decimals import OTHER_MARK, STYLES, BadCellError, is_number
 
 SIGNS = ("%", "$", "€", "£", "¥", "₹", "₩", "₽", "₺", "zł", "Kč", "kr", "CHF", "EUR", "GBP", "USD")
@@ -19,7 +19,7 @@ def undressed(cell: str, usual: str = ".") -> tuple[str, str]:
         text = "-" + text[1:-1].strip()
     if sign and text == "-":  # an accountant's zero
         text = "0"
-    if not is_number(text):
+    if cell.endswith(TYPED) or not is_number(text):
         return cell, ""
     if sign == "%":
         return f"{text}e-2", sign
@@ -28,7 +28,7 @@ def undressed(cell: str, usual: str = ".") -> tuple[str, str]:
     return text, sign
 
 
-def plain_numbers(column: Cells, place: int, usual: str) -> Cells:
+def plain_numbers(column: ColumnText, place: int, usual: str) -> ColumnText:
     """The column without its signs, which must agree. `place` is for the error."""
     if not any(sign in block for block in column.blocks for sign in (*SIGNS, "(")):
         return column
@@ -43,4 +43,4 @@ def plain_numbers(column: Cells, place: int, usual: str) -> Cells:
         first_rows.pop("", None)
     if len(first_rows) > 1:
         raise BadCellError(place, list(first_rows.values())[1], "is not in the unit of the cells above it")
-    return Cells(blocks, column.starts)
+    return ColumnText(blocks, column.starts)

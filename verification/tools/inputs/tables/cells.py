@@ -8,21 +8,23 @@ from typing import Any
 from verification.tools.inputs.tables.text import within_limit
 
 SEPARATOR = "\0"
+#: Ends a cell that its file holds as a number, to which no decimal comma applies. `strip` and `float` skip it.
+TYPED = "\v"
 BATCH = 300  #: rows that are held as separate strings at one time; more would wake the garbage collector
 
 Row = tuple[int, list[str]]  #: a line number, and the cells
 Batch = tuple[Sequence[int], Mapping[Any, Sequence[str]]]  #: line numbers, and the cells of each column in them
 
 
-class Cells(Sequence[str]):
+class ColumnText(Sequence[str]):
     """One column's text, joined into blocks: a Python string for each cell would take eight times the memory."""
 
     def __init__(self, blocks: list[str], starts: Sequence[int]) -> None:
         self.blocks, self.starts = blocks, starts  # `starts` has each block's first row, then the number of rows
 
     @classmethod
-    def of(cls, cells: Sequence[str]) -> "Cells":
-        return cells if isinstance(cells, Cells) else cls([_joined(cells)] if len(cells) else [], [0, len(cells)])
+    def of(cls, cells: Sequence[str]) -> "ColumnText":
+        return cells if isinstance(cells, ColumnText) else cls([_joined(cells)] if len(cells) else [], [0, len(cells)])
 
     def __len__(self) -> int:
         return self.starts[-1]
@@ -31,11 +33,12 @@ class Cells(Sequence[str]):
         return chain.from_iterable(block.split(SEPARATOR) for block in self.blocks)
 
     def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return list(self)[index]
         row = range(len(self))[index]
         block = bisect_right(self.starts, row) - 1
         return self.blocks[block].split(SEPARATOR)[row - self.starts[block]]
+
+
+Table = tuple[list[int], dict[Hashable, ColumnText]]  #: line numbers, and the columns
 
 
 def _joined(cells: Sequence[str]) -> str:
@@ -52,8 +55,8 @@ def batches(rows: Iterator[Row], width: int) -> Iterator[Batch]:
         yield lines, dict(enumerate(zip(*cells, strict=True)))
 
 
-def gather(source: Iterable[Batch]) -> tuple[list[int], dict[Hashable, Cells]]:
-    """The line numbers and the columns. A column is empty in a batch that lacks it."""
+def gather(source: Iterable[Batch]) -> Table:
+    """A column is empty in a batch that lacks it."""
     lines: list[int] = []
     sizes: list[int] = []
     columns: dict[Hashable, list[str]] = {}
@@ -72,4 +75,4 @@ def gather(source: Iterable[Batch]) -> tuple[list[int], dict[Hashable, Cells]]:
         within_limit("rows", len(lines))
         within_limit("bytes in a table", characters)
     starts = [0, *accumulate(sizes)]
-    return lines, {key: Cells(blocks, starts) for key, blocks in columns.items()}
+    return lines, {key: ColumnText(blocks, starts) for key, blocks in columns.items()}

@@ -12,7 +12,7 @@ import pandas as pd
 from sdot.arguments import Array
 from verification.core.names import normal, unknown
 from verification.tools.inputs.tables.amounts import undressed
-from verification.tools.inputs.tables.cells import Cells
+from verification.tools.inputs.tables.cells import ColumnText
 from verification.tools.inputs.tables.decimals import MISSING, NOT_FINITE, is_number
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LIMITS, within_limit
@@ -59,7 +59,9 @@ def filled(cells: Sequence[str]) -> list[str]:
 
 def holds_numbers(cells: Sequence[str]) -> bool:
     """Whether most cells do. The others are then slips, and not categories."""
-    sample = [undressed(cell)[0] for cell in filled(cells)]
+    if not (sample := filled(cells)):
+        return any(cell.strip().lower() == "nan" for cell in cells)
+    sample = [undressed(cell)[0] for cell in sample[:: len(sample) // 50 + 1]]
     return 2 * sum(is_number(cell) or bool(NOT_FINITE.fullmatch(cell)) for cell in sample) >= len(sample)
 
 
@@ -126,7 +128,7 @@ def read_columns(
     cells = dict(zip(names, read, strict=True))
     for name in costs:
         if holds_truths(cells[name]):  # an outcome such as "readmitted"
-            cells[name] = Cells.of([str(TRUTHS.get(cell.strip().lower(), cell)) for cell in cells[name]])
+            cells[name] = ColumnText.of([str(TRUTHS.get(cell.strip().lower(), cell)) for cell in cells[name]])
     counted = [name for name in names if name in numeric or (name not in textual and holds_numbers(cells[name]))]
     columns = {name: text_column(name, cells[name], name not in textual) for name in names if name not in counted}
     for name, column in columns.items():

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from verification.tools.inputs.tables.cells import SEPARATOR, Cells
+from verification.tools.inputs.tables.cells import SEPARATOR, TYPED, ColumnText
 
 MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "missing"}
 GAPS_IN_NUMBERS = MISSING | {"?", ".", "n.a.", "unknown"}  #: among texts, these four may be answers
@@ -17,6 +17,7 @@ _NUMBER = r"[+-]?(?=.?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d
 OTHER_MARK = {".": ",", ",": "."}
 STYLES = {mark: re.compile(_NUMBER.format(mark=mark, group=group)) for mark, group in OTHER_MARK.items()}
 NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_MARKED = re.compile(f"[.,][^{SEPARATOR}{TYPED}]*+(?!{TYPED})")
 _TIDY = str.maketrans("−－．，\u00a0\u202f", "--.,  ")
 _PLAIN = {mark: str.maketrans({**dict.fromkeys(".,'’ "), mark: "."}) for mark in STYLES}
 
@@ -32,6 +33,7 @@ def is_number(cell: str) -> bool:
 
 
 def _number(cell: str, mark: str) -> float | None:
+    mark = "." if cell.endswith(TYPED) else mark
     cell = cell.translate(_TIDY).strip()
     if STYLES[mark].fullmatch(cell) or NOT_FINITE.fullmatch(cell):
         return float(cell.translate(_PLAIN[mark]))
@@ -49,7 +51,7 @@ def _block(block: str, mark: str) -> list[float | None]:
     return [_number(cell, mark) for cell in block.split(SEPARATOR)]
 
 
-def _with_mark(columns: Sequence[Cells], mark: str) -> NDArray[np.float64] | BadCellError:
+def _with_mark(columns: Sequence[ColumnText], mark: str) -> NDArray[np.float64] | BadCellError:
     """The values, or the first cell that is no number under this decimal mark."""
     values = np.empty((len(columns), len(columns[0])))
     for c, column in enumerate(columns):
@@ -62,16 +64,16 @@ def _with_mark(columns: Sequence[Cells], mark: str) -> NDArray[np.float64] | Bad
     return values.T
 
 
-def _first_marked(columns: Sequence[Cells]) -> tuple[int, int] | None:
-    """The column and row of the first cell with a point or a comma."""
+def _first_marked(columns: Sequence[ColumnText]) -> tuple[int, int] | None:
+    """The column and row of the first cell of text with a point or a comma."""
     for c, column in enumerate(columns):
         for start, block in zip(column.starts, column.blocks, strict=False):
-            if places := [block.index(mark) for mark in STYLES if mark in block]:
-                return c, start + block.count(SEPARATOR, 0, min(places))
+            if marked := _MARKED.search(block):
+                return c, start + block.count(SEPARATOR, 0, marked.start())
     return None
 
 
-def _shows(columns: Sequence[Cells], mark: str) -> bool:
+def _shows(columns: Sequence[ColumnText], mark: str) -> bool:
     """Whether one of the first cells is a number under this mark alone."""
     cells = (cell for column in columns for block in column.blocks[:1] for cell in block.split(SEPARATOR))
     return any(_number(cell, mark) is not None and _number(cell, OTHER_MARK[mark]) is None for cell in cells)
@@ -83,7 +85,7 @@ def _fault(cell: str) -> str:
     return "has another decimal mark than the other cells" if is_number(cell) else "is not a finite number"
 
 
-def parse(columns: Sequence[Cells], usual: str, others: Sequence[Cells]) -> NDArray[np.float64]:
+def parse(columns: Sequence[ColumnText], usual: str, others: Sequence[ColumnText]) -> NDArray[np.float64]:
     """Shape (rows, columns), under the one decimal mark that fits every cell, with NaN for what is missing.
 
     If both fit, the `usual` mark is taken, provided that the cells have it or the table's `others` show it.

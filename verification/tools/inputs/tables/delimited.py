@@ -10,6 +10,7 @@ from verification.tools.inputs.tables.decimals import is_number
 from verification.tools.inputs.tables.layout import SAMPLE, trimmed, usual_width
 
 DELIMITERS = "\t;|, "  #: a tie goes to the earlier, since a comma may be a decimal mark
+ROW_NAME = {",": r'"\d+",', "\t": ""}  #: between commas, a cell too many may come from a decimal comma
 HEAD = 200_000  #: characters that are looked at
 
 
@@ -86,22 +87,28 @@ def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         ) from None
 
 
-def is_cut_short(tail: list[str], delimiter: str) -> bool:
-    """Whether the last of these lines, which has no line ending, looks unfinished beside those before it."""
+def header_over_row_names(head: str, delimiter: str) -> str | None:
+    """The header's line, if it is one name short because R or pandas began each row with a name or a number."""
+    lines = [line for line in head[:HEAD].split("\n")[:SAMPLE] if line.strip()]
+    rows = [_split(_unquoted(line), delimiter) for line in lines]
+    width = usual_width(rows)
+    first = next((i for i, row in enumerate(rows) if len(row) == width), 0)
+    if not first or len(rows[first - 1]) != width - 1 or lines[first - 1].startswith("#"):
+        return None
+    body = rows[first:]
+    is_data = any(map(is_number, body[0])) and any(row[-1].strip() for row in body)
+    are_named = all(re.match(ROW_NAME.get(delimiter, r'"| *\d+\b'), line) for line in lines[first:])
+    return lines[first - 1] if is_data and are_named and len({row[0] for row in body}) == len(body) else None
+
+
+def is_unfinished(tail: list[str], delimiter: str) -> bool:
+    """Whether the last of these lines lacks a closing quotation mark, a cell or an exponent that the one above has."""
     if tail[-1].count('"') % 2:
         return "".join(tail).count('"') % 2 == 1  # or else it ends a cell of several lines
-    *above, last = (_split(_unquoted(line), delimiter) for line in tail)
-    if len(above) < 3:
+    if len(tail) < 4:  # too few to show what a whole row is like
         return False
-    if len(last) < min(map(len, above)):
-        return True
-    if tail[-1].endswith('"') or len(last) != len(above[-1]):
-        return False
-    cell, before = last[-1], above[-1][-1]
-    if cell != before and before.startswith(cell):
-        return True
-    if re.search(r"e[+-]?\d\d+$", cell, re.IGNORECASE) or not is_number(before):
-        return False
-    if "e-" in before.lower() and not re.fullmatch(r"0([.,]\d+)?", cell) and not cell.isalpha():  # it lost its exponent
-        return True
-    return not cell.isalpha() and len(cell) < min(len(row[-1]) for row in above) - 1
+    above, last = (_split(_unquoted(line), delimiter) for line in tail[-2:])
+    if len(last) != len(above) or not is_number(above[-1]):
+        return len(last) < len(above)
+    stump = r"([1-9]([.,]\d*)?(e-?0?)?)?" if "e-" in above[-1].lower() else r"([\d.,]+e-?)?"
+    return bool(re.fullmatch(stump, last[-1].strip(), re.IGNORECASE))

@@ -1,7 +1,8 @@
-"""Tables that are not delimited text: JSON, Parquet and Excel."""
+"""Tables in JSON and in Excel's xlsx."""
 
 import importlib
 import json
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,35 +11,41 @@ from itertools import islice
 from typing import IO, Any
 
 from verification.core.names import normal
-from verification.tools.inputs.tables.cells import BATCH, Batch, Row
+from verification.tools.inputs.tables.cells import BATCH, TYPED, Batch, Row
 from verification.tools.inputs.tables.layout import SAMPLE, trimmed
-from verification.tools.inputs.tables.text import within_limit
+from verification.tools.inputs.tables.text import LIMITS, PastLimitError, within_limit
 
 REMARKS = ("#", "//", "```")  #: lines around JSON Lines that hold no data
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)  # numbers stay text, as in a CSV
 _WORDS = {None: "", True: "true", False: "false"}
 
 
-def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(record := dict(pairs)) < len(pairs):
+        for key, value in pairs:
+            if value != record[key]:
+                raise ValueError(f"a JSON object has two values for the key {key[:80]!r}")
+    return record
+
+
+_DECODER = json.JSONDecoder(
+    parse_float=f"{{}}{TYPED}".format, parse_int=str, parse_constant=str, object_pairs_hook=_object
+)
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Nested keys are joined with points."""
-    cells: dict[str, str] = {}
     for key, value in record.items():
         if isinstance(value, dict):
-            cells |= _flat(value, f"{prefix}{key}.")
+            yield from _flat(value, f"{prefix}{key}.")
         else:
-            cells[prefix + key] = value if isinstance(value, str) else _text(value)
-    return cells
-
-
-def _text(value: Any) -> str:
-    return json.dumps(value) if isinstance(value, list | dict) else _WORDS.get(value, value)
+            yield prefix + key, json.dumps(value) if isinstance(value, list) else _WORDS.get(value, value)
 
 
 def json_record(line: str) -> dict[str, Any] | None:
     """The object that this line holds, if it holds a whole one."""
     try:
         record = _DECODER.decode(line)
-    except (ValueError, RecursionError):
+    except (json.JSONDecodeError, RecursionError):
         return None
     return record if isinstance(record, dict) else None
 
@@ -53,9 +60,13 @@ def json_lines(lines: Iterable[str]) -> Iterator[tuple[int, dict[str, Any]]]:
 
 def json_document(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
     """A list of objects or of lists, alone or as the longest list in an object; or an object of columns."""
+    within_limit("numbers in a table", text.count(","))  # before decoding, which takes twenty times the memory
+    within_limit("rows", sum(1 for _ in islice(re.finditer(r"[]}]\s*,\s*[\[{]", text), LIMITS["rows"])) + 1)
+    for column in re.finditer(r"\[[^]\[{}]{1000,}", text):
+        within_limit("rows", text.count(",", *column.span()) + 1)
     try:
         document = _DECODER.decode(text)
-    except (ValueError, RecursionError) as error:
+    except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"not valid JSON: {error}") from None
     if isinstance(document, dict):
         lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
@@ -72,7 +83,7 @@ def json_document(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
 def json_batches(records: Iterator[tuple[int, dict[str, Any]]]) -> Iterator[Batch]:
     while batch := list(islice(records, BATCH)):
         try:
-            rows = [row if set(map(type, row.values())) <= {str} else _flat(row) for _, row in batch]
+            rows = [row if set(map(type, row.values())) <= {str} else _object(list(_flat(row))) for _, row in batch]
         except RecursionError:
             raise ValueError("the JSON is nested too deeply") from None
         keys = dict.fromkeys(key for row in rows for key in row)
@@ -81,7 +92,7 @@ def json_batches(records: Iterator[tuple[int, dict[str, Any]]]) -> Iterator[Batc
 
 
 @contextmanager
-def _reading(kind: str, module: str) -> Iterator[Any]:
+def reading(kind: str, module: str) -> Iterator[Any]:
     """The optional library for this kind of file. Its many kinds of error become one."""
     try:
         library = importlib.import_module(module)
@@ -90,47 +101,27 @@ def _reading(kind: str, module: str) -> Iterator[Any]:
         raise ValueError(f'reading {kind} needs {package}: install the extra "sdot-verify[tables]"') from None
     try:
         yield library
-    except MemoryError:
+    except (MemoryError, PastLimitError):
         raise
     except Exception as error:
-        if type(error) is ValueError:
-            raise
         raise ValueError(f"not a readable {kind} file: {error}") from None
-
-
-def parquet_batches(file: IO[bytes]) -> Iterator[Batch]:
-    """Rows are numbered from 1."""
-    with _reading("Parquet", "pyarrow.parquet") as parquet:
-        import pyarrow as pa
-
-        table = parquet.ParquetFile(file)
-        facts, schema = table.metadata, table.schema_arrow
-        within_limit("rows", facts.num_rows)
-        within_limit("bytes in a table", sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups)))
-        # pandas stores an index that counts evenly as its start and step alone.
-        indices = (schema.pandas_metadata or {}).get("index_columns", [])
-        ranges = [index for index in indices if isinstance(index, dict) and index["name"]]
-        kept = [field.name for field in schema if not field.name.startswith("__index_level_")]
-        start = 0
-        for batch in table.iter_batches(10 * BATCH, columns=kept):
-            within_limit("bytes in a table", batch.nbytes)
-            rows = range(start, start + len(batch))
-            cells = {str(index["name"]): [str(index["start"] + index["step"] * i) for i in rows] for index in ranges}
-            for name, column in zip(batch.schema.names, batch.columns, strict=True):
-                try:
-                    cells[name] = column.cast(pa.string()).fill_null("").to_pylist()
-                except pa.ArrowException:  # such as lists, or bytes
-                    cells[name] = ["" if value is None else str(value) for value in column.to_pylist()]
-            start = rows.stop
-            yield range(rows.start + 1, rows.stop + 1), cells
 
 
 def _worksheet_rows(worksheet: Any) -> Iterator[Row]:
     worksheet.reset_dimensions()  # which some programs state wrongly
     for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
         within_limit("rows", number - 1)
-        if row := trimmed(["" if value is None else str(value) for value in values]):
+        cells = ["" if value is None else str(value) + (TYPED if type(value) is float else "") for value in values]
+        if row := trimmed(cells):
             yield number, row
+
+
+def _refuse_large_workbook(archive: zipfile.ZipFile) -> None:
+    """Counting the rows' tags is a hundred times as quick as reading them."""
+    within_limit("bytes in a table", sum(member.file_size for member in archive.infolist()))
+    for name in archive.namelist():
+        with archive.open(name) as member:
+            within_limit("rows", sum(piece.count(b"row>") for piece in iter(lambda: member.read(2**20), b"")) - 1)
 
 
 def excel_rows(file: IO[bytes], names: Sequence[str]) -> Iterator[Row]:
@@ -141,11 +132,13 @@ def excel_rows(file: IO[bytes], names: Sequence[str]) -> Iterator[Row]:
         sample = islice(_worksheet_rows(worksheet), SAMPLE)
         return max((len(wanted & set(map(normal, row))) for _, row in sample), default=-1)
 
-    with _reading("xlsx", "openpyxl") as openpyxl:
+    with reading("xlsx", "openpyxl") as openpyxl:
         with zipfile.ZipFile(file) as archive:
-            within_limit("bytes in a table", sum(member.file_size for member in archive.infolist()))
             if not any(name.startswith("xl/") for name in archive.namelist()):
-                raise ValueError("a zip archive, but not an xlsx workbook: unpack it, or save it as CSV")
+                raise ValueError("it is another kind of zip archive: unpack it, or save it as CSV")
+            _refuse_large_workbook(archive)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
             workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        yield from _worksheet_rows(max((s for s in workbook.worksheets if s.sheet_state == "visible"), key=merit))
+        if not (visible := [worksheet for worksheet in workbook.worksheets if worksheet.sheet_state == "visible"]):
+            raise ValueError("it shows no worksheet, or is Strict Open XML: save it as an ordinary Excel workbook")
+        yield from _worksheet_rows(max(visible, key=merit))

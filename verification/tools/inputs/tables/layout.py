@@ -7,6 +7,7 @@ from itertools import chain, islice
 from verification.core.names import normal
 from verification.tools.inputs.tables.cells import Row
 from verification.tools.inputs.tables.decimals import is_number
+from verification.tools.inputs.tables.text import MissingDataError
 
 SAMPLE = 60  #: rows that are looked at, not counting comments
 
@@ -48,11 +49,9 @@ def _header(sample: list[Row], names: Sequence[str], spaced: bool) -> Row:
     full = next(entry for entry in plain if len(entry[1]) == width or (len(entry[1]) > width and not spaced))
     if (place := sample.index(full)) and any(map(is_number, full[1])):
         line, above = sample[place - 1]
-        if above[0].startswith("#") and len(uncommented(above, spaced)) >= len(full[1]):  # as numpy.savetxt writes it
-            if not spaced or len(uncommented(above, spaced)) == width:
-                return line, uncommented(above, spaced)
-        elif spaced and len(above) == width - 1 and full[1][0] in ("0", "1"):
-            return line, above
+        header = uncommented(above, spaced)  # as numpy.savetxt writes it
+        if above[0].startswith("#") and len(header) >= len(full[1]) and (not spaced or len(header) == width):
+            return line, header
     return full
 
 
@@ -69,12 +68,9 @@ class Layout:
                 break
             sample += more
         if not sample:
-            raise ValueError("the file is empty")
+            raise MissingDataError("the file is empty")
         self.line, header = _header(sample, names, spaced)
         below = [(line, row) for line, row in sample if line > self.line]
-        labels = [row[0] for _, row in below[:3] if len(row) == len(header) + 1]
-        if spaced and labels in (["0", "1", "2"], ["1", "2", "3"]):  # R and pandas number the rows, without a name
-            header = ["", *header]
         self.header = [name.strip() for name in header]
         self.repeats: list[int] = []  #: the lines at which the header comes again, as in files that were joined
         self._written, self._rows, self._spaced = dict(sample)[self.line].copy(), chain(below, rows), spaced

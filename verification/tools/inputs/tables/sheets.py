@@ -1,8 +1,7 @@
 """The one reader of tables, histories and logs. See docs/files.md."""
 
-import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -13,16 +12,18 @@ from numpy.typing import NDArray
 from verification.core.names import normal, unknown
 from verification.tools.inputs.tables import formats
 from verification.tools.inputs.tables.amounts import plain_numbers
-from verification.tools.inputs.tables.cells import Batch, Cells, batches, gather
-from verification.tools.inputs.tables.decimals import MISSING as MISSING
-from verification.tools.inputs.tables.decimals import STYLES as STYLES
+from verification.tools.inputs.tables.cells import ColumnText, Table, batches, gather
 from verification.tools.inputs.tables.decimals import BadCellError, parse
-from verification.tools.inputs.tables.delimited import delimited_rows, find_delimiter, is_cut_short
+from verification.tools.inputs.tables.delimited import (
+    delimited_rows,
+    find_delimiter,
+    header_over_row_names,
+    is_unfinished,
+)
 from verification.tools.inputs.tables.layout import Layout
-from verification.tools.inputs.tables.text import LARGEST, Source, blocks, opened, within_limit
+from verification.tools.inputs.tables.text import LARGEST, MissingDataError, Source, blocks, opened, within_limit
 
 SIZE = "bytes in a table"
-TAIL = 20  #: lines that an unfinished last line is compared with
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Sheet:
     header: list[str]
     header_line: int
     lines: list[int]  #: the line number of each row of data
-    columns: list[Cells]
+    columns: list[ColumnText]
     usual_mark: str = "."  #: the decimal mark, where the numbers leave it open
     repeats: list[int] = field(default_factory=list)  #: the lines at which the header comes again
     cut_line: int | None = None  #: an unfinished last line, which was left out
@@ -45,13 +46,17 @@ class Sheet:
         still being written, or whose writer died.
         """
         with opened(path, SIZE) as file:
-            start = file.read(5)
+            start = file.peek()
             if not re.match(b"PAR1[\x15\0]|PK\3\4|\xd0\xcf\x11\xe0", start):  # a header may start with PAR1 too
                 return _from_text(path, names, growing)
-            if not isinstance(file, io.BufferedReader | io.BytesIO):
+            if not file.seekable():
                 raise ValueError("Parquet and xlsx are compressed already: decompress this file once")
             if start.startswith(b"PAR1"):
-                return _from_records(formats.parquet_batches(file))
+                with formats.reading("Parquet", "pyarrow.parquet"):
+                    from verification.tools.inputs.tables.parquet import read_parquet
+
+                    header, table = read_parquet(file, names)
+                return _from_records(table, header)
             if start.startswith(b"PK"):
                 return _from_layout(Layout(formats.excel_rows(file, names), names))
         raise ValueError("not a text file, but an old or encrypted Office file: save it as xlsx or CSV")
@@ -66,10 +71,10 @@ class Sheet:
         if self.names.count(wanted) > 1:
             raise ValueError(f"row {self.header_line}: more than one column is named {name!r}")
         if wanted not in self.names:
-            raise unknown("column", name, self.header)
+            raise MissingDataError(str(unknown("column", name, self.header)))
         return self.names.index(wanted)
 
-    def cells(self, columns: Sequence[int]) -> tuple[list[int], list[Cells]]:
+    def cells(self, columns: Sequence[int]) -> tuple[list[int], list[ColumnText]]:
         """The line numbers of the data, and the text of each of `columns`."""
         within_limit("numbers in a table", len(columns) * len(self.lines))
         if not self.lines:
@@ -91,7 +96,7 @@ class Sheet:
         if not cells:
             return np.empty((len(lines), 0))
         try:
-            columns = [plain_numbers(Cells.of(column), i, self.usual_mark) for i, column in enumerate(cells)]
+            columns = [plain_numbers(ColumnText.of(column), i, self.usual_mark) for i, column in enumerate(cells)]
             values = parse(columns, self.usual_mark, self.columns)
             if not missing:
                 _refuse(np.isnan(values), "is not a number: fill it in or remove the row")
@@ -110,41 +115,46 @@ def _refuse(bad: NDArray[np.bool_], cause: str) -> None:
         raise BadCellError(int(bad[row].argmax()), row, cause)
 
 
-def _from_records(source: Iterable[Batch]) -> Sheet:
-    lines, columns = gather(source)
+def _from_records(table: Table, header: Sequence[str] = ()) -> Sheet:
+    lines, columns = table
     if not columns:
-        raise ValueError("the file is empty")
-    return Sheet([str(key).strip() for key in columns], 1, lines, list(columns.values()))
+        raise MissingDataError("the file is empty")
+    return Sheet([str(name).strip() for name in header or columns], 1, lines, list(columns.values()))
 
 
 def _from_layout(layout: Layout, usual_mark: str = ".") -> Sheet:
     lines, columns = gather(batches(iter(layout), len(layout.header)))
-    cells = list(columns.values()) or [Cells.of([]) for _ in layout.header]
+    cells = list(columns.values()) or [ColumnText.of([]) for _ in layout.header]
     return Sheet(layout.header, layout.line, lines, cells, usual_mark, layout.repeats)
 
 
 def _from_text(source: Source, names: Sequence[str], growing: bool) -> Sheet:
-    head, end, count = "", "", 1
+    head = next(blocks(source, SIZE), "")
+    opening = [line for line in head.split("\n", 100) if line.strip() and not line.startswith(formats.REMARKS)]
+    is_json = re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', "".join(opening[:2]))
+    if is_json and (len(opening) == 1 or formats.json_record(opening[0]) is None):
+        return _from_records(gather(formats.json_batches(formats.json_document("".join(blocks(source, SIZE))))))
+    end, count = "", 1
     for block in blocks(source, SIZE):  # a first, quick pass, so that a file past a limit is refused at once
-        head, end, count = head or block, end[-10_000:] + block, count + block.count("\n")
+        end = end[-10_000:] + block
+        count += block.count("\n")
         within_limit("rows", count - 2)
-    tail = [line for line in end.rsplit("\n", TAIL)[1:] if line.strip()]
-    is_open = growing and bool(tail) and bool(end.rpartition("\n")[2].strip())
+    tail = [line for line in end.rsplit("\n", 20)[1:] if line.strip()]
+    is_open = growing and len(opening) > 1 and bool(end.rpartition("\n")[2].strip())
 
     def lines(cut: bool) -> Iterator[str]:
         every = chain.from_iterable(block.removesuffix("\n").split("\n") for block in blocks(source, SIZE))
         return islice(every, count - 1) if cut else every
 
-    opening = [line for line in head.split("\n", 100) if line.strip() and not line.startswith(formats.REMARKS)]
-    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', "".join(opening[:2])):
-        if len(opening) == 1 or formats.json_record(opening[0]) is None:
-            return _from_records(formats.json_batches(formats.json_document("".join(blocks(source, SIZE)))))
+    if is_json:
         cut = is_open and formats.json_record(tail[-1]) is None
-        sheet = _from_records(formats.json_batches(formats.json_lines(lines(cut))))
+        sheet = _from_records(gather(formats.json_batches(formats.json_lines(lines(cut)))))
     else:
         delimiter = find_delimiter(head, names)
-        cut = is_open and is_cut_short(tail, delimiter)
-        layout = Layout(delimited_rows(lines(cut), delimiter), names, delimiter == " ")
+        cut = is_open and is_unfinished(tail, delimiter)
+        short_header = header_over_row_names(head, delimiter)
+        named = (f'""{delimiter}{line}' if line == short_header else line for line in lines(cut))
+        layout = Layout(delimited_rows(named, delimiter), names, delimiter == " ")
         if len(layout.header) == 1:  # so that a comma is a decimal mark
             delimiter = ";"
             layout = Layout(delimited_rows(lines(cut), delimiter), names)
