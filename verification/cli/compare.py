@@ -12,7 +12,7 @@ from verification.cli.options import Jobs, Json, Seed, Source, computing, finish
 if TYPE_CHECKING:
     from verification.core.findings import Finding
 
-POLICIES = "paper, advised, self-tuning, random or MODULE:FACTORY. By default the first four."
+POLICIES = "paper, advised, self-tuning, random, dual-descent or MODULE:FACTORY. By default the first four, or five."
 
 
 def _show_comparison(document: dict[str, Any], finding: "Finding") -> None:
@@ -30,6 +30,7 @@ def compare(
     policies: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=POLICIES)] = None,
     steps: Annotated[int | None, Option(help="By default 100,000, or fewer if that would take over a minute.")] = None,
     replicates: Annotated[int | None, Option(help="By default 8 to 32.")] = None,
+    exact: Annotated[bool, Option("--exact", help="Keep the shares of the steps as exact capacities.")] = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a report with the curves here.")] = None,
     time_limit: TimeLimit = 30,
     seed: Seed = 0,
@@ -40,7 +41,7 @@ def compare(
     from verification.tools.compare.command import run_comparison
 
     with computing(jobs, None, None, out) as (compute, _):
-        document, results = run_comparison(problem, policies, steps, replicates, seed, compute, time_limit)
+        document, results = run_comparison(problem, policies, steps, replicates, seed, compute, time_limit, exact)
         if out:
             from verification.report.output import write_report
 

@@ -9,7 +9,7 @@ import sdot
 import verification
 from verification.conformance import Reference
 from verification.tools.compare import command as comparing
-from verification.tools.race import at_random
+from verification.tools.race import at_random, self_tuning
 
 EXAMPLE = f"{Path(__file__).parents[3] / 'examples/library_policy.py'}:LibraryPolicy"
 
@@ -38,7 +38,7 @@ def test_the_command_ranks_the_built_in_policies_and_draws_them(command, tmp_pat
     code, out, _ = command("compare", "cube", "--steps", 1000, "--replicates", 4, "--out", tmp_path)
     assert code == 0
     assert "does best" in out.splitlines()[0]
-    assert sum(line.count("±") == 4 for line in out.splitlines()) == 4 + 3
+    assert sum(line.startswith("random ") and "[" in line for line in out.splitlines()) == 2
     results = json.loads((tmp_path / "results.json").read_text("utf-8"))
     (study,) = results["studies"]
     assert (results["profile"], study["tables"][0]["rows"][3][0]) == ("compare", "random")
@@ -113,6 +113,7 @@ def test_the_example_learns():
         (["mine.py"], "MODULE:FACTORY"),
         (["math:pi"], "not callable"),
         (["--steps", 0], "steps"),
+        (["--exact", "--steps", 10**9], "--exact takes 8,333,333 steps"),
         (["--replicates", 1], "replicates"),
         (["--time-limit", 0], "time limit"),
     ],
@@ -139,3 +140,51 @@ def test_real_costs_are_set_beside_the_optimum_and_the_best_rule_within_the_mode
     assert document["optimal_cost"] == pytest.approx(1 / 24 + 1 / 6, abs=0.002)
     assert document["best_in_model"] > document["optimal_cost"] + 0.1
     assert document["policies"][0]["cost"]["value"] == pytest.approx(1 / 3, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("noise", "algorithm", "has_bound", "is_drawn"),
+    [
+        (sdot.LaplaceNoise(0.5), sdot.Algorithm(2, estimator="known"), True, True),
+        (sdot.LaplaceNoise(0.5), sdot.Algorithm(2, exploration=None), False, False),
+        (sdot.GaussianNoise(0.5), sdot.Algorithm(2, exploration=sdot.ExplorationSets(3)), True, False),
+        (sdot.GaussianNoise(0.01), sdot.Algorithm(2, exploration=sdot.ExplorationSets(7)), True, True),
+    ],
+)
+def test_the_efficiency_bound_is_drawn_only_where_it_holds(noise, algorithm, has_bound, is_drawn):
+    problem = sdot.Problem([0.3, 0.7], sdot.Box([0], [1]), sdot.Linear([[1], [0]]), noise, algorithm)
+    document, results = comparing.run_comparison(problem, ["paper"], 2000, 4, 0, None, None)
+    assert (document["efficiency_bound"] is not None) == has_bound
+    assert ("efficiency bound" in [series.label for series in results.studies[0].figures[-1].series]) == is_drawn
+
+
+def test_with_exact_capacities_the_counts_are_kept_or_the_overshoot_is_shown(command):
+    code, document, _ = command("compare", "cube", "--exact", "--steps", 301, "--replicates", 4, "--json")
+    assert (code, document["capacities"], document["ranked_by"]) == (0, [151, 90, 60], "hindsight_regret")
+    found = by_name(document)
+    for name in ("self-tuning", "dual-descent", "random"):
+        assert found[name]["overshoot"] == {"value": 0, "low": 0, "high": 0}
+    assert found["paper"]["overshoot"]["value"] > 0
+    assert 0 < found["dual-descent"]["hindsight_regret"]["value"] < 0.3
+    assert found["random"]["hindsight_regret"]["value"] == pytest.approx(1, abs=0.1)
+
+
+def test_overshooting_does_not_win_and_a_users_policy_is_told_the_capacities():
+    problem = verification.load_problem("cube").with_algorithm(estimator="known")
+    policies = {
+        "cheapest": lambda setting: Batches(lambda x: setting.costs(x).argmin(1)),
+        "mine": lambda setting: self_tuning(setting),
+        "raises": lambda setting: 1 / 0,
+    }
+    document = verification.compare(problem, policies, 500, 4, exact=True)
+    cheapest, mine, raises = document["policies"]
+    assert cheapest["hindsight_regret"]["value"] < 0 < mine["hindsight_regret"]["value"]
+    assert (document["best"], mine["overshoot"]["value"], raises["overshoot"]) == ("mine", 0, None)
+    alone = verification.compare(problem, {"cheapest": policies["cheapest"]}, 500, 4, exact=True)
+    assert alone["summary"].startswith("No policy keeps the counts.")
+
+
+def test_without_capacities_dual_descent_is_tuned_to_keep_the_shares():
+    (rival,) = verification.compare("cube", ["dual-descent"], 2000, 4)["policies"]
+    assert rival["share_miss"]["value"] < 0.03
+    assert rival["wrong"]["value"] < 0.15

@@ -2,32 +2,38 @@
 
 import shlex
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
-from typing import Any
+from typing import Any, TypeVar
 
 from sdot import Algorithm, Problem
 from sdot.arguments import integer
 from verification.core.engine import Compute, checkpoints
 from verification.core.findings import FORMAT, Results, plain
 from verification.core.names import normal, unknown
+from verification.core.problems.recorded import visible_dimension
 from verification.core.suite.entries import conclude
 from verification.core.suite.record import record
 from verification.core.theory import Prediction
-from verification.tools.compare.standings import Standings
+from verification.tools.compare import dual_descent, page
+from verification.tools.compare.hindsight import hindsight, places
+from verification.tools.compare.standings import standings
 from verification.tools.inputs.problems.problem_file import Source, Stated, as_stated
-from verification.tools.inputs.tables.text import within_limit
-from verification.tools.race import Contestant, Guest, Named, Outcome, PolicyError, at_random, race, self_tuning
+from verification.tools.inputs.tables.text import LIMITS, within_limit
+from verification.tools.race import Contestant, IsolatedPolicy, Named, PolicyError, Runs, at_random, race, self_tuning
 from verification.tools.race.workers import checked_limit
 from verification.tools.tuning.budget import self_tuning_work, step_work
 from verification.tools.tuning.search import advise
 
-BUILT_IN = ["paper", "advised", "self-tuning", "random"]
+T = TypeVar("T")
+DEFAULT = ["paper", "advised", "self-tuning", "random"]
+BUILT_IN = [*DEFAULT, "dual-descent"]  #: the default with exact capacities
 Policy = str | Contestant
 Policies = Iterable[Policy] | Mapping[str, Policy]
 STEPS = [10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000]  #: the default is one of these
 FEWEST_REPLICATES, MOST_REPLICATES = 8, 32  #: by default
 SECONDS = 60  #: of one core, for the race at its default size
+SEARCH_STEPS, SEARCH_REPLICATES = 100_000, 4  #: for dual descent, whose best step is c/√T with much the same c at any T
 
 
 def _entered(policy: Policy) -> Policy | Named:
@@ -42,11 +48,12 @@ def _entered(policy: Policy) -> Policy | Named:
     return policy
 
 
-def _entries(policies: Policies | None) -> dict[str, Policy | Named]:
+def _entries(policies: Policies | None, exact: bool) -> dict[str, Policy | Named]:
     if isinstance(policies, Mapping) and policies:
         return {str(name): _entered(policy) for name, policy in policies.items()}
     entries: dict[str, Policy | Named] = {}
-    for policy in [policies] if isinstance(policies, str) or callable(policies) else list(policies or BUILT_IN):
+    listed = [policies] if isinstance(policies, str) or callable(policies) else list(policies or ())
+    for policy in listed or (BUILT_IN if exact else DEFAULT):
         if not isinstance(policy, str):
             name = getattr(policy, "__name__", type(policy).__name__)
             name = f"{name} {len(entries) + 1}" if name in entries else name
@@ -58,71 +65,91 @@ def _entries(policies: Policies | None) -> dict[str, Policy | Named]:
 
 def _built_in_seconds(problem: Problem, policy: Policy, steps: int) -> float:
     """For one replicate. It follows from the problem's size, so that a seed fixes the result."""
+    if policy == "dual-descent":  # with its share of the search, which tries about 36 settings
+        work = steps * (600 + 2 * len(problem.targets) * visible_dimension(problem) ** 2)
+        return work * (1 + 36 * SEARCH_REPLICATES / FEWEST_REPLICATES) / 2e9
     work = self_tuning_work(problem, steps) if policy == "self-tuning" else steps * (600 + step_work(problem))
     return work / 2e9
 
 
-def _pilot(guest: Guest, most: int, allowance: float) -> tuple[float, float]:
-    """Seconds to make a user's policy, and for each step: from runs that grow to a fair part of the allowance."""
-
-    def timed(steps: int) -> float:
-        start = time.perf_counter()
-        guest.race([steps], 1)
-        return time.perf_counter() - start
-
-    making = timed(1)
-    for steps in [min(steps, most) for steps in STEPS]:
-        stepping = max(timed(steps) - making, 0)
-        if stepping + making > allowance / 5 or steps >= most / 5:
-            break
-    return making, stepping / steps
-
-
-class _Comparison:
+class _Field:
     """The policies that are still in the race, and why the others are out."""
 
-    def __init__(self, ours: dict[str, Any], guests: dict[str, Guest], prediction: Prediction) -> None:
-        self.ours, self.guests, self.prediction = ours, guests, prediction
+    def __init__(
+        self, ours: dict[str, Any], theirs: dict[str, IsolatedPolicy], prediction: Prediction, exact: bool
+    ) -> None:
+        self.ours = ours
+        self.theirs = theirs
+        self.problem = prediction.problem
+        self.oracle = prediction.oracle
+        self.exact = exact
         self.failures: dict[str, str] = {}
-        self.settings: dict[str, Algorithm] = {}  #: of those that are Algorithm 1
+        self.settings: dict[str, Contestant] = {}  #: of ours, once they have run
 
-    def each_guest(self, action: Any) -> dict[str, Any]:
+    def capacities(self, steps: int) -> list[int] | None:
+        return places(self.problem.targets, steps) if self.exact else None
+
+    def each_of_theirs(self, action: Callable[[IsolatedPolicy], T]) -> dict[str, T]:
         results = {}
-        for name, guest in self.guests.items():
+        for name, policy in self.theirs.items():
             try:
                 if name not in self.failures:
-                    results[name] = action(guest)
+                    results[name] = action(policy)
             except PolicyError as error:
                 self.failures[name] = str(error)
         return results
+
+    def timed(self, policy: IsolatedPolicy, steps: int = 1) -> float:
+        start = time.perf_counter()
+        policy.race([steps], 1, capacities=self.capacities(steps))
+        return time.perf_counter() - start
+
+    def _pilot(self, policy: IsolatedPolicy, most: int, allowance: float) -> tuple[float, float]:
+        """Seconds to make a user's policy, and for each step: from runs that grow to a fair part of the allowance."""
+        making = self.timed(policy)
+        for steps in [min(steps, most) for steps in STEPS]:
+            stepping = max(self.timed(policy, steps) - making, 0)
+            if stepping + making > allowance / 5 or steps >= most / 5:
+                break
+        return making, stepping / steps
 
     def budget(self, steps: int | None, replicates: int | None) -> tuple[int, int]:
         """The most steps that fit the time with few replicates, and then the most replicates."""
         if steps and replicates:
             return steps, replicates
         runs = replicates or FEWEST_REPLICATES
-        paces = self.each_guest(lambda guest: _pilot(guest, steps or STEPS[-1], SECONDS / runs / len(self.guests)))
+        paces = self.each_of_theirs(lambda p: self._pilot(p, steps or STEPS[-1], SECONDS / runs / len(self.theirs)))
 
         def seconds(n: int) -> float:
-            ours = sum(_built_in_seconds(self.prediction.problem, policy, n) for policy in self.ours.values())
+            ours = sum(_built_in_seconds(self.problem, policy, n) for policy in self.ours.values())
             return ours + sum(making + n * stepping for making, stepping in paces.values())
 
         steps = steps or max((n for n in STEPS if runs * seconds(n) <= SECONDS), default=STEPS[0])
         counts = range(FEWEST_REPLICATES, MOST_REPLICATES + 1, 8)
         return steps, replicates or max((r for r in counts if r * seconds(steps) <= SECONDS), default=runs)
 
-    def run(self, steps: int, replicates: int, seed: int, compute: Compute) -> dict[str, Outcome]:
-        n, problem, oracle = checkpoints(steps), self.prediction.problem, self.prediction.oracle
-        outcomes = self.each_guest(lambda guest: guest.race(n, replicates, compute.progress))
-        named: dict[str, Any] = {"paper": problem.algorithm, "self-tuning": self_tuning, "random": at_random}
-        for name, policy in self.ours.items():
-            contestant = named.get(policy, policy)
-            if policy == "advised":
-                contestant = advise(problem, oracle, steps, seed, compute).problem.algorithm
-            if isinstance(contestant, Algorithm):
-                self.settings[name] = contestant
-            outcomes |= race(problem, oracle.g_star, {name: contestant}, n, replicates, seed, "compare", compute)
-        return outcomes
+    def _contestant(self, policy: Any, steps: int, seed: int, compute: Compute) -> Contestant:
+        """Settings are searched for on arrivals other than the race's."""
+        if policy == "advised":
+            return advise(self.problem, self.oracle, steps, seed, compute).problem.algorithm
+        if policy == "dual-descent":
+            steps = min(steps, SEARCH_STEPS)
+            search = SEARCH_REPLICATES, seed, "search", compute, self.capacities(steps)
+            return dual_descent.tune(self.problem, self.oracle, steps, *search)[0]
+        return {"paper": self.problem.algorithm, "self-tuning": self_tuning, "random": at_random}.get(policy, policy)
+
+    def run(self, steps: int, replicates: int, seed: int, compute: Compute) -> dict[str, Runs]:
+        n, capacities = checkpoints(steps), self.capacities(steps)
+        outcomes = self.each_of_theirs(lambda policy: policy.race(n, replicates, compute.progress, capacities))
+        self.settings = {name: self._contestant(policy, steps, seed, compute) for name, policy in self.ours.items()}
+        g_star = self.oracle.g_star
+        return outcomes | race(self.problem, g_star, self.settings, n, replicates, seed, "compare", compute, capacities)
+
+
+def _check_hindsight_fits(problem: Problem, steps: int) -> None:
+    most = LIMITS["numbers in a table"] // (len(problem.targets) + problem.contexts.dimension)
+    if steps > most:
+        raise ValueError(f"the best plan in hindsight holds a whole run in memory: --exact takes {most:,} steps here")
 
 
 def run_comparison(
@@ -133,45 +160,54 @@ def run_comparison(
     seed: int,
     compute: Compute | None,
     time_limit: float | None,
+    exact: bool = False,
 ) -> tuple[dict[str, Any], Results]:
     """The document that `compare` returns, and the same run as a report."""
-    started, compute, entries = time.perf_counter(), compute or Compute(), _entries(policies)
-    seed, time_limit = integer("seed", seed, 0), checked_limit(time_limit)
+    started = time.perf_counter()
+    compute = compute or Compute()
+    entries = _entries(policies, exact)
+    seed = integer("seed", seed, 0)
+    time_limit = checked_limit(time_limit)
     if steps is not None:
         within_limit("steps", steps := integer("steps", steps, STEPS[0]))
     if replicates is not None:
         within_limit("replicates", replicates := integer("replicates", replicates, 2))
     stated = as_stated(source)
-    prediction, notes = Prediction(stated.problem), list(stated.notes)
+    if exact and steps:
+        _check_hindsight_fits(stated.problem, steps)
+    prediction = Prediction(stated.problem)
     with ExitStack() as stack:
-        ours, guests = {}, {}
+        ours, theirs = {}, {}
         for name, policy in entries.items():
             if isinstance(policy, str | Algorithm):
                 ours[name] = policy
             else:
-                guest = Guest(
+                isolated = IsolatedPolicy(
                     stated.problem, prediction.oracle.g_star, policy, seed, "compare", compute.jobs, time_limit
                 )
-                guests[name] = stack.enter_context(closing(guest))
-        comparison = _Comparison(ours, guests, prediction)
-        comparison.each_guest(lambda guest: guest.race([1], 1))  # a name that cannot be imported is told at once
-        size = comparison.budget(steps, replicates)
-        outcomes = comparison.run(*size, seed, compute)
-    if guests and size != (steps, replicates):
+                theirs[name] = stack.enter_context(closing(isolated))
+        field = _Field(ours, theirs, prediction, exact)
+        field.each_of_theirs(field.timed)  # a name that cannot be imported is told at once
+        size = field.budget(steps, replicates)
+        outcomes = field.run(*size, seed, compute)
+    notes = list(stated.notes)
+    if theirs and size != (steps, replicates):
         notes.append(f"The size of the race was set by timing your policy. Repeat it with {_flags(*size)}.")
-    standings = Standings(stated, prediction, list(entries), outcomes, comparison.failures, comparison.settings)
+    plans = hindsight(stated.problem, *size, seed, "compare") if exact else None
+    found = standings(stated, prediction, list(entries), outcomes, field.failures, field.settings, plans)
     problem = "PROBLEM" if isinstance(source, Problem | Stated) else shlex.quote(str(source))
+    flags = f"{_flags(*size)} --seed {seed}" + (" --exact" if exact else "")
     finding = conclude(
-        standings.items(notes),
+        page.items(found, notes),
         id="compare",
         title="Policies on the same arrivals",
         statement="In each run every policy meets the same arrivals and the same noise.",
         evidence="statistical",
-        command=f"sdot-verify compare {problem} {shlex.join(entries)} {_flags(*size)} --seed {seed}",
+        command=f"sdot-verify compare {problem} {shlex.join(entries)} {flags}",
     )
     document = {"format": FORMAT, "steps": size[0], "replicates": size[1], "seed": seed, "notes": notes}
     results = record("compare", seed, started, title=f"Policies on {problem}", studies=[finding])
-    return plain(document | standings.facts()), results
+    return plain(document | {"summary": page.summary(found)} | found.facts()), results
 
 
 def _flags(steps: int, replicates: int) -> str:
@@ -186,6 +222,7 @@ def compare(
     seed: int = 0,
     compute: Compute | None = None,
     time_limit: float | None = None,
+    exact: bool = False,
 ) -> dict[str, Any]:
     """Race policies on the same arrivals and noise, and return what `sdot-verify compare --json` prints.
 
@@ -193,10 +230,13 @@ def compare(
     ----------
     problem : a Problem, a built-in name or the path of a problem file.
     policies : a list, or a dict with your names for them. Each is "paper", "advised", "self-tuning", "random",
-        "MODULE:FACTORY", a factory that takes a `Setting`, or an `sdot.Algorithm`. By default the first four.
+        "dual-descent", "MODULE:FACTORY", a factory that takes a `Setting`, or an `sdot.Algorithm`. By default the
+        first four, or with `exact` the first five.
     steps, replicates : the length and the number of runs. By default up to 100,000 and 32, to take about a minute.
     seed : the same seed, steps and replicates give the same numbers.
     compute : how many workers there are, and where the built-in policies run.
     time_limit : as for `conform`. A policy that hangs, raises or returns nonsense has its `failure` in the result.
+    exact : whether the target shares of the steps are capacities, to be kept exactly. Each policy then has its
+        `hindsight_regret` and `overshoot`.
     """
-    return run_comparison(problem, policies, steps, replicates, seed, compute, time_limit)[0]
+    return run_comparison(problem, policies, steps, replicates, seed, compute, time_limit, exact)[0]
