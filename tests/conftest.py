@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 import shutil
 import subprocess
@@ -44,31 +45,36 @@ def work_in(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def run_example(command):
-    """Run a block of the manual. Returns what its last command printed."""
+def run_example(command, capsys):
+    """Run a block of the manual. Returns what it printed."""
 
-    def run_line(line):
+    def run_command(line):
         program, *arguments = shlex.split(line, comments=True)
         saved = arguments[-1] if ">" in arguments else None
         arguments = arguments[:-2] if saved else arguments
-        if program == "sdot-verify":
+        if Path(program).name == "sdot-verify":
             exit_code, out, err = command(*arguments)
+            out = out if isinstance(out, str) else json.dumps(out)
         else:
-            module = [] if program == "python" else ["-m", program]
+            module = [] if Path(program).name in ("python", "python3") else ["-m", program]
             done = subprocess.run([sys.executable, *module, *arguments], check=False, capture_output=True, text=True)
             exit_code, out, err = done.returncode, done.stdout, done.stderr
         assert exit_code == 0, f"{line}\n{out}{err}"
         if saved:
-            Path(saved).write_text(out if isinstance(out, str) else json.dumps(out), "utf-8")
-        return out
+            Path(saved).write_text(out, "utf-8")
+        return "" if saved else out
 
     def run(language, code):
         if language == "python":
-            return exec(code, {"__name__": "example"})
+            exec(code, namespace := {"__name__": "example"})
+            for name in re.findall(r"^def (test_\w+)\(\):", code, re.MULTILINE):
+                namespace[name]()
+            return capsys.readouterr().out
         if language == "toml":
             Path("example.toml").write_text(code, "utf-8")
             assert load_problem("example.toml").targets.sum() == pytest.approx(1)
-            return None
-        return [run_line(line) for line in code.splitlines() if shlex.split(line, comments=True)][-1]
+            return ""
+        lines = re.split(r"\n| && ", code.replace("\\\n", " "))
+        return "".join(run_command(line) for line in lines if shlex.split(line, comments=True))
 
     return run
