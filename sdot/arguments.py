@@ -1,6 +1,7 @@
 """Argument checks. Each returns the clean value, or raises a ValueError that names the cause."""
 
 import math
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,11 @@ def proportions(value: Any) -> Array:
     if abs(p.sum() - 1) > 1e-6:
         raise ValueError(f"targets must sum to 1, not {p.sum():.7g}: divide each by their sum")
     return p if abs(p.sum() - 1) < 1e-14 else p / p.sum()
+
+
+def is_empty(batch: object) -> bool:
+    """A period without arrivals or without feedback is no error."""
+    return isinstance(batch, Sized) and getattr(batch, "ndim", 1) > 0 and len(batch) == 0
 
 
 def store(instance: object, **fields: Any) -> None:

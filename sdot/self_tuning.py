@@ -1,7 +1,7 @@
 """A policy with nothing to tune. It is not from the paper, and the paper's theorems do not cover it."""
 
 import math
-from collections.abc import Callable, Sized
+from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
 from typing import Any, Self
@@ -10,20 +10,20 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from sdot.arguments import Array, Mask, array, counts, finite, integer, mask, proportions
+from sdot.arguments import Array, Mask, array, counts, finite, integer, is_empty, mask, proportions
 from sdot.costs import Costs, Linear, SquaredDistance
 from sdot.self_tuning_costs import Belief, Regression
 from sdot.self_tuning_samples import KEPT, Draws, Reservoir
-from sdot.self_tuning_weights import SmoothDual, solve, spread
+from sdot.self_tuning_weights import shares_at, solve, spread, within_chance
 
 GROWTH = 0.1  #: of the number of arrivals in one epoch
 TEMPERATURE = 0.3  #: ε, in units of the costs' spread over √n
-EXPLORATION = 0.2  #: ν, the scale of the Thompson noise in standard errors
+EXPLORATION = 0.1  #: ν, the scale of the Thompson noise in standard errors
 TAILS = 3  #: degrees of freedom of the Thompson noise. Mostly slight, it is now and then large enough to leave a trap
 UNDECIDED = 16  #: kept contexts near a boundary, for each alternative, below which the solve cools no further
 TOLERANCE = 0.05  #: of the solve, in standard errors of a share
 LARGEST = 1e120  #: size of a number whose squares can still be summed
-NO_ROOM = "no eligible alternative has room"
+TOO_LARGE = "the observation is too large: the estimate would overflow"
 
 
 class SelfTuning:
@@ -78,14 +78,14 @@ class SelfTuning:
         # A stream for each purpose, so that the size of a batch changes no draw.
         ties, thompson, sampling = map(np.random.default_rng, np.random.default_rng(rng).integers(2**63, size=3))
         self._ties = Draws(partial(_minus_gumbel, ties), size)
-        self._thompson = Draws(partial(_student, thompson, EXPLORATION), size)
+        self._thompson = Draws(partial(_student, thompson, EXPLORATION), size if costs is None else 0)
         self._regression = Regression(size, self.dimension, model)
         self._belief: Belief | None = None
         self._fitted = 0  # observations in the belief
 
         # With known costs, a context is kept as its costs.
         self._sample = Reservoir(self.dimension if costs is None else size, size, sampling)
-        self._kept_deviates = self._thompson.take(KEPT if costs is None else 0).T
+        self._kept_deviates = self._thompson.take(KEPT).T  # the same in every solve
         self._kept_costs: Array = np.empty((size, 0))
 
         self._epoch_end = 0
@@ -127,20 +127,15 @@ class SelfTuning:
         """The alternative for one context x, shape (d,). `eligible`, K booleans, marks those that it may have."""
         context = np.array(self._context(x))
         allowed = None if eligible is None else mask("eligible", eligible, len(self.g))[None]
-        if self.n >= self._epoch_end or not self._temperature:
+        is_refused = allowed is not None and not np.count_nonzero(self._places[allowed[0]])
+        if self.n >= self._epoch_end or is_refused:
             return int(self._select(context[None], allowed)[0])
         # Within an epoch: what `_select` does, in the fewest calls to NumPy.
-        if allowed is not None and not np.count_nonzero(self._places[allowed[0]]):
-            raise ValueError(NO_ROOM)
-        if self._belief:
-            inputs = context
-            costs = self._belief.draw_one(context, self._thompson.take(1)[0])
-        else:
-            inputs = costs = self._inputs(context[None])[0]
-        scores = costs - self.g + self._temperature * self._ties.take(1)[0]
+        inputs = context if self.costs is None else self._inputs(context[None])[0]
+        scores = self._scores(inputs, self._thompson.take(1)[0], self._ties.take(1)[0])
         k = int(scores.argmin())
         if not self._places[k] or (allowed is not None and not allowed[0, k]):
-            k = int(_least(scores[None], self._with_room(allowed))[0])
+            k = int(self._least(scores[None], allowed)[0])
         self._sample.offer(inputs[None], allowed)
         self._chosen[k] += 1
         self._places[k] -= 1
@@ -154,7 +149,7 @@ class SelfTuning:
 
         `eligible` has shape (N, K). If any row is refused, the whole batch is.
         """
-        if _is_empty(X):
+        if is_empty(X):
             return np.empty(0, np.intp)
         X = array("X", X, None, self.dimension)
         return self._select(X, None if eligible is None else mask("eligible", eligible, len(X), len(self.g)))
@@ -166,7 +161,7 @@ class SelfTuning:
 
     def observe_many(self, X: ArrayLike, k: ArrayLike, w: ArrayLike) -> None:
         """Learn from the rows of X, shape (N, d), with their alternatives k and noisy costs w, each of shape (N,)."""
-        if all(map(_is_empty, (X, k, w))):
+        if all(map(is_empty, (X, k, w))):
             return
         X = array("X", X, None, self.dimension)
         choices, w = array("k", k, len(X)), array("w", w, len(X))
@@ -184,7 +179,7 @@ class SelfTuning:
 
     def _not_too_large(self, values: Array) -> Array:
         if max(values.max(), -values.min()) > self._largest:
-            raise ValueError("the observation is too large: the estimate would overflow")
+            raise ValueError(TOO_LARGE)
         return values
 
     def _observe(self, rows: Array, least: float, greatest: float) -> None:
@@ -194,7 +189,7 @@ class SelfTuning:
             w = least if least < low else greatest
             raise ValueError(f"w must lie in [{low}, {high}] for {self.model.kind} costs, not {w:g}")
         if max(greatest, -least) > self._largest:
-            raise ValueError("the observation is too large: the estimate would overflow")
+            raise ValueError(TOO_LARGE)
         if self.n == 0:
             self._sample.offer(self._inputs(rows[:, 1:-1]))
         if self.costs is None:
@@ -211,22 +206,14 @@ class SelfTuning:
             x = np.array([array("the costs of x", self.costs(row), len(self.g)) for row in x])
         return self._not_too_large(x)
 
-    def _with_room(self, eligible: Mask | None) -> Mask:
-        return self._places[None] > 0 if eligible is None else eligible & (self._places > 0)
-
     def _select(self, x: Array, eligible: Mask | None) -> NDArray[np.intp]:
         if self.n + len(x) > self.horizon:
             state = "is past" if self.n == self.horizon else f"has {self.horizon - self.n:,} left, not {len(x):,}"
             raise ValueError(f"the horizon of {self.horizon:,} arrivals {state}")
         inputs = self._inputs(x)
-        if eligible is None:
-            return self._assign(inputs, None)
-        room = eligible @ np.minimum(self._places, len(x))
-        if not room.all():
-            raise ValueError(NO_ROOM + (f" for row {room.argmin()}" if len(x) > 1 else ""))
-        if (room > np.arange(len(x))).all():
+        if eligible is None or (eligible @ np.minimum(self._places, len(x)) > np.arange(len(x))).all():
             return self._assign(inputs, eligible)
-        # Earlier rows may take a later one's last place, so a copy goes first.
+        # A row may find no room once the rows before it have theirs, so a copy goes first.
         trial = deepcopy(self, {id(self.costs): self.costs})
         choices = trial._assign(inputs, eligible)
         vars(self).update(vars(trial))
@@ -234,22 +221,23 @@ class SelfTuning:
 
     def _assign(self, inputs: Array, eligible: Mask | None) -> NDArray[np.intp]:
         """Choose for the rows, an epoch at a time. An epoch ends early when an alternative fills."""
-        ties = self._ties.take(len(inputs))
+        deviates, ties = self._thompson.take(len(inputs)), self._ties.take(len(inputs))
         choices = np.empty(len(inputs), np.intp)
-        deviates = self._thompson.take(len(inputs) if self.costs is None else 0)
         first = 0
         while first < len(inputs):
             if self.n >= self._epoch_end:
                 self._start_epoch()
             rows = slice(first, first + self._epoch_end - self.n)
             allowed = None if eligible is None else eligible[rows]
-            part = _least(self._scores(inputs[rows], deviates[rows], ties[rows]), self._with_room(allowed))
+            part = self._least(self._scores(inputs[rows], deviates[rows], ties[rows]), allowed)
             for k in np.flatnonzero((self._places > 0) & (self._places <= len(part))):
-                for last in np.flatnonzero(part == k)[int(self._places[k]) - 1 :][:1]:
-                    part = part[: last + 1]
+                takers = np.flatnonzero(part == k)
+                if len(takers) >= self._places[k]:
+                    part = part[: takers[int(self._places[k]) - 1] + 1]
                     self._epoch_end = self.n + len(part)
             if part.min() < 0:
-                raise ValueError(f"{NO_ROOM} for row {first + part.argmin()}, once the rows before it have theirs")
+                where = f" for row {first + part.argmin()}" if len(inputs) > 1 else ""
+                raise ValueError(f"no eligible alternative has room{where}")
             rows = slice(first, first + len(part))
             choices[rows] = part
             self._sample.offer(inputs[rows], None if eligible is None else eligible[rows])
@@ -263,60 +251,62 @@ class SelfTuning:
     def _scores(self, inputs: Array, deviates: Array, ties: Array) -> Array:
         if not self._temperature:
             return ties - np.log(self._shares.clip(1e-300))
-        costs = self._belief.draw(inputs, deviates.T).T if self._belief else inputs
+        costs = self._belief.draw(inputs, deviates) if self._belief else inputs
         return costs - self.g + self._temperature * ties
 
-    def _costs_of_kept(self, slots: slice | NDArray[np.intp]) -> Array:
-        inputs = self._sample.rows[slots]
-        return self._belief.draw(inputs, self._kept_deviates[:, slots]) if self._belief else inputs.T.copy()
+    def _least(self, scores: Array, eligible: Mask | None) -> NDArray[np.intp]:
+        """For each row the eligible alternative with room that has the least score, or −1 if there is none."""
+        allowed = self._places[None] > 0 if eligible is None else eligible & (self._places > 0)
+        if allowed.all():
+            return scores.argmin(1)
+        return np.where(allowed.any(1), np.where(allowed, np.fmin(scores, 1e300), np.inf).argmin(1), -1)
 
     def _start_epoch(self) -> None:
         replaced = self._sample.update()
         left = self.horizon - self.n
         # Places beyond twice the arrivals left bind no more than that many would.
         aim = self.targets if left == math.inf else np.minimum(self._places / left, 2)
-        if self._sample.seen and (self._regression.count or self.costs is not None):
-            self._refit(aim, replaced)
-        if not self._temperature:
-            self._shares = aim
-        self._chosen[:] = 0
-        self._epoch_end = self.n + 1 + int(GROWTH * min(self._sample.seen, left - 1))
-
-    def _refit(self, aim: Array, replaced: NDArray[np.intp]) -> None:
-        """Fit the costs, and solve for the weights at which the alternatives with room get the shares `aim`."""
-        spare = max(aim.sum() - 1, 0) if self.horizon < self.n + self._places.sum() else 0
-        has_room, coolest, bias = aim > 0, 0.0, np.zeros(len(aim))
+        bias, coolest = np.zeros(len(aim)), 0.0
         if self._temperature and self._kept_costs.shape[1] == KEPT:
             bias, coolest = self._bias_of_kept(replaced)
-        else:  # the weights will know no more than the kept contexts do
-            self._sample.seen = min(self._sample.seen, KEPT)
+        else:
+            self._sample.forget_unkept()
         self._chosen[:] = 0
+        self._shares = aim
         if self._regression.count > self._fitted:
             self._belief = self._regression.fit()
             self._fitted = self._regression.count
-        seen = self._sample.seen
+        if self._sample.seen and (self._belief or self.costs is not None):
+            self._solve(aim, bias, coolest)
+        self._epoch_end = self.n + 1 + int(GROWTH * min(self._sample.seen, left - 1))
+
+    def _solve(self, aim: Array, bias: Array, coolest: float) -> None:
+        """Find the weights at which the arrivals get the shares `aim`, if the kept contexts' are less by `bias`."""
+        seen, has_room = self._sample.seen, aim > 0
         self._kept_costs = self._costs_of_kept(slice(min(seen, KEPT)))
-        costs = self._kept_costs[has_room]
-        self._temperature = TEMPERATURE * spread(costs) / math.sqrt(seen)
+        self._temperature = TEMPERATURE * spread(self._kept_costs[has_room]) / math.sqrt(seen)
         if not self._temperature:
             return
         self._solved_at = max(self._temperature, coolest)
-        aim = np.maximum(aim - bias, aim / 100)[has_room]
-        aim *= (1 + spare) / aim.sum()
-        tolerance = TOLERANCE * np.sqrt(aim.clip(max=1) / min(seen, self.horizon - self.n))
-        barred = self._sample.barred[has_room, : costs.shape[1]]
-        g = self.g.copy()
-        g[has_room] = solve(costs, aim, g[has_room], self._solved_at, tolerance, spare, barred)
-        self.g = g - g.mean()
+        g = np.zeros(len(aim))
+        if seen >= KEPT or not within_chance(self._shares_of_kept(g)[0][has_room], aim[has_room], seen):
+            kept_aim = np.maximum(aim - bias, aim / 100)[has_room]
+            kept_aim *= aim.sum() / kept_aim.sum()
+            tolerance = TOLERANCE * np.sqrt(kept_aim.clip(max=1) / min(seen, self.horizon - self.n))
+            costs, barred = self._kept_costs[has_room], self._sample.barred[has_room, :seen]
+            g[has_room] = solve(costs, kept_aim, self.g[has_room], self._solved_at, tolerance, barred)
+        self.g = g
         if seen >= KEPT:
-            self._shares = self._shares_of_kept()[0] + bias
+            self._shares = self._shares_of_kept(g)[0] + bias
 
-    def _shares_of_kept(self) -> tuple[Array, Array]:
-        barred = self._sample.barred | (self._places + self._chosen == 0)[:, None]
-        costs = self._kept_costs
-        if barred.any():
-            costs = np.where(barred, self._kept_costs.max() + np.ptp(self.g) + 50 * self._solved_at, self._kept_costs)
-        return SmoothDual(costs, self.g, self._solved_at).at(np.zeros(len(self.g)))[1:]
+    def _costs_of_kept(self, slots: slice | NDArray[np.intp]) -> Array:
+        inputs = self._sample.rows[slots]
+        return (self._belief.draw(inputs, self._kept_deviates.T[slots]) if self._belief else inputs).T.copy()
+
+    def _shares_of_kept(self, g: Array) -> tuple[Array, Array]:
+        was_full = self._places + self._chosen == 0  # when the epoch began
+        barred = self._sample.barred[:, : self._kept_costs.shape[1]] | was_full[:, None]
+        return shares_at(self._kept_costs, g, self._solved_at, barred)
 
     def _bias_of_kept(self, replaced: NDArray[np.intp]) -> tuple[Array, float]:
         """How far the arrivals' shares are from the kept contexts', after the paper's step with α = 1 on the former.
@@ -324,26 +314,20 @@ class SelfTuning:
         Also the least temperature at which the kept are still dense enough to show how the shares move with g.
         """
         self._kept_costs[:, replaced] = self._costs_of_kept(replaced)
-        kept, curvature = self._shares_of_kept()
+        kept, curvature = self._shares_of_kept(self.g)
         shares = self._shares + (self._chosen - self._chosen.sum() * self._shares) / self._sample.seen
         undecided, enough = KEPT * curvature.trace(), UNDECIDED * len(shares)
         return shares - kept, self._solved_at * enough / max(undecided, enough)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if "horizon" not in state:  # pickled by version 0.1.0, which had no capacities
+        if "horizon" not in state:  # pickled by version 0.1.0
             self.horizon = math.inf
             self._places = np.full(len(self.g), math.inf)
             self._shares = self.targets
+            self._regression.prior = np.ones((2, 2))
             self._sample.barred = np.zeros((len(self.g), KEPT), bool)
             self._sample.waiting_eligible = []
-
-
-def _least(scores: Array, allowed: Mask) -> NDArray[np.intp]:
-    """For each row the allowed alternative of least score, or −1 if none is allowed."""
-    if allowed.all():
-        return scores.argmin(1)
-    return np.where(allowed.any(1), np.where(allowed, np.fmin(scores, 1e300), np.inf).argmin(1), -1)
 
 
 def _minus_gumbel(rng: Generator, shape: tuple[int, int]) -> Array:
@@ -353,8 +337,3 @@ def _minus_gumbel(rng: Generator, shape: tuple[int, int]) -> Array:
 
 def _student(rng: Generator, scale: float, shape: tuple[int, int]) -> Array:
     return scale * rng.standard_t(TAILS, shape)
-
-
-def _is_empty(batch: object) -> bool:
-    """A period without arrivals or without feedback is no error."""
-    return isinstance(batch, Sized) and getattr(batch, "ndim", 1) > 0 and len(batch) == 0

@@ -1,4 +1,4 @@
-"""What `SelfTuning` believes about the costs: a Bayesian regression for each alternative, free of units."""
+"""What `SelfTuning` believes about the costs: a hierarchical Bayesian regression, free of units."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,8 @@ from sdot.costs import Costs, Distance, FittedSquare, SquaredDistance
 
 MOST_WAITING = 16_384  #: observations that wait to be summarised
 EXACT_ROWS = 2_048  #: with a link, an alternative's rows are refitted until there are this many
-NEWTON_STEPS, NEWTON_TOLERANCE = 60, 0.1  # the latter is a squared step, in standard errors
+MOST_STEPS = 60  #: of one fit
+SETTLED = 0.5  #: a change in a link's predictors, and in the log of the prior variances, that ends a fit
 LARGEST_PREDICTOR = 200.0  #: keeps a link finite far from the data
 LARGEST_FEATURE = 1e10  #: in standard deviations, which keeps a standard error finite
 
@@ -28,48 +29,57 @@ class Belief:
     noise: float
 
     def draw(self, x: Array, deviates: Array) -> Array:
-        """Costs (K, N) at the rows of x, each `deviates` standard errors from its estimate, up to a common term."""
+        """Costs (..., K) at x (..., d), each `deviates` standard errors from its estimate, up to a common term."""
         rows = max(128, 2**17 // self.mean.size)  # so that the products stay in the processor's cache
-        if len(x) > rows:
-            return np.hstack([self.draw(x[i : i + rows], deviates[:, i : i + rows]) for i in range(0, len(x), rows)])
-        features = np.empty((self.mean.shape[1], len(x)))
-        features[0], features[1:] = 1, x.T
-        features[1:] -= self.centre[:, None]
-        features[1:] *= self.scaling[:, None]
-        features.clip(-LARGEST_FEATURE, LARGEST_FEATURE, out=features)
-        errors = self.noise * deviates * np.sqrt(_squared_lengths(self.root @ features.astype(np.float32)))
-        if issubclass(self.model, Distance):
-            return np.sqrt(np.maximum(_squared_lengths((x - self.origin).T.copy() - self.sites[..., None]) + errors, 0))
-        return self._link(self.mean @ features + errors)
-
-    def draw_one(self, x: Array, deviates: Array) -> Array:
-        """`draw` for one context (d,), in the fewest calls to NumPy."""
-        features = np.empty(len(x) + 1)
-        features[0], features[1:] = 1, (x - self.centre) * self.scaling
-        spans = self.stacked_roots.dot(features).reshape(self.mean.shape)
+        if x.ndim > 1 and len(x) > rows:
+            return np.vstack([self.draw(x[i : i + rows], deviates[i : i + rows]) for i in range(0, len(x), rows)])
+        features = np.empty((*x.shape[:-1], len(self.centre) + 1))
+        features[..., 0] = 1
+        features[..., 1:] = np.minimum(np.maximum((x - self.centre) * self.scaling, -LARGEST_FEATURE), LARGEST_FEATURE)
+        spans = features.astype(np.float32).dot(self._roots).reshape(*deviates.shape, -1)
         errors = self.noise * deviates * np.sqrt(np.vecdot(spans, spans))
         if issubclass(self.model, Distance):
-            offsets = x - self.origin - self.sites
+            offsets = (x - self.origin)[..., None, :] - self._sites
             return np.sqrt(np.maximum(np.vecdot(offsets, offsets) + errors, 0))
-        return self._link(self.mean.dot(features) + errors)
+        predictor = features.dot(self.mean.T) + errors
+        return predictor if self.model.link is Costs.link else self.model.link(np.minimum(predictor, LARGEST_PREDICTOR))
 
     @cached_property
-    def stacked_roots(self) -> Array:
-        return np.concatenate(self.root, dtype=np.float64)
+    def _roots(self) -> Array:
+        return np.concatenate(self.root).T.copy()
 
     @cached_property
-    def sites(self) -> Array:
+    def _sites(self) -> Array:
         """From the origin. The slopes of a squared distance are −2 times its site."""
         return -self.mean[:, 1:] * self.scaling / 2
 
-    def _link(self, predictor: Array) -> Array:
-        if self.model.link is Costs.link:
-            return predictor
-        return self.model.link(np.minimum(predictor, LARGEST_PREDICTOR))
 
+class Posterior:
+    """Of coefficients that are a part shared by all alternatives plus a part of their own, for noise of variance 1.
 
-def _squared_lengths(vectors: Array) -> Array:
-    return np.einsum("kin,kin->kn", vectors, vectors)
+    The `prior` variances have a row for each part, shared and own, and a column for the intercept and for the slopes.
+    """
+
+    def __init__(self, gram: Array, moment: Array, prior: Array) -> None:
+        identity = np.eye(moment.shape[1])
+        prior = np.minimum(prior, 1e12 / max(gram.sum(0).trace(), 1))  # past this, rounding would outweigh the prior
+        shared, own = prior.repeat([1, len(identity) - 1], axis=1)
+        unit = np.sqrt(own)  # in which the own parts are standard normal
+        root = np.linalg.inv(np.linalg.cholesky(gram * np.outer(unit, unit) + identity))
+        covariance = root.mT @ root  # of an own part, given the shared one
+        gain = identity - covariance
+        unpooled = np.vecdot(covariance, (moment * unit)[:, None])
+        shared_covariance = np.linalg.inv(gain.sum(0) + np.diag(own / shared))
+        shared_part = shared_covariance @ unpooled.sum(0)
+        own_parts = unpooled - gain @ shared_part
+
+        self.mean: Array = (shared_part + own_parts) * unit
+        self.root: Array = root * unit
+        # For each prior variance: its coefficients' sum of squares, and how many of them the data determine.
+        self.squares = np.add.reduceat(own * [shared_part**2, (own_parts**2).sum(0)], [0, 1], axis=1)
+        own_counts = (gain.diagonal(0, 1, 2) - np.vecdot(gain @ shared_covariance, gain)).sum(0)
+        shared_counts = 1 - shared_covariance.diagonal() * own / shared
+        self.determined = np.add.reduceat([shared_counts, own_counts], [0, 1], axis=1).clip(0)
 
 
 class Regression:
@@ -79,16 +89,18 @@ class Regression:
     """
 
     def __init__(self, size: int, dimension: int, model: type[Costs]) -> None:
-        self.model, self.has_link = model, model.link is not Costs.link
-        self.count, self.summarised = 0, 0
+        self.model = model
+        self.has_link = model.link is not Costs.link
+        self.count = self.summarised = 0
         self.waiting: list[Array] = []
-        self.origin, self.level = np.zeros(dimension), 0.0
-        self.sums, self.squares = np.zeros((2, dimension + 2))  # of the rows (1, x − origin, response)
+        self.origin = np.zeros(dimension)
+        self.level = 0.0
+        self.sums, self.squares = np.zeros((2, dimension + 2))  # of the rows (1, x − origin, response − level)
         self.rows = [np.empty((0, dimension + 2))] * size  # those not yet in the quadratic loss
         self.gram = np.zeros((size, dimension + 1, dimension + 1))
         self.moment = np.zeros((size, dimension + 1))
         self.coefficients = np.zeros((size, dimension + 1))  # of (1, x − origin): where a link's next fit starts
-        self.prior_weight = 1.0
+        self.prior: Array = np.ones((2, 2))
 
     def add(self, rows: Array) -> None:
         """Take rows (k, x, w)."""
@@ -109,9 +121,7 @@ class Regression:
         basis = np.diag(np.append(1, scaling))
         basis[1:, 0] = -scaling * centre[1:-1]
         mean, root, noise = self._fit_link(basis) if self.has_link else self._fit_line(basis, centre[-1], variance[-1])
-        return Belief(
-            self.model, self.origin, self.origin + centre[1:-1], scaling, mean, root.astype("f4", order="C"), noise
-        )
+        return Belief(self.model, self.origin, self.origin + centre[1:-1], scaling, mean, root.astype("f4"), noise)
 
     def _sort_waiting(self) -> None:
         rows = np.concatenate(self.waiting)
@@ -130,56 +140,53 @@ class Regression:
         self.sums = self.sums + rows[:, 0] @ rows
         self.squares = self.squares + np.einsum("ni,ni->i", rows, rows)
         self.rows = [np.concatenate([old, rows.compress(choices == k, 0)]) for k, old in enumerate(self.rows)]
-        self.waiting, self.summarised = [], self.count
+        self.waiting = []
+        self.summarised = self.count
 
     def _fit_line(self, basis: Array, level: float, variance: float) -> tuple[Array, Array, float]:
-        """A priori the alternatives differ by as much as the responses vary. The noise is read off the residuals."""
+        """Least squares for responses of this mean `level` and `variance`. The noise is read off the residuals."""
         for k, rows in enumerate(self.rows):
             products = rows.T @ rows
             self.gram[k] += products[:-1, :-1]
             self.moment[k] += products[-1, :-1]
             self.rows[k] = rows[:0].copy()
-        gram, moment = basis @ self.gram @ basis.T, (self.moment - level * self.gram[:, 0]) @ basis.T
-        pooled = _posterior_mean(gram.sum(0)[None], moment.sum(0)[None], np.zeros(len(basis)), self.prior_weight)[0]
-        mean, root = _posterior_mean(gram, moment, pooled, self.prior_weight), _posterior_root(gram, self.prior_weight)
-        explained = np.vdot(mean, 2 * moment - np.einsum("kij,kj->ki", gram, mean))
-        freedom = max(self.count - np.vdot(root @ gram, root), 0)
-        noise = (max(self.count * variance - explained, 0) + variance) / (freedom + 1)
-        self.prior_weight = min(noise / variance, 1.0) if variance else 1.0
-        return mean, root, float(np.sqrt(noise))
+        gram = basis @ self.gram @ basis.T
+        moment = (self.moment - level * self.gram[:, 0]) @ basis.T
+        for _ in range(MOST_STEPS):
+            fit = Posterior(gram, moment, self.prior)
+            explained = np.vdot(fit.mean, 2 * moment - np.vecdot(gram, fit.mean[:, None]))
+            freedom = max(self.count - fit.determined.sum(), 0)
+            noise_variance = (max(self.count * variance - explained, 0) + variance) / (freedom + 1)
+            if not noise_variance or self._adapt_prior(fit, noise_variance, variance) < SETTLED:
+                break
+        return fit.mean, fit.root, float(np.sqrt(noise_variance))
 
     def _fit_link(self, basis: Array) -> tuple[Array, Array, float]:
-        """Damped Newton from the last estimates, shrunk toward their mean. Full sets of rows are then summarised."""
+        """Newton's method from the last estimates. Full sets of rows are then summarised."""
         scaling = basis.diagonal()
         mean = self.coefficients / np.where(scaling > 0, scaling, np.inf)
         mean[:, 0] -= mean[:, 1:] @ basis[1:, 0]
-        pooled = mean.mean(0)
-        for _ in range(NEWTON_STEPS):
+        for _ in range(MOST_STEPS):
             grams, moments = zip(*map(self._expand, self.rows, mean @ basis), strict=True)
             gram, moment = self.gram + grams, self.moment + moments
-            scaled = basis @ gram @ basis.T
-            steps = _posterior_mean(scaled, moment @ basis.T, pooled, self.prior_weight) - mean
-            sizes = np.einsum("ki,kij,kj->k", steps, scaled, steps) + self.prior_weight * (steps**2).sum(1)
-            lengths = list(map(self._step_length, self.rows, mean @ basis, steps @ basis, sizes))
-            mean = mean + np.array(lengths)[:, None] * steps
-            if sizes.max() < NEWTON_TOLERANCE:
+            fit = Posterior(basis @ gram @ basis.T, moment @ basis.T, self.prior)
+            steps = zip(self.rows, (fit.mean - mean) @ basis, strict=True)
+            move = max(np.abs(rows[:, :-1] @ step).max(initial=1e-9) for rows, step in steps)
+            # A step this long is sure to descend, since the loss's curvature grows at most as exp(move).
+            mean += np.log1p(move) / move * (fit.mean - mean)
+            if move < SETTLED and self._adapt_prior(fit, 1.0, 1.0) < SETTLED:
                 break
         for k, rows in enumerate(self.rows):
             if len(rows) >= EXACT_ROWS:
-                self.gram[k], self.moment[k], self.rows[k] = gram[k], moment[k], rows[:0].copy()
+                self.gram[k], self.moment[k] = gram[k], moment[k]
+                self.rows[k] = rows[:0].copy()
         self.coefficients = mean @ basis
-        return mean, _posterior_root(scaled, self.prior_weight), 1.0
+        return mean, fit.root, 1.0
 
-    def _step_length(self, rows: Array, b: Array, step: Array, size: float) -> float:
-        """Halve a Newton step until the loss bends along it by at most half as much again as its `size` assumed."""
-        predictor, move = np.minimum(rows[:, :-1] @ b, LARGEST_PREDICTOR), rows[:, :-1] @ step
-        level, assumed, length = self.model.link(predictor), self.model.link_slope(predictor) @ move**2, 1.0
-        while length > 1e-60 and size > NEWTON_TOLERANCE:
-            change = self.model.link(np.minimum(predictor + length * move, LARGEST_PREDICTOR)) - level
-            if change @ move <= length * (assumed + size / 2):
-                break
-            length /= 2
-        return length
+    def _adapt_prior(self, fit: Posterior, noise_variance: float, guess: float) -> float:
+        """Take MacKay's step up the marginal likelihood, and return its size. The guess counts as one coefficient."""
+        old, self.prior = self.prior, (fit.squares + guess) / (fit.determined + 1) / noise_variance
+        return float(np.abs(np.log(self.prior / old)).max())
 
     def _expand(self, rows: Array, b: Array) -> tuple[Array, Array]:
         """The negative log-likelihood of the rows near b, as ½cᵀ·gram·c − momentᵀc."""
@@ -187,18 +194,3 @@ class Regression:
         predictor = np.minimum(features @ b, LARGEST_PREDICTOR)
         weight = self.model.link_slope(predictor)
         return (features.T * weight) @ features, (weight * predictor + response - self.model.link(predictor)) @ features
-
-
-def _ridge(gram: Array, prior_weight: float) -> float:
-    return max(prior_weight, 1e-12 * gram.sum(0).trace())  # below this, rounding would outweigh the prior
-
-
-def _posterior_mean(gram: Array, moment: Array, prior_mean: Array, prior_weight: float) -> Array:
-    ridge = _ridge(gram, prior_weight) * np.eye(gram.shape[1])
-    return np.linalg.solve(gram + ridge, (moment + ridge @ prior_mean)[..., None])[..., 0]
-
-
-def _posterior_root(gram: Array, prior_weight: float) -> Array:
-    """A root of each alternative's covariance, for noise of variance 1."""
-    values, vectors = np.linalg.eigh(gram)
-    return vectors.mT / np.sqrt(values.clip(0) + _ridge(gram, prior_weight))[..., None]

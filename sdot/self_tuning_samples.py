@@ -57,6 +57,10 @@ class Reservoir:
         self.replaced[:] = False
         return slots
 
+    def forget_unkept(self) -> None:
+        """Count only the rows that are kept, for when nothing was learnt from the others."""
+        self.seen = min(self.seen, KEPT)
+
     def _admit(self) -> None:
         rows = np.concatenate(self.waiting)
         eligible = np.ones((len(rows), len(self.barred)), bool)

@@ -3,10 +3,13 @@
 import math
 
 import numpy as np
+from scipy.special import chdtrc
 
 from sdot.arguments import Array, Mask
 
-MOST_PASSES, COOLING = 24, 4.0
+MOST_PASSES = 24  #: of Newton's method over the sample
+COOLING = 4.0  #: the ratio of one temperature to the next
+SIGNIFICANCE = 0.05  #: of the test that weights are needed at all
 # These three are in temperatures.
 DECIDED = 14.0  #: a lead that leaves the other alternatives no chance worth counting
 FIRST_RADIUS = 16.0  #: of the trust region
@@ -57,22 +60,29 @@ class SmoothDual:
         return value, shares + self.settled, np.diag(shares) - (chances * self.mass) @ chances.T
 
 
-def solve(
-    costs: Array,
-    aim: Array,
-    start: Array,
-    temperature: float,
-    tolerance: Array,
-    spare: float = 0.0,
-    barred: Mask | None = None,
-) -> Array:
+def shares_at(costs: Array, g: Array, temperature: float, barred: Mask) -> tuple[Array, Array]:
+    """The softmin's shares if no `barred` pair is chosen, and their derivatives by g/temperature."""
+    if barred.any():
+        costs = np.where(barred, costs.max() + np.ptp(g) + 2 * DECIDED * temperature, costs)
+    return SmoothDual(costs, g, temperature).at(np.zeros(len(g)))[1:]
+
+
+def within_chance(shares: Array, aim: Array, count: int) -> bool:
+    """Whether Pearson's test finds the shares of `count` contexts no further from the aim than chance puts them."""
+    slack = (aim - shares).clip(1e-12)
+    filled = shares + (aim.sum() - 1) * slack / slack.sum()  # spare room may stay empty
+    return bool(chdtrc(len(aim) - 1, count * ((filled - aim) ** 2 / aim).sum()) > SIGNIFICANCE)
+
+
+def solve(costs: Array, aim: Array, start: Array, temperature: float, tolerance: Array, barred: Mask) -> Array:
     """The g, summing to 0, at which the softmin of (costs − g)/temperature has the shares `aim` ± `tolerance`.
 
-    The aim sums to 1 + `spare`. A `barred` pair costs more than a chain of swaps could save, but not infinitely
-    more, so an aim that the bars rule out still has weights: those that come nearest to it.
+    What the aim has over 1 is spare room. A `barred` pair costs more than a chain of swaps could save, but not
+    infinitely more, so an aim that the bars rule out still has weights: those that come nearest to it.
     """
+    spare = max(aim.sum() - 1, 0)
     penalty = 0.0
-    if barred is not None and barred.any():
+    if barred.any():
         penalty = len(costs) * np.quantile(np.ptp(costs, axis=0), 0.99) + 2 * DECIDED * temperature
         costs = costs + penalty * barred
 
@@ -86,7 +96,7 @@ def solve(
             return g - g.mean()
     # The start was far off, so come down from a temperature at which the problem is smooth.
     g = np.median(costs - costs.mean(0), axis=1)
-    hottest = max(spread(costs), penalty, np.ptp(g) if spare else 0, temperature)
+    hottest = max(spread(costs), penalty, np.ptp(g) if spare > 1e-9 else 0, temperature)
     for stage in range(math.ceil(math.log(hottest / temperature, COOLING)), -1, -1):
         g, _ = attempt(g, temperature * COOLING**stage, math.inf)
     return g - g.mean()
