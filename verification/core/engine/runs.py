@@ -66,6 +66,7 @@ class _Recorder:
         if isinstance(policy, Algorithm):
             problem = stable(problem if policy is problem.algorithm else replace(problem, algorithm=policy))
             self.state = new_state(problem, simulation.g_star, simulation.tie)
+            self.state.block["n"] = simulation.first_period
             self.advance = kernel(problem)
         else:
             self.state, self.advance = policy.start(simulation)
@@ -113,11 +114,12 @@ class Simulation:
     seed: int
     study: str
     replicates: range
+    first_period: int = 0  #: n₀: Algorithm 1 counts its periods from here, so that its first step is α/(n₀ + 1)
 
     def identity(self) -> bytes | None:
         if self.n[-1] * len(self.replicates) < 2**18:  # quicker to repeat than to store
             return None
-        parts = [_fingerprint(part) for part in (self.problem, self.g_star, self.n, *self.policies)]
+        parts = [_fingerprint(part) for part in (self.problem, self.g_star, self.n, self.first_period, *self.policies)]
         return None if None in parts else repr((parts, self.seed, self.study, self.replicates)).encode()
 
     def __call__(self) -> Arrays:
@@ -147,6 +149,7 @@ def replicate_many(
     replicates: int,
     seed: int = 0,
     compute: Compute | None = None,
+    first_period: int = 0,
 ) -> list[Runs]:
     """Simulate several (problem, g*, study) at once, so that small ones also fill the cores."""
     n = np.asarray(n, dtype=np.int64)
@@ -156,7 +159,8 @@ def replicate_many(
     for problem, g_star, study in cases:
         size, optimum, indices = block_size(problem), np.asarray(g_star, np.float64), range(replicates)
         whole = Simulation(problem, optimum, tie_width(problem, optimum), [problem.algorithm], n, seed, study, indices)
-        groups.append([replace(whole, replicates=indices[i : i + size]) for i in indices[::size]])
+        blocks = (indices[i : i + size] for i in indices[::size])
+        groups.append([replace(whole, replicates=block, first_period=first_period) for block in blocks])
     results = iter((compute or Compute()).run([block for group in groups for block in group]))
     return [Runs.gather(n, group[0].problem.targets, [next(results) for _ in group]) for group in groups]
 
