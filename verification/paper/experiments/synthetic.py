@@ -151,10 +151,11 @@ def _plot(title: str, correct: Correct, learning: list[tuple[str, float]], known
 @study("synthetic", "Section 6.1: synthetic costs", "statistical")
 def synthetic(run: Run) -> Items:
     r"""Random problems with $K = 5$ on the sphere in 10 dimensions, 10 runs each, with Section 6's random exploration
-    and $\rho = 0.001$. The full profile has the paper's 1,000 problems. Values are the share of correct plug-in
-    choices over the last tenth of a run. The table reports agreement with the paper, and does not affect the verdict.
+    and $\rho = 0.001$. The full profile has the paper's 1,000 problems, and 300 with binary observations. Values are
+    the share of correct plug-in choices over the last tenth of a run. The table reports agreement with the paper, and
+    does not affect the verdict.
     """
-    counts = dict(zip(STEPS, run.budget((40, 8), (1000, 1000)), strict=True))
+    counts = dict(zip(STEPS, run.budget((40, 8), (1000, 300)), strict=True))
     oracles = {model: _oracles(run, model, count) for model, count in counts.items()}
     correct = {(name, alpha): _simulate(run, oracles, name, alpha) for name in SETTINGS for alpha in SETTINGS[name][1]}
     gap = mean(_late(correct["known costs", 5] - correct["σ = 0.2", 5]))
