@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
 
 from sdot import Logistic, Problem, StudentNoise
@@ -165,11 +166,28 @@ class Prediction:
     def dual_limit(self, alpha: float) -> float:
         return float(np.trace(self.dual_covariance(alpha)))
 
+    @property
+    def joint_covariance(self) -> Array:
+        """lim n·Cov of Δ₁, ..., Δ_K and then δ in the eigenvectors of H."""
+        assert self.covariance is not None
+        coefficients = block_diag(*self.covariance)
+        cross = -self._modal_jacobian.reshape(len(self.curvature), -1) @ coefficients / self.curvature[:, None]
+        weights = self.modes.T @ self.dual_covariance(self.algorithm.alpha) @ self.modes
+        return np.block([[coefficients, cross.T], [cross, weights]])
+
+    def _facet_variance(self, alpha: float) -> Array:
+        """lim n·Var(e_j − e_k), the error of the difference of two scores, at each point of their facet."""
+        sigma, (j, k) = self.dual_covariance(alpha), self.oracle.facets.labels.T
+        return (self._learning[1] + sigma[j, j] + sigma[k, k] - 2 * sigma[j, k]).clip(0)
+
     def mistake_limit(self, alpha: float) -> float:
         """lim mistakes/√n = 2c."""
-        sigma, (j, k) = self.dual_covariance(alpha), self.oracle.facets.labels.T
-        variance = self._learning[1] + sigma[j, j] + sigma[k, k] - 2 * sigma[j, k]
-        return float(2 * self.oracle.facets.weights @ np.sqrt(2 / np.pi * variance.clip(0)))
+        return float(2 * self.oracle.facets.weights @ np.sqrt(2 / np.pi * self._facet_variance(alpha)))
+
+    @property
+    def regret_limit(self) -> float:
+        """lim n·E(the plug-in choice's score less the least score)."""
+        return float(self.oracle.facets.weights @ self._facet_variance(self.algorithm.alpha) / 2)
 
     @cached_property
     def limits(self) -> dict[str, float | None]:

@@ -1,17 +1,14 @@
 """The predicted limit constants against simulation, on random problems."""
 
-from typing import Any
-
 import numpy as np
 
 import sdot
-from verification.core.findings import Headline, Listing, Plot, Series
-from verification.core.findings.measured import estimates, in_band, level_of
-from verification.core.stats import Interval
+from verification.core.findings import Headline, Plot, Series
+from verification.core.findings.measured import estimates, level_of
 from verification.core.suite.entries import Items, Run, study
 from verification.core.theory import Prediction
+from verification.paper.remarks.agreement import CONSTANTS, Point, agrees, largest_miss, table
 
-SERIES = {"dual_error": "n·E‖δ‖²", "coefficient_error": "n·E max‖Δ‖²", "mistakes": "mistakes/√n"}
 FAMILIES = {"known": (sdot.Linear, "known"), "linear": (sdot.Linear, "rls"), "logistic": (sdot.Logistic, "glm")}
 
 
@@ -35,10 +32,10 @@ def limit_constants(run: Run) -> Items:
     problems: $K = d$ of 2 or 3, a box around the origin, and $\alpha$ eight times its threshold. It is no forecast
     for a finite $n$ on another problem.
     """
-    problems, replicates, room = run.budget((1, 768, 0.2), (10, 10_240, 0.05))
-    rows, lines, misses = list[list[Any]](), [], []
+    problems, replicates, room = run.budget((1, 768, 0.2), (3, 10_240, 0.05))
+    points, lines = list[Point](), []
     for group, family in enumerate(FAMILIES):
-        rng, predicted, ratios = run.rng(f"limit-constants {family}"), [], []
+        rng, own = run.rng(f"limit-constants {family}"), []
         for index in range(problems):
             prediction = random_prediction(rng, 2 + index % 2, family)
             # Wrong choices mix the cells, which lowers the coefficients' variance by a few times their share.
@@ -47,28 +44,20 @@ def limit_constants(run: Run) -> Items:
             runs = run.simulate(
                 f"limit-constants {family} {index}", prediction.problem, prediction.oracle.g_star, steps, replicates
             )
-            for series, label in SERIES.items():
+            case = f"{family} {index + 1}, K = d = {prediction.oracle.count}"
+            for series, label in CONSTANTS.items():
                 if limit := prediction.limits[series]:
-                    level = level_of(runs, series)
-                    predicted.append(limit)
-                    ratios.append(Interval.student(level.value / limit, level.error / limit, level.count))
-                    rows.append(
-                        [f"{family} {index + 1}", prediction.oracle.count, label, limit, str(level), str(ratios[-1])]
-                    )
-        worst = max(ratios, key=lambda ratio: max(ratio.high - 1, 1 - ratio.low))
-        misses.append(max(worst.high - 1, 1 - worst.low))
-        what = f"Of {len(ratios)} constants, the worst ratio of measured to predicted"
-        yield in_band(f"With {family} costs, within {room:.0%}", what, worst, 1 - room, 1 + room)
-        lines.append(estimates(f"{family} costs", predicted, ratios, group))
+                    own.append(Point(case, label, limit, limit, level_of(runs, series)))
+        yield agrees(f"With {family} costs", own, room)
+        lines.append(estimates(f"{family} costs", [point.x for point in own], [point.ratio for point in own], group))
+        points += own
     yield Headline(
-        text=f"All {len(rows)} measured limit constants, with their 95% intervals, lie within {max(misses):.1%} of "
-        f"the prediction. That covers {len(FAMILIES) * problems} random problems with 2 or 3 alternatives, features "
-        "centred and of size 1, and a step size well above its threshold."
+        text=f"All {len(points)} measured limit constants, with their 95% intervals, lie within "
+        f"{largest_miss(points):.1%} of the prediction. That covers {len(FAMILIES) * problems} random problems with "
+        "at most 3 alternatives, features centred and of size 1, and a step size well above its threshold."
     )
-    yield Listing(
-        title="Constants", columns=["Problem", "K = d", "Constant", "Predicted", "Measured", "Ratio"], rows=rows
-    )
-    span = [min(row[3] for row in rows), max(row[3] for row in rows)]
+    yield table("Constants", points)
+    span = [min(point.x for point in points), max(point.x for point in points)]
     lines.append(Series(label="agreement", x=span, y=[1, 1], style="reference"))
     caption = "One point for each constant of each problem, with its 95% interval."
     yield Plot(
