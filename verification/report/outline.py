@@ -22,9 +22,11 @@ CHAPTERS = {
     "§6": ("Section 6: the experiments", ["synthetic", "partition"]),
     "§8": ("Section 8: costs with a link", []),
     "§9": ("Section 9: technical lemmas", []),
+    "Remarks": ("What the paper only remarks", ["lower-bound", "separation", "regret", "threshold-kappas"]),
+    "Size": ("Beyond the paper: large problems", ["size-onset", "size-constants", "size-threshold"]),
     "Constants": (
         "Beyond the paper: constants and transients",
-        ["step-size", "ridge-bias", "forced-periods", "limit-constants", "slack"],
+        ["step-size", "ridge-bias", "forced-periods", "limit-constants", "normal-law", "slack"],
     ),
     "Trust": ("How far the checks can be trusted", ["mutants", "faults", "calibration"]),
 }
