@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -28,3 +28,13 @@ def unknown(what: str, name: str, known: Iterable[str]) -> ValueError:
     listed = ", ".join(list(options.values())[:20]) + (", ..." if len(options) > 20 else "")
     hint = f"did you mean {options[close[0]]!r}?" if close else f"expected one of: {listed}"
     return ValueError(f"unknown {what} {name[:80]!r}: {hint}")
+
+
+def result_name(id: str) -> str:
+    """An id such as lemma-4.2, as a name such as Lemma 4.2."""
+    return id.replace("-", " ").capitalize()
+
+
+def in_words(parts: Sequence[str]) -> str:
+    """As "a, b and c"."""
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)

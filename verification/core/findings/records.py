@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from verification.core.findings.equations import Equation
 from verification.core.stats.verdict import Verdict, decided
 
 FORMAT = 1
@@ -55,6 +56,7 @@ class Check(Frozen):
     """One comparison of a measurement with what the paper or the theory says."""
 
     name: str
+    id: str | None = None  #: for code to find it by, where any does
     verdict: Verdict
     summary: str  #: the evidence in a sentence or two; if inconclusive, the budget that would decide
     expected: Verdict = Verdict.CONFIRMED  #: refuted for an erratum or a broken assumption
@@ -179,6 +181,7 @@ class Results(Frozen):
     faults: list[Numbers] = []  #: each has `id` and `caught_by`
     mutants: list[Numbers] = []  #: each has `id` and `refutes`
     experiments: Numbers = {}
+    steps: list[Equation] = []
     everyday: Numbers = {}  #: the counts in that study's headline
 
     @property

@@ -1,0 +1,95 @@
+"""How each of the paper's numbered equations was checked, as `results.json` stores it under `steps`."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, model_serializer
+
+Status = Literal["definition", "proved", "tested", "cited", "read"]
+STATUSES: tuple[Status, ...] = get_args(Status)  #: the strongest first
+
+
+class CheckedLine(BaseModel, frozen=True):
+    status: Status
+    by: str  #: the tool, or the theorem that is cited
+    says: str
+    holds: bool | None = None
+    detail: str = ""
+
+
+class CheckedSlip(BaseModel, frozen=True):
+    flaw: str
+    repair: str
+    counterexample: CheckedLine
+
+
+class Equation(BaseModel, frozen=True):
+    equation: int  #: its number in the paper
+    claim: str  #: the id of the result that it belongs to
+    status: Status  #: that of its weakest line, as repaired
+    holds: bool | None  #: as printed. None where nothing is asserted or run, or where a tool gave no answer
+    repair: str | None
+    says: str
+    shared_with: list[str] = []  #: the results whose proofs repeat it
+    lines: list[CheckedLine] = []
+    slips: list[CheckedSlip] = []
+    misprints: list[str] = []
+
+    @model_serializer(mode="wrap")
+    def _keep_nulls(self, serialise: Callable[["Equation"], dict[str, Any]]) -> dict[str, Any]:
+        return serialise(self) | {"holds": self.holds, "repair": self.repair}
+
+    @property
+    def unsettled(self) -> list[CheckedLine]:
+        """The lines that did not pass, and the counterexamples that were not confirmed."""
+        return [line for line in self.lines + [slip.counterexample for slip in self.slips] if not line.holds]
+
+
+@dataclass(frozen=True)
+class Proof:
+    """The equations of one result that assert something."""
+
+    equations: list[Equation]
+
+    @property
+    def passed(self) -> dict[str, int]:
+        """How many have each status, of those that passed."""
+        counts = Counter(equation.status for equation in self.equations if not equation.unsettled)
+        return {status: counts[status] for status in STATUSES if counts[status]}
+
+    @property
+    def repaired(self) -> list[Equation]:
+        return [equation for equation in self.equations if equation.slips]
+
+    @property
+    def unsettled(self) -> list[Equation]:
+        return [equation for equation in self.equations if equation.unsettled]
+
+    @property
+    def is_proved(self) -> bool:
+        """Every line is, as repaired, from the results that the proof cites."""
+        return self.passed == {"proved": len(self.equations)}
+
+
+def proofs(equations: Sequence[Equation]) -> dict[str, Proof]:
+    """By the id of the result."""
+    found: dict[str, Proof] = {}
+    for equation in equations:
+        for claim in [equation.claim, *equation.shared_with] if equation.lines else []:
+            found.setdefault(claim, Proof([])).equations.append(equation)
+    return found
+
+
+def proved_whole(found: Mapping[str, Proof], rests_on: Mapping[str, Sequence[str]]) -> list[str]:
+    """The results whose every line is proved, and so is every line of all that they rest on."""
+
+    def is_whole(claim: str) -> bool:
+        return claim in found and claim in rests_on and found[claim].is_proved and all(map(is_whole, rests_on[claim]))
+
+    return [claim for claim in found if is_whole(claim)]
+
+
+def numbered(equations: Sequence[Equation]) -> str:
+    return ", ".join(f"({equation.equation})" for equation in equations)
