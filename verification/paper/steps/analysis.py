@@ -1,0 +1,150 @@
+"""Section 9: Lemma 9.1, an integral over a shifted margin, and Lemma 9.2, a recursion that stays bounded."""
+
+from sympy import Abs, Derivative, Eq, Function, Integral, Max, Min, sqrt
+
+from verification.paper.steps.ledger import definition, step
+from verification.paper.steps.lines import Lines, holds, identity, slip
+from verification.paper.steps.notation import HALF, indicator, n, nonnegative, positive, real
+
+δ, c, κ, ρ, ρ1, ρ2, ρ3 = positive("δ c κ ρ ρ₁ ρ₂ ρ₃")
+z, t, whole, part = real("z t whole_integral part")
+H_c, H_κ, integral_of_H = nonnegative("H_c H_κ ∫H")
+HYPOTHESIS = [Min(δ, κ) >= 4 * c * Max(1, ρ1 / ρ2), κ <= ρ3]
+integrand = Abs(z + t - δ) * indicator((-δ < z + t - δ) & (z + t - δ <= 0))  #: before its minimum over |t| ≤ c
+
+definition(49, "lemma-9.1", "The lemma's hypothesis on δ, c and κ.")
+
+
+@step(50, "lemma-9.1")
+def both_cases() -> Lines:
+    """The lemma's bound, from (59) and (62), as the integrand is not negative."""
+    yield holds(integrand, "≥", 0)
+    yield holds(integrand.subs(t, δ - z), "=", 0)
+    cases = [(δ - c >= κ) | (part >= δ**2 * ρ2 / 8), (δ - c < κ) | (part >= κ**2 * ρ2 / 8)]
+    yield holds(whole, "≥", ρ2 / 8 * Min(δ**2, κ**2), given=[whole >= part, *cases])
+
+
+@step(51, "lemma-9.1")
+def from_c() -> Lines:
+    """The integrand is 0 for z below c."""
+    flaw = "The proof takes t = c to make the integrand 0, which does not."
+    at = {z: 0, c: 1, δ: 4}
+    yield slip(integrand.subs(t, c), "=", 0, given=[z >= 0, z < c], at=at, flaw=flaw, repair="Take t = −c.")
+    yield holds(integrand.subs(t, -c), "=", 0, given=[z < c])
+    yield holds(c, "≤", Min(δ - c, κ), given=HYPOTHESIS)
+
+
+@step(52, "lemma-9.1")
+def absolute_value() -> Lines:
+    """Up to δ − c the absolute value is δ − t − z."""
+    yield holds(Abs(z + t - δ), "=", δ - t - z, given=[z <= δ - c, Abs(t) <= c])
+
+
+@step(53, "lemma-9.1")
+def minimum_over_t() -> Lines:
+    """The minimum over t is δ − c − z."""
+    inside = [c < z, z <= δ - c]
+    flaw = "The proof sets t = −c for the minimum, which gives the maximum."
+    at = {z: 2, c: 1, δ: 4}
+    yield slip(integrand.subs(t, -c), "=", δ - c - z, given=inside, at=at, flaw=flaw, repair="Set t = c.")
+    yield holds(integrand, "≥", δ - c - z, "=", integrand.subs(t, c), given=[*inside, Abs(t) <= c])
+
+
+@step(54, "lemma-9.1")
+def by_parts() -> Lines:
+    """Integration by parts, with H′ = h."""
+    H = Function("H")(z)
+    yield identity(Derivative(H * (δ - c - z), z) + H, (δ - c - z) * H.diff(z))
+
+
+@step(55, "lemma-9.1")
+def antiderivative() -> Lines:
+    """H(ρ) ≥ ρρ₂, which is the lemma's hypothesis on h."""
+    H_0, H_ρ, integral = real("H_0 H_ρ ∫h")
+    yield holds(H_ρ, "=", H_ρ - H_0, "≥", ρ * ρ2, given=[Eq(H_0, 0), Eq(H_ρ - H_0, integral), integral >= ρ * ρ2])
+
+
+@step(56, "lemma-9.1")
+def short_range() -> Lines:
+    """If δ − c < κ, then (55) bounds the integral of H."""
+    yield holds(0, "<", z, "≤", ρ3, given=[*HYPOTHESIS, δ - c < κ, c <= z, z <= δ - c])
+    yield identity(ρ2 * Integral(z, (z, c, δ - c)), ρ2 / 2 * δ * (δ - 2 * c))
+
+
+@step(57, "lemma-9.1")
+def bounded_density() -> Lines:
+    """h ≤ ρ₁ bounds H(c)."""
+    given = [*HYPOTHESIS, integral_of_H >= ρ2 / 2 * δ * (δ - 2 * c), H_c <= ρ1 * c]
+    lower = (δ - 2 * c) * (ρ2 / 2 * δ - H_c)
+    yield holds(-H_c * (δ - 2 * c) + integral_of_H, "≥", lower, "≥", lower.subs(H_c, ρ1 * c), given=given)
+
+
+@step(58, "lemma-9.1")
+def hypothesis_on_delta() -> Lines:
+    """(49) bounds both factors."""
+    yield holds((δ - 2 * c) * (ρ2 / 2 * δ - ρ1 * c), "≥", δ / 2 * δ * ρ2 / 4, given=HYPOTHESIS)
+
+
+@step(59, "lemma-9.1")
+def first_case() -> Lines:
+    """The first case's bound."""
+    yield identity(δ / 2 * δ * ρ2 / 4, δ**2 * ρ2 / 8)
+
+
+@step(60, "lemma-9.1")
+def long_range() -> Lines:
+    """If δ − c ≥ κ, the term in H(κ) − H(c) can go."""
+    printed = Integral(z, (z, c, κ)).doit()
+    flaw = "The line before bounds ∫H by ∫z dz, without the factor ρ₂. It fails for H(z) = z/2."
+    yield slip(ρ2 * printed, "≥", printed, at={ρ2: HALF, c: 1, κ: 4}, flaw=flaw, repair="Read ρ₂∫z dz.")
+    area = ρ2 / 2 * (κ**2 - c**2)
+    yield identity(ρ2 * Integral(z, (z, c, κ)), area)
+    start = H_κ * (δ - c - κ) - H_c * (δ - 2 * c) + area
+    regrouped = (H_κ - H_c) * (δ - c - κ) - H_c * (κ - c) + area
+    yield holds(start, "=", regrouped, "≥", -H_c * (κ - c) + area, given=[δ - c >= κ, H_κ >= H_c])
+
+
+@step(61, "lemma-9.1")
+def hypothesis_on_kappa() -> Lines:
+    """h ≤ ρ₁ and (49) bound both factors."""
+    product = (κ - c) * (ρ2 / 2 * (κ + c) - H_c)
+    yield identity(-H_c * (κ - c) + ρ2 / 2 * (κ**2 - c**2), product)
+    lower = ["≥", product.subs(H_c, ρ1 * c), "≥", 3 * κ / 4 * (ρ2 / 2 * κ - ρ1 * c), "≥", 3 * κ / 4 * κ * ρ2 / 4]
+    yield holds(product, *lower, given=[*HYPOTHESIS, H_c <= ρ1 * c])
+
+
+@step(62, "lemma-9.1")
+def second_case() -> Lines:
+    """The second case's bound."""
+    yield holds(3 * κ / 4 * κ * ρ2 / 4, "=", 3 * κ**2 * ρ2 / 16, "≥", κ**2 * ρ2 / 8)
+
+
+C1 = positive("C₁")
+C2, C3, a, after = nonnegative("C₂ C₃ aₙ aₙ₊₁")
+root = (C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1)  #: √D₁
+D1 = root**2
+D2 = D1 + C2 + C3 * root
+CEILING = (C1**-2 + C1**-1) * (C3**2 + 2 * C1 * C2)
+
+
+@step(63, "lemma-9.2")
+def induction() -> Lines:
+    """A sequence that obeys this recursion stays below the larger of D₂ and its start, by induction."""
+    recursion = [n >= 1, after <= (1 - C1 / n) * a + C2 / n + C3 * sqrt(a) / n]
+    yield holds(after - a, "≤", -C1 * a / n + C2 / n + C3 * sqrt(a) / n, "≤", 0, given=[*recursion, a >= D1])
+    yield slip(
+        *(after, "<", (1 - C1 / n) * D1 + C2 / n + C3 * root / n),
+        given=[*recursion, a < D1],
+        at={n: 2, C1: 3, C2: 3, C3: 0, a: 0, after: 3 * HALF},
+        flaw="The second case puts D₁ for aₙ in (1 − C₁/n)aₙ, which needs n ≥ C₁.",
+        repair="Drop the term −C₁aₙ/n instead: aₙ₊₁ ≤ aₙ + C₂ + C₃√aₙ < D₂ for every n ≥ 1.",
+    )
+    yield holds(after, "≤", a + C2 + C3 * sqrt(a), "<", D2, given=[*recursion, a < D1])
+
+
+@step(64, "lemma-9.2")
+def ceiling() -> Lines:
+    """D₂ = (1 + C₁)D₁ is at most the lemma's ceiling."""
+    yield identity(-C1 * D1 + C2 + C3 * root, 0)
+    elementary = (1 + C1) * (2 * C3**2 + 2 * (C3**2 + 4 * C1 * C2)) / (4 * C1**2)
+    yield holds(D2, "=", (1 + C1) * D1, "≤", elementary, "=", CEILING)
