@@ -1,0 +1,134 @@
+"""Lemmas 5.6 to 5.8: the design, the self-normalised noise, and the tail of the coefficients' error."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.linalg import norm
+from sympy import Abs, Integral, Rational, cosh, exp, log, oo, pi, sqrt
+
+from verification.paper.claims.search import Inequality
+from verification.paper.steps.ledger import step
+from verification.paper.steps.lines import Lines, Misprint, cited, for_large_n, holds, identity, slip
+from verification.paper.steps.notation import HALF, PENALTY, K, d, n, nonnegative, positive, real, κ4, κ5, κ6
+from verification.paper.steps.samples import Fit, least, on_matrices, on_runs, power, weyl
+
+T, z, μ, η, H, c, β = positive("|T| z μ η H c ‖β‖")
+λ, Q, deviation, mean = nonnegative("λ Q ‖V−EV‖ mean")  #: λ is an eigenvalue of V, and Q is vᵀ(V + μI)⁻¹v
+t, v, x_i, x_j = real("t v x_i x_j")
+LEMMA_5_6, LEMMA_5_7 = "lemma-5.6 lemma-8.6", "lemma-5.7 lemma-8.7"
+design_exponent = z**2 / (2 * d**2 * κ4**4 * T)
+
+
+def entry_by_entry() -> Lines:
+    """Each of the d² entries has terms within ±κ₄², and the spectral norm is at most d times the largest entry."""
+    yield holds(Abs(x_i * x_j), "≤", κ4**2, given=[Abs(x_i) <= κ4, Abs(x_j) <= κ4])
+    yield identity(2 * (z / d) ** 2 / (T * (2 * κ4**2) ** 2), design_exponent)
+    yield on_matrices("‖A‖ ≤ d·max|A_ij|", lambda a, b: Inequality(norm(a - b, 2), len(a) * np.abs(a - b).max()))
+
+
+@step(38, LEMMA_5_6)
+def hoeffding() -> Lines:
+    """Hoeffding's inequality for each entry of the design, and a union bound."""
+    yield cited(
+        "Hoeffding's inequality", "T independent terms, each in a range r, are off by z with chance 2e^(−2z²/Tr²)"
+    )
+    yield from entry_by_entry()
+
+
+@step(39, LEMMA_5_6)
+def least_eigenvalue() -> Lines:
+    """A small least eigenvalue needs a large deviation."""
+    yield on_matrices("λmin(A + B) ≥ λmin(A) + λmin(B)", lambda a, b: Inequality(least(a) + least(b), least(a + b)))
+    yield weyl()
+    yield holds(deviation, ">", κ6 * K * T / 2, given=[λ < κ6 * K * T / 2, λ >= κ6 * K * T - deviation])
+    yield identity(design_exponent.subs(z, κ6 * K * T / 2), κ6**2 * K**2 * T / (8 * d**2 * κ4**4))
+
+
+@step(95, LEMMA_5_7)
+def mixture() -> Lines:
+    """The Gaussian mixture of the martingales, in each direction that is an eigenvector of V."""
+    exponent, curvature = t * v - κ5 * λ * t**2 / 2 - κ5 * μ * t**2 / 2, κ5 * (λ + μ)
+    flaw = "The second line has zᵀHz in the exponent, where the lines around it have half of that."
+    yield slip(exponent, "=", t * v - curvature * t**2, at={t: 1, λ: 1}, flaw=flaw, repair="Read ½zᵀHz.")
+    yield identity(exponent, (-H * (t - v / H) ** 2 / 2 + v**2 / (2 * H)).subs(H, curvature))
+    gaussian = Integral(exp(-H * t**2 / 2), (t, -oo, oo))
+    yield identity(sqrt(κ5 * μ / (2 * pi)) * gaussian, sqrt(κ5 * μ / H))
+    yield holds(κ5 * μ / curvature, "≥", μ / (μ + n * κ4**2), given=[λ <= n * κ4**2])
+
+
+@step(96, LEMMA_5_7)
+def mixture_again() -> Lines:
+    """The same bound, rearranged."""
+    yield identity(log((μ / (μ + n * κ4**2)) ** (d / 2)), log(((μ + n * κ4**2) / μ) ** (-d / 2)))
+
+
+@step(40, LEMMA_5_7)
+def ville() -> Lines:
+    """The mixture is a supermartingale, so it seldom reaches 1/η."""
+    yield slip(
+        *((cosh(1) * exp(-HALF)) ** 2, "≤", exp(v - HALF)),
+        at={v: -1},
+        flaw="F̄ⁿ leaves out Wⁿ, on which Mⁿ depends. With X = z = κ₅ = 1 and noise ±1, E(M²|F̄¹) > M¹ if v¹ = −1.",
+        repair="Condition on F̄ⁿ⁺¹, which knows Mⁿ and the next context and choice.",
+    )
+    yield holds(mean / exp(κ5 * t**2 / 2), "≤", 1, given=[mean <= exp(κ5 * t**2 / 2)])  # Assumption 3.2(i)
+    yield cited(
+        "Ville's inequality", "A non-negative supermartingale that starts at 1 reaches 1/η with chance η at most"
+    )
+    spread = log(1 + n * κ4**2 / μ)
+    yield holds(Q / (2 * κ5) - d / 2 * spread, "≥", -log(η), given=[-2 * κ5 * log(η) + κ5 * d * spread <= Q])
+    yield Misprint("In that inequality μ is η. The indicators in V and v are of πᵐ = k, not πⁿ = k.")
+
+
+@step(41, LEMMA_5_7)
+def mean_of_the_statistic() -> Lines:
+    """The mixture's mean of at most 1 bounds the statistic's."""
+    on_a_disc = 1 - 4 * μ * log(1 + 1 / (4 * μ))  # E[X²/(X² + μ)], with X² uniform on [0, ¼]
+    yield slip(
+        *(on_a_disc, "≤", 2 * κ5 * ((1 + κ4**2) ** (d / 2) - 1)),
+        at={μ: Rational(1, 1000), κ4: HALF, κ5: 1, d: 2},
+        flaw="It is proved for μ = 1 only, and is false for small μ: take n = 1, N(0, 1) noise and a disc of radius ½.",
+        repair="The bound is 2κ₅((1 + κ₄²/μ)^(d/2) − 1).",
+    )
+    yield holds(Q, "≤", 2 * κ5 * (exp(Q / (2 * κ5)) - 1))
+    yield identity(1 + n * κ4**2 / (n * μ), 1 + κ4**2 / μ)  # (96), with the regulariser nμ
+
+
+def _bias_and_noise(exponent: float, only_forced: bool) -> Callable[[Fit], Inequality]:
+    def inequality(fit: Fit) -> Inequality:
+        rows = fit.x[fit.forced] if only_forced else fit.x
+        floor = fit.ρ + least(rows.T @ rows)
+        bound = fit.ρ / floor * norm(fit.beta) + norm(power(fit.V(1), exponent) @ fit.v) / floor**0.5
+        return Inequality(float(norm(fit.Δ)), bound)
+
+    return inequality
+
+
+@step(97, "lemma-5.8")
+def bias_and_noise() -> Lines:
+    """The error is at most the ridge's bias and a term in the noise."""
+    yield on_runs("‖Δ‖ is within (97)", _bias_and_noise(0.5, only_forced=False))
+    yield holds(1 / (λ + z), "≤", 1 / (λ + 1), "≤", λ + 1, given=[z >= 1])
+
+
+@step(98, "lemma-5.8")
+def forced_periods() -> Lines:
+    """The forced periods alone bound the least eigenvalue."""
+    yield on_runs("‖Δ‖ is within (98)", _bias_and_noise(0.5, only_forced=True))
+
+
+@step(99, "lemma-5.8")
+def tail() -> Lines:
+    """Lemmas 5.6 and 5.7 bound both terms, by a multiple of (log n)^(−5/2)."""
+    boundary = 2 * κ5 * log(1 / η) + κ5 * d * log(1 + n * κ4**2)
+    yield slip(
+        *((1 + κ4**2) * κ4**2, "≤", boundary),
+        at={n: 1, d: 1, κ4: 3, κ5: 1, η: HALF},
+        flaw="Lemma 5.7 bounds ‖(I+V)^(−½)v‖, not ‖(I+V)^½v‖, which is past the bound surely if X = 3 and ε = ±1.",
+        repair="Read the exponent −½, from (97) on.",
+    )
+    yield on_runs("‖Δ‖ is within (98) with the exponent −½", _bias_and_noise(-0.5, only_forced=True))
+    floor = PENALTY + c * log(n) ** 9
+    bound = PENALTY / floor * β + sqrt(boundary.subs(η, exp(-(log(n) ** 4))) / floor)
+    yield for_large_n(bound, 2 * sqrt(2 * κ5 / c) * log(n) ** Rational(-5, 2))
+    yield for_large_n(2 * d**2 * exp(-c * log(n) ** 9), exp(-(log(n) ** 4)))

@@ -1,0 +1,188 @@
+"""Lemma 8.8 and Proposition 8.1, the two results of Section 8 that have proofs of their own."""
+
+import numpy as np
+from numpy.linalg import norm
+from scipy.special import expit
+from sympy import Abs, Eq, Expr, Limit, Rational, exp, log, oo, sqrt
+
+from sdot import Logistic
+from sdot.arguments import Array
+from verification.paper.claims.search import Inequality
+from verification.paper.steps.ledger import definition, step
+from verification.paper.steps.lines import Lines, Misprint, cited, for_large_n, holds, identity, slip
+from verification.paper.steps.notation import PENALTY, d, indicator, n, nonnegative, positive, real, κ4, κ5, κ6, κ7, κ8
+from verification.paper.steps.samples import RADIUS, Fit, least, on_runs, power
+
+ρ, μ, c, D2, D3, D4, D5 = positive("ρⁿ μⁿ c D₂ D₃ D₄ D₅")
+error, scaled, H, β, quadratic, λ, chance = nonnegative("‖Δ‖ ‖Δ̃‖ ‖H‖ ‖β‖ ΔᵀVΔ λ P")
+rms, mean_error = nonnegative("√E‖Δ̃‖² E‖Δ‖")
+linear, product = real("vᵀΔ βᵀΔ")
+informed = λ >= κ6 * n / 10
+
+definition(125, "lemma-8.8", "v and V, with the loss's slope as the noise.")
+definition(127, "lemma-8.8", "The scaled error Δ̃ and the scaled noise H.")
+
+
+@step(121, "lemma-8.8")
+def taylor() -> Lines:
+    """The loss to second order, at a point that stays within the range of Assumption 8.2(ii)."""
+    (true, fitted), η = real("βᵀX β̂ᵀX"), nonnegative("η")
+    yield cited("Taylor's theorem", "Lagrange's remainder, for a loss with a second derivative on that range")
+    given = [Abs(true) <= κ4 * κ7, Abs(fitted) <= κ4 * κ7, η <= 1]
+    yield holds(Abs(true + η * (fitted - true)), "≤", κ4 * κ7, given=given)
+
+
+@step(122, "lemma-8.8")
+def curved_loss() -> Lines:
+    """The loss's curvature is at least κ₈."""
+    slope, curvature, change = real("L₂ L₂₂ ΔᵀX")
+    expansion = slope * change + curvature * change**2 / 2
+    yield holds(expansion, "≥", slope * change + κ8 * change**2 / 2, given=[curvature >= κ8])
+
+
+def _penalised_loss(fit: Fit, b: Array) -> float:
+    return float((np.logaddexp(0, fit.x @ b) - fit.w * (fit.x @ b)).sum() + fit.ρ * b @ b)
+
+
+@step(123, "lemma-8.8")
+def minimiser() -> Lines:
+    """The estimate has no more penalised loss than the truth."""
+
+    def no_worse(fit: Fit) -> Inequality:
+        return Inequality(_penalised_loss(fit, fit.estimate), _penalised_loss(fit, fit.beta))
+
+    yield on_runs("the logistic estimate meets (123)", no_worse, Logistic)
+
+
+@step(124, "lemma-8.8")
+def summed() -> Lines:
+    """(122) summed over the observations, in (123)."""
+
+    def basic(fit: Fit) -> Inequality:
+        reach = RADIUS * norm(fit.x, axis=1).max()
+        curved = expit(reach) * expit(-reach) / 2 * fit.Δ @ fit.V() @ fit.Δ
+        return Inequality(curved + fit.ρ * fit.estimate @ fit.estimate, fit.ρ * fit.beta @ fit.beta - fit.v @ fit.Δ)
+
+    yield on_runs("the logistic estimate meets (124)", basic, Logistic)
+
+
+@step(126, "lemma-8.8")
+def regulariser() -> Lines:
+    """The penalty's own curvature joins V as a regulariser μⁿ."""
+    given = [Abs(product) <= β * error, β <= κ7, ρ * (-(error**2) - 2 * product) >= linear + κ8 * quadratic / 2]
+    chain = (2 * κ7 * ρ * error, "≥", linear + κ8 * (quadratic + μ * error**2) / 2)
+    shrunk = Rational(20, 3)  # by the penalty, from β = 10 with one exact observation at X = 1 and squared loss
+    yield slip(
+        *chain,
+        given=[*given, Eq(μ, 2 * ρ * κ7 / κ8)],
+        at={κ7: 10, κ8: 1, ρ: 1, μ: 20, β: 10, error: shrunk, product: -10 * shrunk, quadratic: shrunk**2, linear: 0},
+        flaw="With μⁿ = 2ρⁿκ₇/κ₈ it does not follow if κ₇ > 1, and fails for a squared loss with β = 10 and n = 1.",
+        repair="Take μⁿ = 2ρⁿ/κ₈.",
+    )
+    yield holds(*chain, given=[*given, Eq(μ, 2 * ρ / κ8)])
+
+
+@step(128, "lemma-8.8")
+def bounded_error() -> Lines:
+    """(126) in the scaled terms, with the error bounded by the set B."""
+    chain, given = (2 * κ7 * ρ * error, "≤"), [error <= 2 * κ7]
+    flaw = "The estimate and the truth are both within κ₇ of 0, so they can be 2κ₇ apart."
+    yield slip(*chain, 2 * κ7**2 * ρ, given=given, at={error: 2 * κ7}, flaw=flaw, repair="Read 4κ₇², as (129) does.")
+    yield holds(*chain, 4 * κ7**2 * ρ, given=given)
+    v, Δ = real("v Δ")  # along one eigenvector of V
+    yield identity(v / sqrt(λ + μ) * sqrt(λ + μ) * Δ + (sqrt(λ + μ) * Δ) ** 2, v * Δ + (λ + μ) * Δ**2)
+
+
+def _quadratic_formula(unknown: Expr, noise: Expr) -> Lines:
+    given = [κ8 * unknown**2 / 2 - noise * unknown - 4 * κ7**2 * ρ <= 0]
+    solution = (noise + sqrt(noise**2 + 8 * κ7**2 * κ8 * ρ)) / κ8
+    yield holds(unknown, "≤", solution, "<", (2 * noise + 3 * κ7 * sqrt(κ8 * ρ)) / κ8, given=given)
+
+
+@step(129, "lemma-8.8")
+def solved() -> Lines:
+    """A quadratic inequality in ‖Δ̃‖, which with Lemmas 8.6 and 8.7 gives the lemma."""
+    inequality = κ8 * scaled**2 / 2 - H * scaled - 4 * κ7**2 * ρ
+    yield holds(inequality, "≤", 0, given=[Abs(linear) <= H * scaled, κ8 * scaled**2 / 2 + linear <= 4 * κ7**2 * ρ])
+    yield slip(
+        *(scaled, "≤", (H + sqrt(H**2 + 8 * κ7**2 * ρ)) / κ8),
+        given=[inequality <= 0],
+        at={H: 0, κ7: 1, κ8: 2, ρ: 1, scaled: 2},
+        flaw="The quadratic formula leaves κ₈ out of the root.",
+        repair="Read κ₈ρⁿ for ρⁿ in the lines that follow, as the proof of Proposition 8.1 does.",
+    )
+    yield from _quadratic_formula(scaled, H)
+    noise = sqrt(2 * κ5 * log(n) ** 4 + κ5 * d * log(1 + κ4**2 * κ8 * n / 2))  # as μⁿ ≥ 2/κ₈
+    bound = (2 * noise + 3 * κ7 * sqrt(κ8 * PENALTY)) / (κ8 * sqrt(c * log(n) ** 9))
+    yield for_large_n(bound, 3 * sqrt(2 * κ5 / c) / κ8 * log(n) ** Rational(-5, 2))
+    yield Misprint("The last bound lacks the factor d² of (39).")
+
+
+@step(130, "proposition-8.1")
+def bounded_noise() -> Lines:
+    """The scaled noise has a bounded second moment."""
+    yield slip(
+        *(2 * κ5 * ((1 + n * κ4**2 / μ) ** (d / 2) - 1), "≤", D3),
+        at={d: 2, n: μ * D3 / (κ5 * κ4**2)},
+        flaw="It takes (41) with a regulariser μⁿ far below n, where the corrected bound grows with n/μⁿ.",
+        repair="On the event E of (117), compare V + μⁿI with V + nI and use (41) at μ = 1. Off E, use (118)–(120).",
+    )
+    yield holds(1 / (λ + μ), "≤", (1 + 10 / κ6) / (λ + n), given=[informed])  # for each eigenvalue of V
+    yield holds(1 / (λ + 2 * ρ / κ8), "≤", (1 + κ8 / 2) / (λ + ρ))
+    yield for_large_n(sqrt(PENALTY) * D2 / n**8 + 4 * κ5 * exp(-sqrt(PENALTY) / (4 * κ5)), 1)
+
+
+@step(131, "proposition-8.1")
+def first_bound() -> Lines:
+    """(129) in expectation bounds E‖Δ̃‖² by a multiple of (log n)³."""
+    yield from _quadratic_formula(rms, sqrt(D3))
+    yield for_large_n(((2 * sqrt(D3) + 3 * κ7 * sqrt(κ8 * PENALTY)) / κ8) ** 2, 10 * κ7**2 / κ8 * log(n) ** 3)
+    yield Misprint("D₄ in the quadratic formula is D₃.")
+
+
+@step(132, "proposition-8.1")
+def unscaled() -> Lines:
+    """The scaled error bounds the error."""
+
+    def stretched(fit: Fit) -> Inequality:
+        return Inequality(norm(fit.Δ) * (least(fit.V()) + fit.ρ) ** 0.5, norm(power(fit.V(fit.ρ), 0.5) @ fit.Δ) + 1e-12)
+
+    yield on_runs("‖Δ̃‖ ≥ ‖Δ‖√(λmin + μ)", stretched, Logistic)
+
+
+@step(133, "proposition-8.1")
+def uninformed() -> Lines:
+    """Off E the error is at most 2κ₇."""
+    bound = 4 * κ7**2 * indicator(~informed) + error**2 * indicator(informed)
+    yield holds(error**2, "≤", bound, given=[error <= 2 * κ7])
+
+
+@step(134, "proposition-8.1")
+def on_and_off() -> Lines:
+    """(115) bounds the first term, and (132) the second."""
+    given = [chance <= D2 / n**8, scaled >= error * sqrt(λ + μ)]
+    yield holds(4 * κ7**2 * chance + error**2, "≤", 4 * κ7**2 * D2 / n**8 + scaled**2 / (λ + μ), given=given)
+
+
+@step(135, "proposition-8.1")
+def nearly_the_rate() -> Lines:
+    """So E‖Δ‖² is of order (log n)³/n."""
+    yield holds(scaled**2 * indicator(informed) / (λ + μ), "≤", scaled**2 / (κ6 * n / 10))
+    yield for_large_n(4 * κ7**2 * D2 / n**8 + D4 * log(n) ** 3 / (κ6 * n / 10), 11 * D4 / κ6 * log(n) ** 3 / n)
+
+
+@step(136, "proposition-8.1")
+def second_pass() -> Lines:
+    """(128) in expectation, with (130) and (135) put in."""
+    given = [H**2 <= D3, mean_error**2 <= D5 * c**3 / n]  # Jensen's inequality, with c for log n
+    bound = sqrt(D3) * rms + 2 * κ7 * ρ * sqrt(D5) * c ** Rational(3, 2) / sqrt(n)
+    yield holds(H * rms + 2 * κ7 * ρ * mean_error, "≤", bound, given=given)
+
+
+@step(137, "proposition-8.1")
+def the_rate() -> Lines:
+    """The last term vanishes, so E‖Δ̃‖² is bounded, and E‖Δ‖² is of order 1/n."""
+    yield identity(Limit(2 * κ7 * PENALTY * sqrt(D5 / n) * log(n) ** Rational(3, 2), n, oo), 0)
+    yield holds(rms, "≤", (sqrt(D3) + sqrt(D3 + 2 * κ8 * c)) / κ8, given=[κ8 * rms**2 / 2 <= sqrt(D3) * rms + c])
+    yield for_large_n(4 * κ7**2 * D2 / n**8 + c / (κ6 * n / 10), 11 * c / (κ6 * n))
+    yield Misprint("D₆ in the last line is D₆².")
