@@ -11,8 +11,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from verification import suite
 from verification.core.findings import Check, Finding, Listing, Partition, Plot, Results, Series
-from verification.core.suite import runner
 from verification.core.suite.entries import conclude
 from verification.report import figures, pages
 from verification.report.output import read_results, write_report
@@ -73,7 +73,7 @@ def test_an_output_never_replaces_an_input_or_another_output(command, tmp_path, 
 
 
 def test_a_clash_is_refused_before_the_run(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "check", None)
+    monkeypatch.setattr(suite, "check", None)
     assert command("report", "--out", tmp_path, "--junit", tmp_path / "results.json")[0] == 2
 
 
@@ -106,9 +106,9 @@ def test_a_figure_that_cannot_be_drawn_costs_that_figure_alone(tmp_path, monkeyp
 def test_numbers_that_json_cannot_hold_cost_one_finding():
     items = [Check(name="n", verdict="confirmed", summary="s", numbers={"x": object()}), {"mutants": 3}]
     for item in items:
-        finding = runner._storable(conclude([item], id="a", title="t", statement="", evidence="exact"))
+        finding = suite._storable(conclude([item], id="a", title="t", statement="", evidence="exact"))
         assert "cannot be stored" in finding.error
-        assert runner.record("quick", 0, 0, studies=[finding], **finding.exports).to_json()
+        assert suite.record("quick", 0, 0, studies=[finding], **finding.exports).to_json()
 
 
 def test_figures_ignore_the_users_matplotlibrc():

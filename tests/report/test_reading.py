@@ -30,20 +30,22 @@ def texts(results):
     return [files[name].decode() for name in ("README.md", "index.html")]
 
 
-def test_the_opening_counts_what_confirmed_covers_and_features_the_weightiest_studies():
+def test_the_opening_gives_the_rates_the_serious_corrections_and_findings_on_the_paper():
+    slope = PASSED.model_copy(update={"id": "dual_error slope", "numbers": {"value": -1.02, "error": 0.01}})
     claims = [
-        finding("lemma-4.2", checks=[PASSED.model_copy(update={"proved": True})]),
-        finding("lemma-4.4", evidence="consequence", correction="c", correction_kind="gap"),
+        finding("theorem-3.2", checks=[PASSED, slope]),
+        finding("lemma-4.4", correction="c", correction_kind="gap"),
         finding("lemma-5.1", correction="c", correction_kind="convention"),
+        finding("lemma-5.7", correction="c", correction_kind="false"),
     ]
-    ids = ["slack", "faults", "mutants", "violations", "self-tuning", "everyday"]
-    first, *rest = opening(run(claims, [finding(id, headline=id) for id in ids]))
-    assert first.text == (
-        "All 3 statements checked are confirmed on the problems tried, 2 by a search for counterexamples and 1 only "
-        "through a step of the proof. In 1, a solver also proved an algebraic step. Of the 3, 2 needed a correction "
-        "first: a convention in 1 and a gap in a proof in 1."
+    ids = ["faults", "mutants", "violations", "self-tuning", "ridge-bias", "step-size", "steps"]
+    rates, statements, *rest = opening(run(claims, [finding(id, headline=id) for id in ids]))
+    assert "−1.020 ± 0.010 for the weights' squared error (paper: −1)" in rates.text
+    assert statements.text == (
+        "Every statement checked holds on the problems tried, 3 of them only once corrected. "
+        "False as printed: Lemma 5.7. A gap in the proof: Lemma 4.4."
     )
-    assert [point.text for point in rest] == ["everyday", "self-tuning", "violations", "mutants", "slack"]
+    assert [point.text for point in rest] == ["steps", "step-size", "ridge-bias", "violations"]
 
 
 def test_the_unexpected_comes_first_and_no_summary_hides_it():
@@ -51,7 +53,7 @@ def test_the_unexpected_comes_first_and_no_summary_hides_it():
     results = run(claims, [finding("slack", verdict="inconclusive", error="OSError")])
     assert [point.id for point in unexpected(results)] == ["lemma-9.2", "slack"]
     for page in texts(results):
-        assert page.index("It fails at 3.") < page.index("2 checked, and 1 confirmed") < page.index("Lemma 4.2")
+        assert page.index("It fails at 3.") < page.index("1 of the 2 statements checked hold") < page.index("Lemma 4.2")
 
 
 def test_every_finding_has_one_place():

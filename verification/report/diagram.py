@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from verification.core.findings import Finding
+from verification.core.names import result_name
 from verification.report.figures import render
-from verification.report.markup import printable, result_name
+from verification.report.markup import printable
 
 FILLS = {"confirmed": "#bfe3c8", "confirmed once corrected": "#cfe3f7", "inconclusive": "#f7e3a3", "refuted": "#f2b3ae"}
 SHORT = {"Proposition": "Prop.", "Theorem": "Thm.", "Corollary": "Cor.", "Exploration sets": "Forced sets"}

@@ -40,11 +40,6 @@ def slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:60]
 
 
-def result_name(id: str) -> str:
-    """An id such as lemma-4.2, as a name such as Lemma 4.2."""
-    return id.replace("-", " ").capitalize()
-
-
 def markdown(text: Any) -> str:
     escaped = re.sub(
         r"([\\`*_\[\]|$~#@!]|(?<=\w):(?=/)|(?<=www)\.)", r"\\\1", html.escape(printable(text), quote=False)

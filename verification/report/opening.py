@@ -1,38 +1,28 @@
 """The few sentences and the one figure with which a report opens, and the terminal ends."""
 
-from collections import Counter
 from dataclasses import dataclass
 from statistics import mode
 
 from verification.core.findings import Finding, Plot, Results, number
+from verification.core.names import in_words, result_name
 from verification.core.stats.verdict import Verdict
-from verification.report.markup import result_name
-from verification.report.outline import GRADES, THEOREMS, check_words, grade, is_partly_proved, surprises
+from verification.report.outline import THEOREMS, check_words, surprises
 
 MOST_POINTS, MOST_NAMED = 6, 3
-#: The studies that fill the opening, the weightiest first.
-FEATURED = ["everyday", "self-tuning", "violations", "mutants", "step-size", "ridge-bias", "forced-periods"]
-#: The check of each slope that the opening quotes: its theorem, its name, what it measures and the paper's value.
+#: The studies that fill the opening, the weightiest first. Each finds something about the paper.
+FEATURED = ["steps", "step-size", "ridge-bias", "everyday", "violations", "forced-periods"]
+#: Each slope that the opening quotes: its theorem, the id of its check, what it measures and the paper's value.
 SLOPES = [
-    ("theorem-3.2", "E‖δⁿ‖²: the rate is sharp", "the weights' squared error", -1),
-    ("theorem-3.2", "E max‖Δⁿ‖²: the rate is sharp", "the coefficients' squared error", -1),
-    ("corollary-3.1", "Wrong plug-in choices: the rate is sharp", "the count of wrong unforced choices", 0.5),
+    ("theorem-3.2", "dual_error slope", "the weights' squared error", -1),
+    ("theorem-3.2", "coefficient_error slope", "the coefficients' squared error", -1),
+    ("corollary-3.1", "mistakes slope", "the count of wrong unforced choices", 0.5),
 ]
-HOW = {
-    "exact": "by a search for counterexamples",
-    "statistical": "by simulation",
-    "consequence": "only through a step of the proof",
-}
 
 
 @dataclass(frozen=True)
 class Point:
     text: str
     id: str = ""  #: of the finding that holds its evidence
-
-
-def _listed(parts: list[str]) -> str:
-    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
 
 
 def unexpected(results: Results) -> list[Point]:
@@ -60,29 +50,30 @@ def is_single(results: Results) -> bool:
     return not results.claims and len(results.studies) == 1
 
 
-def _verdicts(claims: list[Finding]) -> str:
-    """What "confirmed" covers."""
-    confirmed = [claim for claim in claims if claim.verdict is Verdict.CONFIRMED]
-    ways = Counter[str](claim.evidence for claim in confirmed)
-    text = f"Statements of the paper: {len(claims)} checked, and {len(confirmed)} confirmed"
-    if len(confirmed) == len(claims) > 1:
-        text = f"All {len(claims)} statements checked are confirmed"
-    if not confirmed:
-        return f"{text}."
-    text += f" on the problems tried, {_listed([f'{ways[way]} {how}' for way, how in HOW.items() if ways[way]])}."
-    if proved := sum(map(is_partly_proved, claims)):
-        text += f" In {proved}, a solver also proved an algebraic step."
-    if corrected := [claim for claim in claims if claim.correction]:
-        grades = Counter(map(grade, corrected))
-        kinds = _listed([f"a {kind} in {grades[kind]}" for kind in GRADES.values() if grades[kind]])
-        text += f" Of the {len(claims)}, {len(corrected)} needed a correction first" + (f": {kinds}." if kinds else ".")
+def _statements(claims: list[Finding]) -> str:
+    """Which hold, and the most serious corrections by name."""
+    held = sum(claim.verdict is Verdict.CONFIRMED for claim in claims)
+    corrected = [claim for claim in claims if claim.correction]
+    text = (
+        f"{held} of the {len(claims)} statements checked hold"
+        if held < len(claims)
+        else "Every statement checked holds"
+    )
+    text += (
+        f" on the problems tried, {len(corrected)} of them only once corrected."
+        if corrected
+        else " on the problems tried."
+    )
+    for kind, words in {"false": "False as printed: {}.", "gap": "A gap in the proof: {}."}.items():
+        if names := [result_name(claim.id) for claim in corrected if claim.correction_kind == kind]:
+            text += f" {words.format(in_words(names))}"
     return text
 
 
 def _slopes(claims: dict[str, Finding]) -> list[Point]:
     parts, verdicts = [], set()
-    for id, name, what, paper in SLOPES:
-        check = next((check for check in claims[id].checks if check.name == name), None) if id in claims else None
+    for id, check_id, what, paper in SLOPES:
+        check = next((check for check in claims[id].checks if check.id == check_id), None) if id in claims else None
         value, error = (check.numbers.get(key) if check else None for key in ("value", "error"))
         if check and isinstance(value, float) and isinstance(error, float):
             slope = f"{value:.3f} ± {error:.3f}".replace("-", "−")
@@ -91,7 +82,7 @@ def _slopes(claims: dict[str, Finding]) -> list[Point]:
     if not parts:
         return []
     lead = "The paper's rates show" if verdicts == {Verdict.CONFIRMED} else "The paper's rates were not all confirmed"
-    text = f"{lead} on a problem that meets its assumptions. The log-log slopes are {_listed(parts)}."
+    text = f"{lead} on a problem that meets its assumptions. The log-log slopes are {in_words(parts)}."
     return [Point(text, SLOPES[0][0])]
 
 
@@ -103,8 +94,8 @@ def _finding_of(study: Finding) -> str:
 
 def opening(results: Results) -> list[Point]:
     """What the run found, in at most six points."""
-    points = [Point(_verdicts(results.claims))] if results.claims else []
-    points += _slopes({claim.id: claim for claim in results.claims})
+    points = _slopes({claim.id: claim for claim in results.claims})
+    points += [Point(_statements(results.claims))] if results.claims else []
     studies = sorted(results.studies, key=lambda study: [*FEATURED, study.id].index(study.id))
     points += [Point(_finding_of(study), study.id) for study in studies if not study.error]
     return points[:MOST_POINTS]

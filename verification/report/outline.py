@@ -13,6 +13,7 @@ GRADES = {"convention": "convention", "slip": "slip", "false": "false statement"
 #: Any other goes to the section that its id names, or else to "Practice".
 CHAPTERS = {
     "Main results": ("The main results", [*THEOREMS, "lemma-4.2", "lemma-5.2", "lemma-5.3"]),
+    "Proofs": ("The proofs", ["steps"]),
     "Atlas": ("The atlas of broken assumptions", ["violations", "not-needed"]),
     "Practice": ("In practice", ["everyday", "self-tuning"]),
     "§2": ("Section 2: the dual problem", []),
@@ -30,6 +31,7 @@ CHAPTERS = {
     ),
     "Trust": ("How far the checks can be trusted", ["mutants", "faults", "calibration"]),
 }
+OPEN_TABLES = ["steps", "violations", "not-needed"]  #: the studies whose tables are the finding, and are not folded
 
 
 @dataclass(frozen=True)
@@ -78,13 +80,8 @@ def check_words(check: Check) -> str:
     return "proved" if check.proved and check.verdict is Verdict.CONFIRMED else check.verdict
 
 
-def is_partly_proved(finding: Finding) -> bool:
-    return any(check_words(check) == "proved" for check in finding.checks)
-
-
 def evidence_words(finding: Finding) -> str:
-    words = EVIDENCE[finding.evidence]
-    return f"{words}, with a step proved" if is_partly_proved(finding) else words
+    return EVIDENCE[finding.evidence]
 
 
 def grade(finding: Finding) -> str:

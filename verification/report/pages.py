@@ -9,7 +9,8 @@ from functools import partial
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from verification.core.findings import SIGNATURE, Partition, Plot, Results
-from verification.report import markup, opening, outline
+from verification.core.names import result_name
+from verification.report import ledger, markup, opening, outline
 from verification.report.diagram import diagram
 from verification.report.figures import draw
 
@@ -62,7 +63,7 @@ def _environment(is_html: bool, files: dict[str, bytes]) -> Environment:
     environment.filters |= {
         "cell": markup.cell,
         "slug": markup.slug,
-        "name": markup.result_name,
+        "name": result_name,
         "text": markup.markdown,
         "code": markup.markdown_code,
         "block": markup.markdown_block,
@@ -73,6 +74,7 @@ def _environment(is_html: bool, files: dict[str, bytes]) -> Environment:
         "check_words": outline.check_words,
         "evidence_words": outline.evidence_words,
         "grade": outline.grade,
+        "equation_words": ledger.equation_words,
     }
     return environment
 
@@ -89,6 +91,8 @@ def pages(results: Results) -> tuple[dict[str, bytes], list[str]]:
         "unexpected": opening.unexpected(results),
         "opening": opening.opening(results),
         "rates": [gallery.figure("rates", rates)] if rates else [],
+        "proofs": ledger.proof_summaries(results),
+        "open_tables": outline.OPEN_TABLES,
         "chapters": outline.chapters(results),
         "pictures": {
             finding.id: [
