@@ -134,6 +134,7 @@ def test_a_quotation_mark_inside_a_cell_is_text():
     [
         (gzip.compress(CSV.encode())[:-12], "cut short or damaged"),
         (lzma.compress(CSV.encode())[:40] + bytes(40), "cut short or damaged"),
+        (gzip.compress(b"PAR1\x15", mtime=0), "compressed already"),
         (b"PAR1\x15 and nothing else", "not a readable Parquet file"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as xlsx or CSV"),
         (b'{"age": 1}\n{"age": 2\n{"age": 3}\n', "row 2 is not a whole JSON object"),

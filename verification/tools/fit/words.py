@@ -1,7 +1,7 @@
 """A fitted rate as sentences, as JSON and as a figure."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sdot.arguments import Array
@@ -12,7 +12,7 @@ from verification.tools.inputs.logs.names import listing
 from verification.tools.inputs.logs.records import counted
 
 
-def _divergence(runs: dict[str, Array]) -> str:
+def _divergence(runs: Mapping[str, Array]) -> str:
     first = min(steps.min() for steps in runs.values())
     return f"{counted(len(runs), 'run')} diverged ({listing(list(runs), 3)}), first at n = {first:g}"
 
@@ -48,8 +48,9 @@ def _warnings(rate: Rate) -> Iterator[str]:
     if unused := len(rate.logged.values) - len(rate.values):
         yield f"Left out {counted(unused, 'run')} with no checkpoint in the fit."
     if rate.gapped_runs:
+        which = "1 run lacks" if rate.gapped_runs == 1 else f"{rate.gapped_runs:,} runs lack"
         yield (
-            f"{rate.gapped_runs} runs lack some checkpoints, so each {centre} uses the runs that have it. That is "
+            f"{which} some checkpoints, so each {centre} uses the runs that have it. That is "
             "biased if runs stop because of their values, as when they diverged."
         )
     if rate.zeros:

@@ -197,7 +197,7 @@ def curves_in_memory(n: ArrayLike, values: ArrayLike) -> Logged:
         raise ValueError(f"values must have a row for each run, and so shape (runs, {len(n)}), not {table.shape}")
     run, step = np.nonzero(~np.ma.getmaskarray(table))
     names = np.arange(len(table)).astype(str).astype(object)
-    records = pd.DataFrame({"run": names[run], "line": run, "n": n[step], "value": table.compressed(), "file": ""})
+    records = pd.DataFrame({"run": names[run], "line": run, "n": n[step], "value": np.ma.compressed(table), "file": ""})
     if (is_negative := records.value.between(-LARGEST, 0, "left")).any():
         raise ValueError(f"{place(records[is_negative])} of values: {NEGATIVE}")
     return _aligned(records.assign(says_nan=True, has_own_row=False), [])
@@ -209,9 +209,9 @@ def _aligned(records: pd.DataFrame, notes: list[str]) -> Logged:
     diverged = {str(run): steps.to_numpy() for run, steps in failed.groupby("run", sort=False).n}
     records = records.drop(failed.index)
     is_missing = ~(records.value.abs() <= LARGEST)
-    for dropped, what in ((records.n == 0, "at n = 0, which has no logarithm"), (is_missing, "missing")):
+    for dropped, what in ((records.n == 0, "at n = 0, which has no logarithm"), (is_missing, "as missing")):
         if dropped.any():
-            notes.append(f"Left out {dropped.sum():,} values that are {what} (first in {place(records[dropped])}).")
+            notes.append(f"Left out {counted(dropped.sum(), 'value')} {what} (first in {place(records[dropped])}).")
     records = records[(records.n > 0) & ~is_missing]
     if records.empty:
         raise ValueError("there are no finite values at a positive n")

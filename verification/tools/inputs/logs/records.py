@@ -1,6 +1,6 @@
 """One row for each logged value, and what can be wrong with them: repeated steps, mixed runs and divergence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,23 +10,17 @@ from numpy.typing import NDArray
 from verification.core.names import normal
 from verification.tools.inputs.logs.forms import Form, rows_where
 from verification.tools.inputs.logs.names import is_bookkeeping, listing
+from verification.tools.inputs.tables.columns import coded
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LARGEST
 
 NEGATIVE = "a value is negative, and an error or a count cannot be"
 
 
-def _coded(cells: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
-    """Each cell's place among the distinct texts, and those texts."""
-    places: dict[str, int] = {}
-    codes = np.fromiter((places.setdefault(cell, len(places)) for cell in cells), np.intp, len(cells))
-    return codes, list(places)
-
-
 def _runs(sheet: Sheet, form: Form, columns: list[int], file: str) -> NDArray[np.object_]:
     """The name of the run, for each row or for each column."""
     if form.run is not None:
-        codes, written = _coded(sheet.columns[form.run])
+        codes, written = coded(sheet.columns[form.run])
         run = np.array([normal(name) for name in written], object)[codes]
         if (run == "").any():
             line = sheet.lines[(run == "").argmax()]
@@ -88,7 +82,7 @@ def _mixtures(sheet: Sheet, form: Form, y: int, records: pd.DataFrame) -> Iterat
     for i, name in enumerate(sheet.header):
         if i in (form.x, form.run, y) or (is_bookkeeping(name) and normal(name) not in ("id", "lr", "learning-rate")):
             continue
-        codes, written = _coded(sheet.columns[i])
+        codes, written = coded(sheet.columns[i])
         kinds = pairs.assign(kind=codes[records.index])
         found = [written[code].strip() for code in kinds.kind.unique()[: len(records) // 2 + 1]]
         if not 1 < len(found) <= len(records) / 2:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sdot.arguments import Array
+from verification.core.names import about
 from verification.tools.inputs.problems.history import fewest_rows
-from verification.tools.inputs.problems.schema import about
 from verification.tools.inputs.problems.survey import Survey, UnusableError, survey
 from verification.tools.inputs.tables.columns import Column, read_columns
 from verification.tools.inputs.tables.sheets import Sheet

@@ -87,12 +87,18 @@ def too_many_texts(name: str, count: int, example: str) -> ValueError:
     )
 
 
+def coded(cells: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    """Each cell's place among the distinct texts, and those texts."""
+    places: dict[str, int] = {}
+    codes = np.fromiter((places.setdefault(cell, len(places)) for cell in cells), np.intp, len(cells))
+    return codes, list(places)
+
+
 def text_column(name: str, cells: Sequence[str], as_flag: bool = True) -> Column:
     """Spellings that differ only in case or spacing are one level, under the commonest of them."""
-    found: dict[str, int] = {}
-    codes = np.fromiter((found.setdefault(cell, len(found)) for cell in cells), int, len(cells))
+    codes, found = coded(cells)
     if len(found) > 2 * LIMITS["dimensions"]:
-        raise too_many_texts(name, len(found), next(iter(found)))
+        raise too_many_texts(name, len(found), found[0])
     spellings = [" ".join(cell.split()) for cell in found]
     gaps = GAPS_IN_TEXT
     if any(re.fullmatch("[A-Z]{2}", label) and label != "NA" for label in spellings):

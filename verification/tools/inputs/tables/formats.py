@@ -60,7 +60,7 @@ def json_lines(lines: Iterable[str]) -> Iterator[tuple[int, dict[str, Any]]]:
 
 def json_document(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
     """A list of objects or of lists, alone or as the longest list in an object; or an object of columns."""
-    within_limit("numbers in a table", text.count(","))  # before decoding, which takes twenty times the memory
+    within_limit("numbers in a table", text.count(","))  # before decoding, which takes many times the memory
     within_limit("rows", sum(1 for _ in islice(re.finditer(r"[]}]\s*,\s*[\[{]", text), LIMITS["rows"])) + 1)
     for column in re.finditer(r"\[[^]\[{}]{1000,}", text):
         within_limit("rows", text.count(",", *column.span()) + 1)
@@ -117,7 +117,7 @@ def _worksheet_rows(worksheet: Any) -> Iterator[Row]:
 
 
 def _refuse_large_workbook(archive: zipfile.ZipFile) -> None:
-    """Counting the rows' tags is a hundred times as quick as reading them."""
+    """Counting the rows' tags is far quicker than reading them."""
     within_limit("bytes in a table", sum(member.file_size for member in archive.infolist()))
     for name in archive.namelist():
         with archive.open(name) as member:

@@ -1,5 +1,6 @@
 """The one reader of tables, histories and logs. See docs/files.md."""
 
+import io
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -49,7 +50,7 @@ class Sheet:
             start = file.peek()
             if not re.match(b"PAR1[\x15\0]|PK\3\4|\xd0\xcf\x11\xe0", start):  # a header may start with PAR1 too
                 return _from_text(path, names, growing)
-            if not file.seekable():
+            if not isinstance(file.raw, io.FileIO | io.BytesIO):
                 raise ValueError("Parquet and xlsx are compressed already: decompress this file once")
             if start.startswith(b"PAR1"):
                 with formats.reading("Parquet", "pyarrow.parquet"):

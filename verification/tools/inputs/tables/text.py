@@ -83,7 +83,7 @@ COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
 
 
 @contextmanager
-def opened(source: Source, limit: str) -> Iterator[io.BufferedReader]:
+def opened(source: Source, limit: str) -> Iterator[Any]:
     """A binary file, decompressed if it needs to be. `limit` names the limit on its size."""
     if isinstance(source, Path) and not source.is_file():
         raise ValueError("not a file" if source.exists() else "no such file")
