@@ -3,6 +3,7 @@ import csv
 import gzip
 import io
 import lzma
+import subprocess
 import sys
 import zipfile
 
@@ -172,3 +173,10 @@ def test_a_zip_archive_is_not_taken_for_a_workbook():
         archive.writestr("table.csv", CSV)
     with pytest.raises(ValueError, match="unpack it"):
         Sheet.read(buffer.getvalue())
+
+
+def test_the_suite_loads_without_the_extra():
+    """It imports every module to find its entries."""
+    code = "import sys; sys.modules.update(pyarrow=None, openpyxl=None); from verification.cli import main; main()"
+    listed = subprocess.run([sys.executable, "-c", code, "list"], check=False, capture_output=True)
+    assert (listed.returncode, listed.stderr) == (0, b"")

@@ -1,11 +1,7 @@
-"""Parquet files. This module needs the extra `tables`."""
+"""Parquet files. pyarrow is optional, so it is imported where it is used."""
 
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
-
-import pyarrow as pa
-import pyarrow.compute as pc
-from pyarrow import parquet
 
 from verification.core.names import normal
 from verification.tools.inputs.tables.cells import BATCH, TYPED, Batch, Table, gather
@@ -14,6 +10,8 @@ from verification.tools.inputs.tables.text import within_limit
 
 def _text_size(column: Any) -> int:
     """In bytes, of an Arrow array whose texts are each held once."""
+    import pyarrow.compute as pc
+
     if hasattr(column, "dictionary"):
         return pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0
     if hasattr(column, "values"):
@@ -23,6 +21,8 @@ def _text_size(column: Any) -> int:
 
 def _refuse_large(file: IO[bytes]) -> None:
     """A text that repeats is stored once, so its size is counted from the dictionary, without writing it out."""
+    from pyarrow import parquet
+
     facts = parquet.read_metadata(file)
     groups = [facts.row_group(i) for i in range(facts.num_row_groups)]
     chunks = [group.column(i) for group in groups for i in range(facts.num_columns)]
@@ -37,6 +37,9 @@ def _refuse_large(file: IO[bytes]) -> None:
 
 
 def _cells(column: Any) -> list[str]:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
     try:
         text = column.cast(pa.string())
     except pa.ArrowException:  # such as lists, or bytes
@@ -63,6 +66,8 @@ def _counting_index(table: Any, names: Sequence[str]) -> dict[str, range]:
 
 def read_parquet(file: IO[bytes], names: Sequence[str]) -> tuple[list[str], Table]:
     """The header, and the table. Rows are numbered from 1."""
+    from pyarrow import parquet
+
     _refuse_large(file)
     table = parquet.ParquetFile(file)
     index = _counting_index(table, names)

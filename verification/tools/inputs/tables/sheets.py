@@ -22,6 +22,7 @@ from verification.tools.inputs.tables.delimited import (
     is_unfinished,
 )
 from verification.tools.inputs.tables.layout import Layout
+from verification.tools.inputs.tables.parquet import read_parquet
 from verification.tools.inputs.tables.text import LARGEST, MissingDataError, Source, blocks, opened, within_limit
 
 SIZE = "bytes in a table"
@@ -54,8 +55,6 @@ class Sheet:
                 raise ValueError("Parquet and xlsx are compressed already: decompress this file once")
             if start.startswith(b"PAR1"):
                 with formats.reading("Parquet", "pyarrow.parquet"):
-                    from verification.tools.inputs.tables.parquet import read_parquet
-
                     header, table = read_parquet(file, names)
                 return _from_records(table, header)
             if start.startswith(b"PK"):
