@@ -13,8 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending
-from numba.core import ccallback, cgutils
-from numba.cpython.unsafe import numbers
+from numba.core import ccallback
 
 from verification.core.engine.cache import disk_cache
 
@@ -39,13 +38,31 @@ pasted: Any = numba.njit(inline="always", **_OPTIONS)
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 array_at: Any = numba.carray
 intrinsic: Any = extending.intrinsic
-trailing_zeros: Any = numbers.trailing_zeros
+
+
+@intrinsic
+def trailing_zeros(typing_context: Any, bits: Any) -> Any:
+    return bits(bits), lambda context, builder, signature, arguments: builder.cttz(arguments[0], ir.IntType(1)(0))
+
+
+@intrinsic
+def prefetch(typing_context: Any, address: Any) -> Any:
+    """Start to bring an address into the cache. It need not be a valid one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", fnty=kind)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), flag(0), flag(2), flag(1)])
+
+    return numba.void(numba.intp), generate
 
 
 @intrinsic
 def _stack_space(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_data_type(numba.float64), size=MAX_WIDTH)
+        with builder.goto_entry_block():
+            return builder.alloca(ir.DoubleType(), MAX_WIDTH)
 
     return numba.types.CPointer(numba.float64)(), generate
 
@@ -67,7 +84,7 @@ def multiply_add(typing_context: Any, fit: Any, out: Any, a: Any, x: Any, y: Any
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def address(argument: int, start: int) -> Any:
             row = context.make_array(signature.args[argument])(context, builder, arguments[argument])
-            return builder.bitcast(cgutils.gep(builder, row.data, start), vector.as_pointer())
+            return builder.bitcast(builder.gep(row.data, [ir.IntType(64)(start)]), vector.as_pointer())
 
         first = builder.insert_element(vector(None), arguments[2], ir.IntType(32)(0))
         factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), VECTOR)(None))

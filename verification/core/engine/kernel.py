@@ -12,7 +12,7 @@ import numpy as np
 
 from sdot import Problem
 from sdot.arguments import Array
-from verification.core.engine.compiled import UNCOUNTED, VECTOR, entry_point, pasted
+from verification.core.engine.compiled import UNCOUNTED, VECTOR, entry_point, pasted, prefetch
 from verification.core.engine.estimators import compiled_estimator
 from verification.core.engine.predictions import compiled_prediction
 from verification.core.engine.scoring import score
@@ -152,6 +152,8 @@ def _take_steps(
     s.lanes, log_n = lanes, math.log(max(s.n, 1))
     for t in range(first, last):
         _arrive(s, x[t])
+        for offset in range(0, x.strides[0], 64):
+            prefetch(x.ctypes.data + (t + 1) * x.strides[0] + offset)
         predict(block.ctypes.data, alternatives.ctypes.data, b.ctypes.data)
         if s.is_recorded or s.true_link != IDENTITY or s.link != IDENTITY:
             _finish_costs(s, alternatives, x[t])

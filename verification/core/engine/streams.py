@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from sdot.arguments import Array
 from verification.core.engine.compiled import LANES, aligned_zeros, entry_point, inlined, trailing_zeros
 
+u64 = np.uint64
+LAYERS, TAIL = 1024, 4.038849846109504  #: of the ziggurat; only this tail gives that many layers equal areas
 GENERATORS = np.dtype(
     [(name, np.uint64, LANES) for name in ("a", "b", "c", "counter", "bits")]
     + [(name, np.float64, LANES) for name in ("normal", "edge", "scale")]
+    + [("width", np.float64, LAYERS + 1)]  # read from here, they are not fetched by the slow vector gather
 )
-u64 = np.uint64
-LAYERS, TAIL = 1024, 4.038849846109504  #: of the ziggurat; only this tail gives that many layers equal areas
 
 
 def _ziggurat(layers: int, tail: float) -> tuple[Array, Array]:
@@ -33,6 +34,7 @@ WIDTH, HEIGHT = _ziggurat(LAYERS, TAIL)
 
 def seeded(seeds: list[np.random.SeedSequence]) -> NDArray[np.void]:
     generators = aligned_zeros((1,), GENERATORS)
+    generators["width"] = WIDTH
     states = np.array([np.random.SFC64(seed).state["state"]["state"] for seed in seeds])
     for name, words in zip(("a", "b", "c", "counter"), states.T, strict=True):
         generators[name][0, : len(seeds)] = words
@@ -91,7 +93,7 @@ def _normals(r: Any, lanes: int) -> None:
         r.bits[lane] = _next(r, lane)
     for lane in range(lanes):
         layer = r.bits[lane] & u64(LAYERS - 1)
-        r.normal[lane], r.edge[lane] = WIDTH[layer], WIDTH[layer + u64(1)]
+        r.normal[lane], r.edge[lane] = r.width[layer], r.width[layer + u64(1)]
     outside = u64(0)  # a bit for each lane whose draw needs more work
     for lane in range(lanes):
         r.normal[lane] *= 2 * _unit(r.bits[lane]) - 1
