@@ -1,14 +1,18 @@
-"""What is compiled when, and the cache on disk."""
+"""What is compiled when, the cache on disk, and a Numba that is switched off or newer."""
 
 import subprocess
 import sys
 
+import numba
 import numpy as np
+import pytest
 from numba.core import event
 
 import sdot
-from verification.core.engine import replicate
+from verification.core.engine import ComputeFailure, replicate, self_check
 from verification.core.engine.compiled import entry_point
+from verification.core.engine.kernel import kernel
+from verification.tools.inputs.problems.problem_file import load_problem
 
 SCRIPT = """
 from verification.core.engine.compiled import entry_point
@@ -52,3 +56,66 @@ def test_a_damaged_or_outdated_cache_is_compiled_again(tmp_path, monkeypatch):
     content[200:1200] = bytes(1000)
     file.write_bytes(content)
     assert [answer_and_hits(), answer_and_hits(), answer_and_hits(3)] == [["42", "0"], ["42", "1"], ["63", "0"]]
+
+
+SIMULATION = """
+from verification.core.engine import replicate
+from verification.tools.inputs.problems.problem_file import load_problem
+
+print(replicate(load_problem("cube"), [0.2, 0, -0.2], [500], 3).dual_error.tolist())
+"""
+WITHOUT_INTERNALS = """
+import pkgutil
+usual = pkgutil.resolve_name
+pkgutil.resolve_name = lambda name: usual(name.replace("numba.core.", "numba.gone."))
+"""
+
+
+def assert_usual_numbers(before="", after=""):
+    printed = subprocess.check_output([sys.executable, "-c", before + SIMULATION + after], text=True)
+    assert printed.strip() == str(replicate(load_problem("cube"), [0.2, 0, -0.2], [500], 3).dual_error.tolist())
+
+
+@pytest.mark.parametrize("is_cached", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_disabling_the_jit_leaves_only_the_users_own_code_uncompiled(is_cached, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    if not is_cached:
+        monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert_usual_numbers(after="import numba; own = lambda: 0; assert numba.njit(own) is own")
+
+
+@pytest.mark.slow
+def test_a_numba_without_its_private_parts_gives_the_same_numbers(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert_usual_numbers(before=WITHOUT_INTERNALS)
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.fixture
+def newer_numba(monkeypatch):
+    monkeypatch.setattr(numba, "__version__", "1.0.0rc1")
+    self_check.check_numba.cache_clear()
+    yield
+    self_check.check_numba.cache_clear()
+
+
+def test_a_newer_numba_that_works_is_used(newer_numba):
+    assert replicate(load_problem("cube"), np.zeros(3), [10], 1).selections.sum() == 10
+
+
+def skipping_a_step(problem):
+    return lambda state, x, draws, coins, first, last: kernel(problem)(state, x, draws, coins, first + 1, last)
+
+
+def failing_to_compile(problem):
+    raise numba.TypingError("Failed in nopython mode\nand pages more")
+
+
+@pytest.mark.parametrize("broken", [skipping_a_step, failing_to_compile])
+def test_a_newer_numba_that_does_not_work_gets_one_line_and_no_number(broken, newer_numba, monkeypatch, command):
+    monkeypatch.setattr(self_check, "kernel", broken)
+    with pytest.raises(ComputeFailure, match=r"Numba 1.0.0rc1 \(.+\): pip install 'numba==0"):
+        replicate(load_problem("cube"), np.zeros(3), [10], 1)
+    code, out, err = command("compare", "cube", "random", "--steps", 50, "--json")
+    assert (code, out) == (2, "")
+    assert "the engine does not work with Numba" in err

@@ -5,7 +5,8 @@ import ctypes
 import hashlib
 import inspect
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending
-from numba.core import ccallback
 
-from verification.core.engine.cache import disk_cache
+from verification.core.engine.numba_internals import cached_cfunc, if_known, keep_on_disk
 
 MAX_WIDTH = 500  #: the most coefficients for one alternative
 VECTOR = 4  #: the floats in one vector instruction
@@ -23,18 +23,37 @@ LANES = 32  #: the most replicates in a block
 CHUNK = 2048  #: the steps whose random numbers are drawn at once
 
 _SHARED_CODE = [Path(__file__).with_name(f"{name}.py") for name in ("compiled", "state", "scoring")]
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-_FAST: dict[str, Any] = {"fastmath": {"contract", "reassoc"}}
+_OPTIONS = {"nogil": True, "error_model": "numpy"} | if_known(no_cfunc_wrapper=True)
+_INLINED = _OPTIONS | {"forceinline": True} | if_known(no_cpython_wrapper=True)
+_FAST = {"fastmath": {"contract", "reassoc"}}
 #: Counting the references to each slice would take half of a step. Code that does not count cannot allocate.
-UNCOUNTED: dict[str, Any] = {"_nrt": False}
+UNCOUNTED = if_known(_nrt=False)
+_CONFIG: Any = numba.config
+_JIT_SWITCH = threading.RLock()
+
+
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[None]:
+    with _JIT_SWITCH:
+        disabled = _CONFIG.DISABLE_JIT
+        _CONFIG.DISABLE_JIT = False
+        try:
+            yield
+        finally:
+            _CONFIG.DISABLE_JIT = disabled
+
+
+def _with_jit(function: Any) -> Any:
+    """The engine cannot run uncompiled, so NUMBA_DISABLE_JIT is lifted for its own calls, one at a time."""
+    return _jit_enabled()(function) if _CONFIG.DISABLE_JIT else function
+
 
 #: Rounds exactly as NumPy does, so that the ties of the first steps break the same way as in `sdot`.
-inlined: Any = numba.njit(**_INLINED, **UNCOUNTED)
+inlined = _with_jit(numba.njit(**_INLINED, **UNCOUNTED))
 #: May fuse and reorder sums.
-inlined_fast: Any = numba.njit(**_INLINED, **_FAST)
+inlined_fast = _with_jit(numba.njit(**_INLINED, **_FAST))
 #: Pasted into its caller, whose rounding it takes. That compiles sooner for a function that has one caller.
-pasted: Any = numba.njit(inline="always", **_OPTIONS)
+pasted = _with_jit(numba.njit(inline="always", **_OPTIONS))
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 array_at: Any = numba.carray
 intrinsic: Any = extending.intrinsic
@@ -116,9 +135,9 @@ def _name_after_code(function: Callable[..., Any], variant: str) -> None:
 def entry_point(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` for calls from Python, with a cache on disk wherever one can be written."""
     _name_after_code(function, "")
-    dispatcher: Any = numba.njit(function, **_OPTIONS, **options)
-    dispatcher._cache = disk_cache(function)
-    return dispatcher
+    dispatcher = _with_jit(numba.njit(**_OPTIONS, **options))(function)
+    keep_on_disk(dispatcher, function)
+    return _with_jit(dispatcher)
 
 
 def callback(function: Callable[..., None], variant: str, exact: bool) -> Any:
@@ -128,9 +147,7 @@ def callback(function: Callable[..., None], variant: str, exact: bool) -> Any:
     """
     _name_after_code(function, variant)
     options = _OPTIONS if exact else _OPTIONS | _FAST
-    compiled: Any = ccallback.CFunc(function, ((numba.types.voidptr,) * 3, numba.void), {}, options)
-    compiled._cache = disk_cache(function)
-    compiled.compile()
+    compiled = _with_jit(cached_cfunc)(function, (numba.types.voidptr,) * 3, options)
     pointer = Callback(compiled.address)
     pointer.compiled = compiled  # type: ignore[attr-defined]  # keeps the machine code alive
     return pointer

@@ -31,7 +31,7 @@ class Task(Protocol):
 
 
 class ComputeFailure(OSError):
-    """The workers or the store failed, which says nothing of what was being computed."""
+    """The workers, the store or the compiler failed, which says nothing of what was being computed."""
 
 
 def cores() -> int:

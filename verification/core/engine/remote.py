@@ -10,7 +10,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-from numba import cloudpickle
+import cloudpickle
 
 from verification.core.engine import version
 
@@ -30,7 +30,7 @@ def _source_digest(module: str) -> str | None:
     return hashlib.sha256(Path(file).read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
-class _Pickler(cloudpickle.CloudPickler):
+class _Pickler(cloudpickle.Pickler):
     """Unlike the standard one it takes lambdas and closures. It notes the modules whose code the pickle refers to."""
 
     def __init__(self, file: io.BytesIO) -> None:

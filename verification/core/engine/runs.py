@@ -15,6 +15,7 @@ from verification.core.engine.draws import CHUNK, chunks
 from verification.core.engine.kernel import Advance, kernel
 from verification.core.engine.measures import Runs
 from verification.core.engine.scoring import tie_width
+from verification.core.engine.self_check import check_numba
 from verification.core.engine.state import State, block_size, new_state
 
 TOTALS = ("mistakes", "mistakes_with_forced", "excess", "random_excess", "total_cost")
@@ -124,6 +125,7 @@ class Simulation:
 
     def __call__(self) -> Arrays:
         """The fields of `Runs`, each with one more axis in front, for the policies."""
+        check_numba()
         recorders = [_Recorder(self, policy) for policy in self.policies]
         with_coins = any(isinstance(getattr(p, "exploration", None), RandomExploration) for p in self.policies)
         source = chunks(self.problem, self.seed, self.study, self.replicates, with_coins)

@@ -15,6 +15,7 @@ from sdot.arguments import Array
 from verification.core.engine.compute import Arrays
 from verification.core.engine.draws import CHUNK, chunks, seed_sequence
 from verification.core.engine.kernel import kernel
+from verification.core.engine.self_check import check_numba
 from verification.core.engine.state import State, block_size, new_state
 from verification.core.suite.entries import Run
 
@@ -79,6 +80,7 @@ class Ensemble:
         """It is too quick to be worth keeping."""
 
     def __call__(self) -> Arrays:
+        check_numba()
         problem = self.tail.problem
         lanes, advance = block_size(problem), kernel(problem)
         states = [new_state(problem, self.tail.g_star) for _ in range(self.blocks)]

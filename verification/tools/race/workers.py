@@ -19,7 +19,7 @@ from typing import Any, Generic, TypeVar
 from zipfile import ZipFile
 
 from sdot.arguments import positive
-from verification.core.engine.compute import cores
+from verification.core.engine.compute import ComputeFailure, cores
 from verification.tools.race import calls
 from verification.tools.race.calls import CALLS, FACTORY, Hang, PolicyError
 
@@ -67,7 +67,7 @@ def _serve(work: Callable[[Any], Any], connection: Connection, current_call: Any
         while (item := connection.recv()) is not None:
             try:
                 answer = work(item)
-            except ValueError as error:
+            except (ValueError, ComputeFailure) as error:
                 answer = error
             except Exception as error:
                 answer = ChildProcessError(f"a worker failed outside the policy: {type(error).__name__}: {error}")
