@@ -63,7 +63,7 @@ def test_the_plan_is_for_the_arrivals_of_the_race():
 def test_the_rival_takes_constant_steps_and_closes_what_is_full():
     """The step is 2/√4 = 1. The second alternative is the cheaper by 2, but has one place."""
     known, x = replace(SETTING, costs=lambda x: x), np.tile([2.0, 0.0], (4, 1))
-    exact, loose = map(DualDescent(2, 0, np.zeros(2), np.ones(2)), [replace(known, capacities=(3, 1)), known])
+    exact, loose = map(DualDescent(2, 0, 1, np.zeros(2), np.ones(2)), [replace(known, capacities=(3, 1)), known])
     assert (exact.select_many(x).tolist(), exact.g.tolist()) == ([1, 0, 0, 0], [0, 0])
     assert (loose.select_many(x).tolist(), loose.g.tolist()) == ([1, 1, 0, 0], [1, -1])
 
@@ -73,10 +73,10 @@ def test_the_rivals_costs_are_a_ridge_regression_less_the_bonus():
     x, k, w = rng.normal(10, 4, (60, 2)), rng.integers(2, size=60), rng.normal(50, 1, 60)
     z, scores = np.column_stack([np.ones(60), (x - 10) / 4]), []
     for rows in (k == 0, k == 1):
-        matrix = np.eye(3) + z[rows].T @ z[rows]
+        matrix = np.diag([1, 10, 10]) + z[rows].T @ z[rows]
         fit = w.mean() + z @ np.linalg.solve(matrix, z[rows].T @ (w[rows] - w.mean()))
         scores.append(fit - 3 * np.sqrt(np.diag(z @ np.linalg.solve(matrix, z.T))))
-    policy = DualDescent(0, 3, np.full(2, 10.0), np.full(2, 4.0))(SETTING)
+    policy = DualDescent(0, 3, 10, np.full(2, 10.0), np.full(2, 4.0))(SETTING)
     policy.observe_many(x, k, w)
     assert 10 < np.argmin(scores, 0).sum() < 50
     assert policy.select_many(x).tolist() == np.argmin(scores, 0).tolist()

@@ -65,9 +65,9 @@ def _entries(policies: Policies | None, exact: bool) -> dict[str, Policy | Named
 
 def _built_in_seconds(problem: Problem, policy: Policy, steps: int) -> float:
     """For one replicate. It follows from the problem's size, so that a seed fixes the result."""
-    if policy == "dual-descent":  # with its share of the search, which tries about 36 settings
+    if policy == "dual-descent":  # with its share of the search, which tries about 40 settings
         work = steps * (600 + 2 * len(problem.targets) * visible_dimension(problem) ** 2)
-        return work * (1 + 36 * SEARCH_REPLICATES / FEWEST_REPLICATES) / 2e9
+        return work * (1 + 40 * SEARCH_REPLICATES / FEWEST_REPLICATES) / 2e9
     work = self_tuning_work(problem, steps) if policy == "self-tuning" else steps * (600 + step_work(problem))
     return work / 2e9
 

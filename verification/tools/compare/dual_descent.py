@@ -5,11 +5,12 @@ arXiv 2011.10124. Their costs are known. Unknown ones get a ridge regression her
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from sdot import Problem
 from sdot.arguments import Array
@@ -19,10 +20,11 @@ from verification.core.oracle import Oracle
 from verification.core.problems.centring import mean_and_spread
 from verification.core.problems.recorded import criterion, visible_dimension
 from verification.tools.race import Runs, Setting, race
+from verification.tools.tuning.trial import BOUNDS
 
 CREDIT = "Balseiro, Lu and Mirrokni, The best of many worlds, arXiv 2011.10124"
 BONUSES = (0, 0.3, 1, 3)  #: of the coarse grid, in units of the spread of the costs
-MOST_MISS = 0.02  #: of a share. Giving up a small cell can make fewer wrong choices than filling it
+PENALTIES = (0.1, 1, 10, 100)
 
 
 @entry_point
@@ -63,6 +65,7 @@ class DualDescent:
 
     step_size: float  #: c, in the unit of the costs. The step is c/√T
     bonus: float  #: b, in the same unit. An estimated cost is lowered by b·√(zᵀV⁻¹z)
+    penalty: float  #: of the ridge, on each slope
     mean: Array  #: of each feature, which no other policy is told
     spread: Array
 
@@ -81,7 +84,7 @@ class _Policy:
         self.room = np.array(setting.capacities or [np.inf] * size, np.float64)
         self.targets = self.room / self.room.sum() if setting.capacities else np.array(setting.targets)
         self.g = np.zeros(size)
-        self.inverses = np.tile(np.eye(width), (size, 1, 1))
+        self.inverses = np.tile(np.diag([1] + [1 / settings.penalty] * (width - 1)), (size, 1, 1)).astype(np.float64)
         self.moments = np.zeros((size, width))
         self.observed = 0
 
@@ -133,25 +136,26 @@ def tune(
     The runs flatter the winner: they are what "tuned in hindsight" means, and a fair race needs new arrivals.
     """
     mean, spread = (part[: visible_dimension(problem)] for part in mean_and_spread(problem.contexts))
-    tried: dict[tuple[float, float], Runs] = {}
+    tried: dict[tuple[float, ...], Runs] = {}
 
-    def loss(pair: tuple[float, float]) -> tuple[float, ...]:
-        runs = tried[pair]
+    def loss(point: tuple[float, ...]) -> tuple[float, ...]:
+        runs = tried[point]
         if capacities is not None:
             return (runs.cost.mean(),)
-        return max(runs.share_miss.mean(), MOST_MISS), getattr(runs, criterion(problem)).mean()
+        return max(runs.share_miss.mean(), BOUNDS["share_miss"]), getattr(runs, criterion(problem)).mean()
 
-    def best_with(step_sizes: ArrayLike, bonuses: ArrayLike) -> tuple[float, float]:
-        bonuses = [0] if problem.algorithm.estimator == "known" else bonuses
-        pairs = [(float(f"{c:.2g}"), float(f"{b:.2g}")) for c in np.ravel(step_sizes) for b in np.ravel(bonuses)]
-        new = {pair: DualDescent(*pair, mean, spread) for pair in pairs if pair not in tried}
+    def best_with(step_sizes: Iterable[float], *learning: Iterable[float]) -> tuple[float, ...]:
+        grid = product(step_sizes, *(([0], [1]) if problem.algorithm.estimator == "known" else learning))
+        points = [tuple(float(f"{value:.2g}") for value in point) for point in grid]
+        new = {(c, b, penalty): DualDescent(c, b, penalty, mean, spread) for c, b, penalty in set(points) - set(tried)}
         tried.update(race(problem, oracle.g_star, new, [steps], replicates, seed, study, compute, capacities))
-        return min(tried, key=loss)
+        return min(sorted(tried), key=loss)
 
     # From a step that barely moves g, to one that reaches g* in a few arrivals.
     low, high = 0.1 * oracle.spread, 30 * max(oracle.spread, np.abs(oracle.g_star).max())
     coarse = np.geomspace(low, high, 1 + round(math.log(high / low, 3)))
-    step_size, bonus = best_with(coarse, oracle.spread * np.array(BONUSES))
+    c, b, _ = best_with(coarse, oracle.spread * np.array(BONUSES), [1])
+    c, b, penalty = best_with([c], [b / 3, b], PENALTIES)
     factors = np.array([0.55, 1, 1.8])
-    best = best_with(step_size * factors, bonus * factors)
-    return DualDescent(*best, mean, spread), tried[best]
+    c, b, penalty = best_with(c * factors, b * factors, [penalty])
+    return DualDescent(c, b, penalty, mean, spread), tried[c, b, penalty]

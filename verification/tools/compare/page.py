@@ -130,7 +130,7 @@ def _settings(race: Standings) -> Iterator[str]:
             how = "known costs" if settings.estimator == "known" else how
             yield f"{policy.name} is Algorithm 1 with α = {settings.alpha:g} and {how}."
         elif isinstance(settings, DualDescent):
-            how = "known costs" if is_known else f"a bonus of {settings.bonus:g}"
+            how = "known costs" if is_known else f"a bonus of {settings.bonus:g} on a ridge of {settings.penalty:g}"
             yield f"{policy.name} has a step of {settings.step_size:g}/√T and {how}. It is from {CREDIT}."
 
 

@@ -45,7 +45,11 @@ class Standing:
         if isinstance(self.settings, Algorithm):
             facts |= {"alpha": self.settings.alpha, "exploration": getattr(self.settings.exploration, "a", None)}
         if isinstance(self.settings, DualDescent):
-            facts |= {"step_size": self.settings.step_size, "bonus": self.settings.bonus}
+            facts |= {
+                "step_size": self.settings.step_size,
+                "bonus": self.settings.bonus,
+                "penalty": self.settings.penalty,
+            }
         return facts
 
 
