@@ -15,7 +15,7 @@ CHAPTERS = {
     "Main results": ("The main results", [*THEOREMS, "lemma-4.2", "lemma-5.2", "lemma-5.3"]),
     "Proofs": ("The proofs", ["steps"]),
     "Atlas": ("The atlas of broken assumptions", ["violations", "not-needed"]),
-    "Practice": ("In practice", ["everyday", "self-tuning"]),
+    "Practice": ("In practice", ["everyday", "self-tuning", "capacities"]),
     "§2": ("Section 2: the dual problem", []),
     "§3": ("Section 3: the algorithm and its assumptions", ["exploration-sets"]),
     "§4": ("Section 4: known costs", []),

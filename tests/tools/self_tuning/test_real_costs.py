@@ -19,7 +19,7 @@ def test_blind_diagnostics_a_wrong_optimum_and_poor_policies_fail_every_check(mo
 
     def all_random(problem, g_star, contestants, n, *rest):
         outcomes = race(problem, g_star, dict.fromkeys(contestants, at_random), [10, 500], *rest)
-        outcomes["self-tuning"].cost[:] += 0.05  # and this one behind the others
+        outcomes["self-tuning"].total_cost[:] += 25  # and this one behind the others
         return outcomes
 
     monkeypatch.setattr(real_costs, "examine", blind)

@@ -6,13 +6,13 @@ import pytest
 import sdot
 from verification.core.engine import Compute
 from verification.core.findings import Check
-from verification.core.stats import Interval, mean
+from verification.core.oracle import Oracle
+from verification.core.stats import mean
 from verification.core.suite.entries import Run
 from verification.core.theory import Prediction
 from verification.core.theory.efficiency import efficiency_bound
 from verification.paper.experiments import partition
-from verification.tools.audit.study import Case
-from verification.tools.race import Setting, at_random, race
+from verification.tools.race import Setting, at_random
 from verification.tools.self_tuning import limits as self_tuning_limits
 from verification.tools.self_tuning import study as self_tuning
 from verification.tools.self_tuning.rivals import Ideal
@@ -40,8 +40,7 @@ def test_a_policy_that_aims_at_other_shares_is_refuted(monkeypatch):
 
     monkeypatch.setattr(self_tuning, "self_tuning", reversed_targets)
     monkeypatch.setattr(self_tuning, "HORIZON", 500)
-    square = RUN.prediction("square")
-    monkeypatch.setattr(self_tuning, "case", lambda run, i: Case("linear", square.problem, square.oracle))
+    monkeypatch.setattr(self_tuning, "everyday", lambda rng, family: RUN.prediction("square").problem)
     assert verdicts(self_tuning.on_everyday_problems(RUN)) == ["refuted", "refuted"]
 
 
@@ -59,15 +58,18 @@ def test_a_policy_that_learns_nothing_is_refuted_on_its_slopes_and_against_the_t
     monkeypatch.setattr(self_tuning, "_against_the_bound", never_solves_again)
     assert set(verdicts(self_tuning.on_efficiency(Run("full", 3)))) == {"refuted"}
     square = RUN.prediction("square")
-    contestants = {"ours": at_random, "theirs": square.algorithm}
-    races = [race(square.problem, square.oracle.g_star, contestants, [300], 2, seed) for seed in range(8)]
-    ours, theirs = ([outcomes[name] for outcomes in races] for name in contestants)
-    assert verdicts(self_tuning._against_the_best_settings(np.array(["linear"] * 8), ours, theirs)) == ["refuted"]
+    ours = [self_tuning.Played("a", "linear", square.problem, square.oracle.g_star, 0.4 + i / 100, 0) for i in range(8)]
+    assert verdicts(self_tuning._against_the_best_settings(ours, np.full(8, 0.1))) == ["refuted"]
 
 
-@pytest.mark.parametrize(("value", "outcome"), [(0.4, "met"), (0.58, "not settled"), (0.9, "missed")])
-def test_a_target_is_judged_by_its_whole_interval(value, outcome):
-    assert self_tuning.Target("", Interval.student(value, 0.05, 30), high=0.6).outcome == outcome
+def test_the_rival_does_not_suffer_from_where_a_map_lies(monkeypatch):
+    def wrong(corner):
+        sites = sdot.Distance(corner + np.array([[0.2, 0.3], [0.8, 0.6]]))
+        problem = sdot.Problem([0.6, 0.4], sdot.Box([corner] * 2, [corner + 1] * 2), sites, sdot.GaussianNoise(0.05))
+        return self_tuning._rivals_wrong(RUN, self_tuning.Played("a", "degrees", problem, Oracle(problem).g_star, 0, 0))
+
+    monkeypatch.setattr(self_tuning, "HORIZON", 1000)
+    assert wrong(100.0) == pytest.approx(wrong(0.0), rel=0.05)
 
 
 def test_the_control_variate_has_the_bound_as_its_mean():

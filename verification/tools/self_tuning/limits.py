@@ -9,19 +9,20 @@ import sdot
 from verification.core.findings import Listing
 from verification.core.findings.measured import in_band
 from verification.core.oracle import Oracle
+from verification.core.problems.centring import centred
 from verification.core.problems.everyday import greedy_trap
-from verification.core.stats import Interval, binomial, fit_slope, mean
+from verification.core.stats import binomial, fit_slope, mean
 from verification.core.suite.entries import Items, Run
 from verification.paper.violations.atlas import ATLAS
-from verification.tools.race import Outcome, race, self_tuning
-from verification.tools.self_tuning.rivals import play
+from verification.tools.race import Runs, race, self_tuning
+from verification.tools.self_tuning.rivals import play, standing
 
 TRAP_STEPS, TRAP_REPLICATES = 20_000, (24, 96)
 TRAPPED = 0.05  #: the share of wrong choices in the second half of a run. The trap holds a tenth of the arrivals
-ATLAS_STEPS, ATLAS_REPLICATES = 100_000, 8
+ATLAS_STEPS, ATLAS_REPLICATES = 100_000, 6
 
 
-def _rates(outcome: Outcome) -> np.ndarray:
+def _rates(outcome: Runs) -> np.ndarray:
     """The share of wrong choices between successive checkpoints, for each replicate."""
     return np.diff(outcome.wrong * outcome.n) / np.diff(outcome.n)
 
@@ -35,7 +36,7 @@ def trap(run: Run) -> Items:
             "Algorithm 1 without forced periods": problem.algorithm,
             "Algorithm 1 with a = 4.5": replace(problem.algorithm, exploration=sdot.ExplorationSets()),
         }
-        outcomes |= race(problem, g_star, rivals, n, replicates, run.seed, name, run.compute)
+        outcomes |= race(centred(problem), g_star, rivals, n, replicates, run.seed, name, run.compute)
     trapped = {label: binomial((_rates(o) > TRAPPED).sum(), replicates) for label, o in outcomes.items()}
     what = f"The share of runs with over {TRAPPED:.0%} of their second half wrong"
     yield in_band("It escapes the greedy trap", what, trapped["SelfTuning"], -math.inf, run.budget(0.25, 0.1))
@@ -44,12 +45,8 @@ def trap(run: Run) -> Items:
         columns=["Policy", "Runs trapped", "Wrong choices"],
         rows=[[label, str(trapped[label]), str(outcome.final("wrong"))] for label, outcome in outcomes.items()],
         note="A flag lowers both costs alike, so a rule that learns this of one alternative may never try the other "
-        f"there. {replicates} runs of {TRAP_STEPS:,} arrivals, with 95% intervals.",
+        f"there. {replicates} runs of {TRAP_STEPS:,} arrivals, with 95% intervals. Algorithm 1 has centred features.",
     )
-
-
-def _comparison(difference: Interval) -> str:
-    return "wins" if difference.high < 0 else "loses" if difference.low > 0 else "level"
 
 
 def atlas(run: Run) -> Items:
@@ -66,7 +63,7 @@ def atlas(run: Run) -> Items:
                 case.how,
                 str(ours.final("wrong")),
                 str(paper.final("wrong")),
-                _comparison(mean(ours.wrong[:, -1] - paper.wrong[:, -1])),
+                standing(mean(ours.wrong[:, -1] - paper.wrong[:, -1])),
                 str(fit_slope(n, n * ours.wrong)),
                 str(ours.final("share_miss")),
             ]
@@ -75,8 +72,9 @@ def atlas(run: Run) -> Items:
         title="SelfTuning on the atlas of broken assumptions",
         columns=["Broken by", "Wrong", "Wrong, Algorithm 1", "SelfTuning", "Its slope", "Share miss"],
         rows=rows,
-        note=f"{ATLAS_REPLICATES} runs of {ATLAS_STEPS:,} arrivals, with 95% intervals. Algorithm 1 has the atlas's "
-        "settings and the same arrivals, and a win or a loss is a paired difference whose interval excludes 0. "
+        note=f"{ATLAS_REPLICATES} runs of {ATLAS_STEPS:,} arrivals, with 95% intervals. Algorithm 1 is as the atlas "
+        "has it, neither tuned nor centred, on problems made to break it: a win says little, and a loss much. Either "
+        "is a paired difference on the same arrivals, whose interval excludes 0. "
         "The slope is that of the count of wrong choices over the last decade: ½ is the paper's rate, and 1 is no "
         "progress. Under drift, wrong is judged by the first optimum.",
     )

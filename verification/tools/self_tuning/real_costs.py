@@ -3,7 +3,6 @@
 import math
 import tempfile
 from collections.abc import Iterator
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -19,14 +18,13 @@ from verification.core.stats.verdict import decided
 from verification.core.suite.entries import Item, Items, Run, study
 from verification.tools.history import examine, real_costs
 from verification.tools.inputs.problems.problem_file import Stated, load
-from verification.tools.race import MEASURES, Contestant, Outcome, at_random, race, self_tuning
+from verification.tools.race import MEASURES, Contestant, Runs, at_random, race, self_tuning
+from verification.tools.self_tuning.tables import DIGITS
 from verification.tools.tuning.search import advise
 
 STEPS = 20_000
 VISITS_CREDIT = "Data: the RAND Health Insurance Experiment, as statsmodels' randhie has it (public domain)."
-DIGITS_CREDIT = (
-    "Data: Optical Recognition of Handwritten Digits, by E. Alpaydin and C. Kaynak, as scikit-learn's digits has it."
-)
+DIGITS_CREDIT = f"Data: {DIGITS.credit}"
 
 
 def _as_a_user_would(table: pd.DataFrame, top: str, contexts: str, costs: str) -> Stated:
@@ -47,9 +45,7 @@ def visits() -> Stated:
 
 def digits() -> Stated:
     """Ten queues in the classes' shares. The wrong queue costs 1."""
-    from sklearn.datasets import load_digits
-
-    pixels, labels = load_digits(return_X_y=True)
+    pixels, labels = DIGITS.load()
     queues = [f"queue {k}" for k in range(10)]
     table = pd.DataFrame(pixels / 16).add_prefix("pixel ").join(pd.DataFrame(1 - np.eye(10)[labels], columns=queues))
     return _as_a_user_would(
@@ -57,7 +53,7 @@ def digits() -> Stated:
     )
 
 
-def _race(run: Run, name: str, stated: Stated, oracle: Oracle) -> dict[str, Outcome]:
+def _race(run: Run, name: str, stated: Stated, oracle: Oracle) -> dict[str, Runs]:
     problem, (replicates, share) = stated.problem, run.budget((4, 0.003), (16, 0.5))
     advised = advise(problem, oracle, STEPS, run.seed, run.compute, share).problem.algorithm
     contestants: dict[str, Contestant] = {
@@ -69,7 +65,7 @@ def _race(run: Run, name: str, stated: Stated, oracle: Oracle) -> dict[str, Outc
     return race(problem, oracle.g_star, contestants, checkpoints(STEPS), replicates, run.seed, name, run.compute)
 
 
-def _standings(title: str, outcomes: dict[str, Outcome], note: str) -> Listing:
+def _standings(title: str, outcomes: dict[str, Runs], note: str) -> Listing:
     rows = [[name, *(str(outcome.final(m)) for m in ("cost", *MEASURES))] for name, outcome in outcomes.items()]
     runs = f"Means over {STEPS:,} arrivals in {len(outcomes['random'].cost)} runs, with 95% intervals."
     runs += " The advice comes from a smaller search than audit's."
@@ -138,7 +134,4 @@ def real_costs_study(run: Run) -> Items:
     pixels and only the cost of the queue that it chose.
     """
     yield from _visits(run)
-    if find_spec("sklearn"):
-        yield from _digits(run)
-    else:
-        yield Listing(title="Digits", columns=["Not run"], rows=[["Install the digits extra."]])
+    yield from _digits(run)

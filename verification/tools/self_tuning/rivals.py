@@ -1,24 +1,38 @@
-"""What the study `self-tuning` races the policy against."""
+"""What the studies of `sdot.SelfTuning` race it against, and how they compare the results."""
 
 from contextlib import closing
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import stats
 
 import sdot
 from sdot.arguments import Array
+from verification.core.stats import Interval
 from verification.core.suite.entries import Run
 from verification.core.theory import Prediction
 from verification.core.theory.limits import pseudo_inverse
-from verification.tools.race import Factory, Guest, Outcome, Setting
+from verification.tools.race import Factory, IsolatedPolicy, Runs, Setting
 
 
 def play(
     run: Run, name: str, problem: sdot.Problem, g_star: Array, factory: Factory, n: ArrayLike, replicates: int
-) -> Outcome:
+) -> Runs:
     """What `race` gives for one Python policy, but in processes: threads would share one core."""
-    with closing(Guest(problem, g_star, factory, run.seed, name, run.compute.jobs, time_limit=600)) as guest:
+    with closing(IsolatedPolicy(problem, g_star, factory, run.seed, name, run.compute.jobs, time_limit=600)) as guest:
         return guest.race(n, replicates)
+
+
+def median(values: Array) -> Interval:
+    """With the interval between two order statistics, which assumes nothing of the law."""
+    middle = float(np.median(values))
+    low, high = stats.quantile_test(values, q=middle).confidence_interval()
+    return Interval(middle, (high - low) / 3.92, low, high, len(values))
+
+
+def standing(difference: Interval) -> str:
+    """From our loss less the rival's, run by run."""
+    return "wins" if difference.high < 0 else "loses" if difference.low > 0 else "level"
 
 
 class Ideal:

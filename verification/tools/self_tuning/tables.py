@@ -1,12 +1,21 @@
 """Real tables for one pass with exact capacities. A row's class is the right alternative, and any other costs 1."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
+import numpy as np
+from numpy.random import Generator
 from sklearn import datasets
 from statsmodels.datasets import anes96
 
+import sdot
 from sdot.arguments import Array
+from verification.tools.compare.dual_descent import DualDescent
+from verification.tools.race import CheckedPolicy, Setting, self_tuning
+
+#: The rival's step size, bonus and penalty. They lie round its best on the digits.
+SETTINGS = list(product([0.3, 3], [0.1, 0.3], [1, 10, 100]))
 
 
 @dataclass(frozen=True)
@@ -40,3 +49,29 @@ HELD_OUT = [
         _election,
     ),
 ]
+
+
+@dataclass(frozen=True)
+class Passes:
+    """The mean cost of a row, in each shuffle."""
+
+    ours: Array
+    best: Array  #: of the rival's settings, by their means over the shuffles
+    middle: Array  #: the better of the two in the middle
+    random: float  #: expected
+
+
+def passes(x: Array, classes: Array, shuffles: int, rng: Generator) -> Passes:
+    """Each policy meets every row once, one at a time, and learns the cost of its choice alone."""
+    sizes = np.bincount(classes)
+    shares, costs = sizes / len(x), 1 - np.eye(len(sizes))[classes]
+    told = Setting(tuple(shares), x.shape[1], 1, 1, 0, horizon=len(x), capacities=tuple(sizes.tolist()))
+    factories = [self_tuning, *(DualDescent(c, b, penalty, x.mean(0), x.std(0)) for c, b, penalty in SETTINGS)]
+    found = np.empty((len(factories), shuffles))
+    for j in range(shuffles):
+        order, setting = rng.permutation(len(x)), replace(told, seed=int(rng.integers(2**31)))
+        for i, factory in enumerate(factories):
+            policy = CheckedPolicy(factory, setting, sdot.GaussianNoise(0), batches=False)
+            found[i, j] = costs[order, policy.choose(x[order], costs[order], np.zeros(len(x)))].mean()
+    rivals = sorted(found[1:], key=np.mean)
+    return Passes(found[0], rivals[0], rivals[(len(rivals) - 1) // 2], float(1 - shares @ shares))
