@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdot import Algorithm, Problem
-from verification.core.engine import checkpoints
+from verification.core.engine import checkpoints, replicate
 from verification.core.findings import Check, Headline, Listing, Plot, Series
 from verification.core.oracle import Oracle
 from verification.core.problems.everyday import FAMILIES, MIX, everyday
@@ -66,6 +66,7 @@ class Measured:
     wrong: tuple[float, float]  #: the same in the independent simulation
     best: float | None  #: and for the best of the fine grid
     works: tuple[bool, bool, bool]  #: the defaults; those or the advice; any of these or the centred advice
+    works_later: bool  #: the defaults, over ten times the arrivals
     promises: list[Interval]  #: the chance of a wrong choice in each stretch for which under 1% was promised
     is_decided: bool  #: `rates` gave some verdict
     wrong_verdicts: list[str]
@@ -117,6 +118,7 @@ def measure(run: Run, index: int) -> Measured:
     raced = race(found.problem, g_star, settings, n, LONGER, run.seed, f"everyday longer {index}", run.compute)
     given, advised = longer = [Trial(trial.problem, raced[trial.problem.algorithm]) for trial in trials]
     rates = [measure_rates(Prediction(t.problem, found.oracle), STEPS, FOR_RATES, seed, run.compute) for t in trials]
+    later = replicate(found.problem, g_star, [10 * STEPS], 32, run.seed, f"everyday later {index}", run.compute)
     works_tuned = given.works or advised.works
     return Measured(
         family=found.family,
@@ -124,6 +126,7 @@ def measure(run: Run, index: int) -> Measured:
         wrong=(given.value("wrong"), advised.value("wrong")),
         best=best and raced[best].final("wrong").value,
         works=(given.works, works_tuned, works_tuned or bool(audited.centred and audited.centred.works)),
+        works_later=Trial(found.problem, later).works,
         promises=[kept for pair in zip(trials, longer, strict=True) for kept in _promises(*pair)],
         is_decided=any(verdict is not Verdict.INCONCLUSIVE for one in rates for verdict in one.verdicts),
         wrong_verdicts=[text for pair in zip(rates, longer, strict=True) for text in _wrong_verdicts(*pair)],
@@ -189,11 +192,13 @@ def _by_family(results: list[Measured]) -> Listing:
         if group := [r.works for r in results if r.family == family]:
             rows.append([family, len(group), *np.sum(group, axis=0)])
     shares = [binomial(count, len(results)) for count in np.sum([r.works for r in results], axis=0)]
+    at_limit = binomial(sum(r.is_at_limit for r in results), len(results))
     return Listing(
         title=f"On how many problems Algorithm 1 works, over {STEPS:,} arrivals",
         columns=["Family", "Problems", "Defaults", "Tuned", "Centred too"],
         rows=[*rows, ["all", len(results), *(f"{share:.0%}" for share in shares)]],
-        note="Tuned is with audit's search for α and a. A setting that it misses could still work.",
+        note="Tuned is with audit's search for α and a. A setting that it misses could still work. Once tuned, "
+        f"the final chance of a mistake is within {CLOSE:.0%} of its limit law on {at_limit:.0%} of the problems.",
     )
 
 
@@ -221,19 +226,19 @@ def everyday_problems(run: Run) -> Items:
     """
     pool = ThreadPoolExecutor(1 if run.compute.jobs == 1 else 2)  # one's oracle overlaps with the other's runs
     try:
-        results = list(pool.map(partial(measure, run), range(run.budget(3, 150))))
+        results = list(pool.map(partial(measure, run), range(run.budget(3, 200))))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
     defaults, searched, centred = np.sum([r.works for r in results], axis=0).tolist()
-    count, at_limit = len(results), sum(r.is_at_limit for r in results)
+    later = sum(r.works_later for r in results)
     yield Headline(
-        text=f"Over {STEPS:,} arrivals, Algorithm 1 works on {defaults} of {count} random problems in everyday units "
-        f"at the paper's settings, on {searched} after a coarse search for its step size and exploration, and on "
-        f"{centred} if the features may be centred too. To work is to get at least 90% of the choices right, every "
-        "share within 2 points of its target, and half of each share without forcing. After the search, the final "
-        f"chance of a mistake is within {CLOSE:.0%} of its limit law on {at_limit}."
+        text=f"Over {STEPS:,} arrivals on {len(results)} random problems in everyday units, "
+        f"Algorithm 1 works on {defaults} at the paper's settings ({later} over {10 * STEPS:,} arrivals), on "
+        f"{searched} after a coarse search for its step size and exploration, and on {centred} if features may be "
+        "centred too. To work is to get at least 90% of the choices right, every share within 2 points of its target, "
+        "and half of each share without forcing."
     )
-    counts = {"problems": count, "defaults": defaults, "tuned": searched, "centred": centred, "at_limit": at_limit}
-    yield {"everyday": {"steps": STEPS, **counts}}
+    counts = {"defaults": defaults, "defaults_later": later, "tuned": searched, "centred": centred}
+    yield {"everyday": {"problems": len(results), "steps": STEPS, **counts}}
     yield from checks(results)
     yield from (_by_family(results), *_misses(results), _figure(results))
