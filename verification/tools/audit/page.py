@@ -114,16 +114,17 @@ def _against_alpha(found: Forecast, raced: dict[float, Runs]) -> Plot:
     for group, (measure, label) in enumerate(LABELS.items()):
         points = estimates(label, list(raced), [runs.final(measure) for runs in raced.values()], group)
         series.append(points.model_copy(update={"style": "measured"}))
-    labels = {found.as_given.problem.algorithm.alpha: "as given"}
-    if found.advice:
-        labels[found.advice.problem.algorithm.alpha] = "advised"
+    given, best = found.as_given.problem.algorithm.alpha, found.best.problem.algorithm.alpha
+    marks = {"advised" if found.advice else "as given": best}
+    if not 0.7 < given / best < 1.4:  # nearer labels would overlap
+        marks["as given"] = given
     return Plot(
         title="The measures against the step size",
         caption=f"With the other settings as {'advised' if found.advice else 'given'}. Bands are 95% intervals.",
         x_label="alpha",
         y_label=f"over {found.horizon:,} arrivals",
         series=series,
-        marks={label: alpha for alpha, label in labels.items()},
+        marks=marks,
     )
 
 

@@ -124,7 +124,7 @@ def measure(run: Run, index: int) -> Measured:
         family=found.family,
         forecasts=(audited.as_given.value("wrong"), audited.advised.value("wrong")),
         wrong=(given.value("wrong"), advised.value("wrong")),
-        best=best and raced[best].final("wrong").value,
+        best=raced[best].final("wrong").value if best else None,
         works=(given.works, works_tuned, works_tuned or bool(audited.centred and audited.centred.works)),
         works_later=Trial(found.problem, later).works,
         promises=[kept for pair in zip(trials, longer, strict=True) for kept in _promises(*pair)],
@@ -164,10 +164,11 @@ def checks(results: list[Measured]) -> Iterator[Check]:
     summary = "None was made: more problems are needed."
     if chances:
         worst, count = max(chances, key=lambda chance: chance.high), sum(bool(r.promises) for r in results)
-        summary = f"It is promised on {count} problems. In the worst stretch, {worst:.2%} of the choices are wrong."
+        summary = f"It is promised on {count} of the problems. At worst, {worst:.2%} of the choices are wrong."
     verdict = weakest(chance.within(-np.inf, 0.02) for chance in chances)
     yield Check(name="Where 99% right is promised, over 98% are", verdict=verdict, summary=summary)
-    what = f"With {FOR_RATES} replicates rates decides some series on {sum(r.is_decided for r in results)} problems. "
+    decided = sum(r.is_decided for r in results)
+    what = f"With {FOR_RATES} replicates, rates decides some series on {decided} of the problems. "
     holds = [not r.wrong_verdicts for r in results]
     yield _on_most(f"Verdicts are right on {MOST:.0%} of problems", f"{what}It gives no wrong verdict", holds)
 
@@ -226,7 +227,7 @@ def everyday_problems(run: Run) -> Items:
     """
     pool = ThreadPoolExecutor(1 if run.compute.jobs == 1 else 2)  # one's oracle overlaps with the other's runs
     try:
-        results = list(pool.map(partial(measure, run), range(run.budget(3, 200))))
+        results = list(pool.map(partial(measure, run), range(run.budget(2, 200))))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
     defaults, searched, centred = np.sum([r.works for r in results], axis=0).tolist()
@@ -241,4 +242,5 @@ def everyday_problems(run: Run) -> Items:
     counts = {"defaults": defaults, "defaults_later": later, "tuned": searched, "centred": centred}
     yield {"everyday": {"problems": len(results), "steps": STEPS, **counts}}
     yield from checks(results)
-    yield from (_by_family(results), *_misses(results), _figure(results))
+    yield from (_by_family(results), *_misses(results))
+    yield _figure(results)

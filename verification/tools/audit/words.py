@@ -168,6 +168,8 @@ def answer(audit: Audit) -> list[str]:
         cost = [_what_it_costs(audit, found)]
     else:
         verdict, cost = _by_theory(audit), []
+        if audit.history:
+            verdict = f"On the fitted model, {verdict[0].lower()}{verdict[1:]}"
         advice = "Leave out --theory-only for a forecast, and for advice on the settings."
         if audit.horizon_to_try:
             advice = f"So many steps would take too long to simulate: try --horizon {audit.horizon_to_try}."

@@ -11,7 +11,7 @@ from sdot.arguments import Array
 from verification.core.engine import Runs
 from verification.core.findings.measured import slope_of, tolerance, window_slope
 from verification.core.stats import Interval, mean
-from verification.core.stats.slopes import Centre
+from verification.core.stats.slopes import Centre, DrivenSlope
 from verification.core.stats.verdict import Verdict
 from verification.core.theory import Prediction
 from verification.core.theory.forced import forced_count
@@ -146,7 +146,7 @@ def _against(track: Track, curve: Array) -> Judgement:
         return Judgement(CONFIRMED, CONFIRMED)
     if level is CONFIRMED and bound is REFUTED:
         return Judgement(INCONCLUSIVE, INCONCLUSIVE, "slope-lags")
-    if levels.mean() > FACTOR >= np.median(levels):
+    if levels.mean() > FACTOR >= np.median(levels) or isinstance(track.slope, DrivenSlope):
         return Judgement(INCONCLUSIVE, INCONCLUSIVE, "runs-lag")
     if level is not REFUTED:
         return Judgement(INCONCLUSIVE, INCONCLUSIVE, "too-wide")

@@ -64,7 +64,7 @@ def summary(rates: Rates, track: Track) -> str:
 
 
 def _short(estimate: Interval | None) -> str | None:
-    return estimate and format(estimate, "z.2f" if abs(estimate.value) < 100 else ".1e")
+    return format(estimate, "z.2f" if abs(estimate.value) < 100 else ".1e") if estimate else None
 
 
 def sections(rates: Rates, notes: list[str]) -> list[Section]:

@@ -67,17 +67,13 @@ class Trial:
 
     @property
     def starved(self) -> int | None:
-        """The alternative that is furthest short of its share of the unforced choices, if by over a tenth."""
+        """The alternative that is furthest short of its share of the unforced choices, if by over half."""
         filled = self.unforced_shares / self.problem.targets
-        return int(filled.argmin()) if filled.min() < 0.9 else None
-
-    @property
-    def fills_cells(self) -> bool:
-        return bool((self.unforced_shares >= self.problem.targets / 2).all())
+        return int(filled.argmin()) if filled.min() < 0.5 else None
 
     @property
     def meets_shares(self) -> bool:
-        return self.fills_cells and self.value("share_miss") <= BOUNDS["share_miss"]
+        return self.starved is None and self.value("share_miss") <= BOUNDS["share_miss"]
 
     @property
     def loss(self) -> float:
@@ -97,7 +93,7 @@ class Trial:
     def is_close(self) -> bool:
         """Whether the intervals leave it open if the settings work."""
         verdicts = [self.estimate(name).within(0, BOUNDS[name]) for name in (criterion(self.problem), "share_miss")]
-        return self.fills_cells and weakest(verdicts) is Verdict.INCONCLUSIVE
+        return self.starved is None and weakest(verdicts) is Verdict.INCONCLUSIVE
 
     def beats(self, other: "Trial", by: float) -> bool:
         """It works where the other does not, or else leaves less than `by` times the other's loss."""
