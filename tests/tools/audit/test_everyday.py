@@ -53,7 +53,7 @@ def test_wrong_answers_fail_every_check(monkeypatch):
     assert (finding.error, [check.verdict for check in finding.checks]) == ("", ["refuted"] * 4)
     misses = " ".join(row[-1] for row in finding.tables[-1].rows)
     assert all(words in misses for words in ("rates refuted", "The forecasts were", "The advice gives"))
-    assert "works on 2 of 2 random problems" in finding.headline
+    assert "works on 2 at the paper's settings" in finding.headline
     assert finding.exports["everyday"]["defaults"] == 2
 
 
