@@ -135,6 +135,12 @@ def test_many_long_labels_stay_apart_and_leave_the_curves_their_room():
     assert canvas.axes[0].bbox.height > 2.3 * canvas.dpi
 
 
+def test_a_name_that_starts_with_an_underscore_is_in_the_legend():
+    canvas = Figure()
+    figures._plot(plot([Series(label="_mine", x=[1, 2], y=[1, 2])]), canvas)
+    assert [text.get_text() for text in canvas.legends[0].texts] == ["_mine"]
+
+
 @pytest.mark.parametrize("y", [[0, 0], [None, None]])
 def test_a_curve_with_nothing_positive_is_still_drawn(y):
     lines = [Series(label="m", x=[1, 2], y=y), Series(label="predicted", x=[1, 2], y=y, style="predicted")]
