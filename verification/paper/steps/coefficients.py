@@ -31,7 +31,7 @@ def good_cells() -> Lines:
         given=[chance <= D1 / m**9, m <= n],
         at={m: 2, n: 4, chance: D1 / 2**9},
         flaw="Lemmas 5.8 and 5.9 at period m give a bound in m, not in the later n.",
-        repair="Read m⁹ for n⁹, as (114) does.",
+        repair="Read m for n, in the estimates and in n⁹, as (114) does.",
     )
     yield slip(
         *(indicator(λ < κ6 / 2), "≤", D1 / m**9),

@@ -11,6 +11,7 @@ from verification.paper.claims.search import Inequality
 from verification.paper.claims.setting import FAR, band
 from verification.paper.steps.ledger import step
 from verification.paper.steps.lines import Lines, Misprint, cited, holds, identity, searched, slip
+from verification.paper.steps.margins import minimum_includes_k
 from verification.paper.steps.notation import (
     CONCAVITY,
     DISCOUNT,
@@ -90,12 +91,7 @@ def clearance() -> Lines:
         near, alone = (band(case, pair, 0, radius * width / 100, lead) for lead in (-FAR, radius))
         return Inequality(near * case.kappa.clearance, alone)
 
-    yield slip(
-        *(κp4, "≤", indicator(Min(0, others - score_k) >= κp1)),
-        at={},
-        flaw="The minimum over ℓ ≠ j includes Z_kk = 0, so it never reaches κ′₁.",
-        repair="Take it over ℓ ∉ {j, k}, here, in (21) to (25), in (67), (68) and (86), and in Lemma 3.1(ii).",
-    )
+    yield minimum_includes_k()
     sizes = {"pair": st.integers(0, 11), "width": st.integers(1, 99)}
     yield searched("The ratio is at least κ′₄, with the minimum over ℓ ∉ {j, k}", ratio, LINEAR, **sizes)
 

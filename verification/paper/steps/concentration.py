@@ -115,6 +115,7 @@ def bias_and_noise() -> Lines:
 def forced_periods() -> Lines:
     """The forced periods alone bound the least eigenvalue."""
     yield on_runs("‖Δ‖ is within (98)", _bias_and_noise(0.5, only_forced=True))
+    yield Misprint("A period m of T_k forces the observation m + 1, and |T_k| ≥ D₁(log n)⁹ is meant for large n.")
 
 
 @step(99, "lemma-5.8")
@@ -128,6 +129,12 @@ def tail() -> Lines:
         repair="Read the exponent −½, from (97) on.",
     )
     yield on_runs("‖Δ‖ is within (98) with the exponent −½", _bias_and_noise(-0.5, only_forced=True))
+    yield slip(
+        *(β / (1 + λ), "≤", c),
+        at={β: 2 * c * (1 + λ)},
+        flaw="The bias grows with ‖β‖, so the constants cannot depend on d, K and the κ alone, as the lemma says.",
+        repair="They also depend on ‖β‖, and through D₁ on a.",
+    )
     floor = PENALTY + c * log(n) ** 9
     bound = PENALTY / floor * β + sqrt(boundary.subs(η, exp(-(log(n) ** 4))) / floor)
     yield for_large_n(bound, 2 * sqrt(2 * κ5 / c) * log(n) ** Rational(-5, 2))

@@ -116,6 +116,7 @@ def known_rate() -> Lines:
     given = [u_next <= (1 - c / (n + 1)) * u + C4 / (n + 1) ** 2]
     yield holds((n + 1) * u_next, "≤", (1 - (c - 1) / n) * n * u + C4 / n, given=given)
     yield holds(2 * ALPHA_BAR * CONCAVITY * Min(1, κp1**2 / 2**2), "=", 1)
+    yield Misprint("Lemma 9.2 needs αC₃ − 1 to be positive, not the coefficient of aₙ. ᾱ depends on K too.")
 
 
 @step(42, PROPOSITION_5_2)

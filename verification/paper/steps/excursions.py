@@ -271,3 +271,4 @@ def large_errors_are_rare() -> Lines:
     """Lemma 5.8 bounds the chance of a large error in the coefficients at any time from N on."""
     yield holds(exp(-C5 * y**4), "≤", exp(-C5 * z**4), given=[y >= z])
     yield for_large_n(C4 * n**2 * exp(-C5 * root**4), 1 / n**9)
+    yield Misprint("In the bound on P(Fᶜ), log n is log m, and log n − n′ + 1 is log(n − n′ + 1).")

@@ -3,7 +3,7 @@
 from sympy import Abs, Derivative, Integral, Matrix, Max, Min, Symbol
 
 from verification.paper.steps.ledger import definition, step
-from verification.paper.steps.lines import Lines, cited, holds, identity, slip
+from verification.paper.steps.lines import Lines, Slip, cited, holds, identity, slip
 from verification.paper.steps.notation import (
     LEMMA_3_1,
     K,
@@ -45,10 +45,20 @@ def inside_the_cube() -> Lines:
     yield holds(f * φ, "≥", f * φ * indicator(nonnegative("max|z|") <= κ1))
 
 
+def minimum_includes_k() -> Slip:
+    return slip(
+        *(κp4, "≤", indicator(Min(0, real("others")) >= κp1)),
+        at={},
+        flaw="The minimum over ℓ ≠ j includes Z_kk = 0, so it never reaches κ′₁.",
+        repair="Take it over ℓ ∉ {j, k}, in Lemma 3.1(ii) and its proof, in (21) to (25), and in (86).",
+    )
+
+
 @step(68, "lemma-3.1")
 def uniform_scores() -> Lines:
     """On the cube the scores may be taken as uniform, which gives κ′₄."""
     radius = LEMMA_3_1[κp1]
+    yield minimum_includes_k()
     yield holds(f * φ, "≥", κ2 * f, given=[φ >= κ2])
     printed = indicator(u + radius <= κ1) * ((κ1 - u - radius) / (2 * κ1)) ** (K - 2)
     yield slip(
