@@ -3,7 +3,7 @@
 from sympy import Abs, Eq, Min, Rational, exp, log, sqrt
 
 from verification.paper.steps.ledger import step
-from verification.paper.steps.lines import Line, Lines, Slip, holds, identity, slip
+from verification.paper.steps.lines import Line, Lines, Misprint, Slip, holds, identity, slip
 from verification.paper.steps.notation import (
     ALPHA_BAR,
     CONCAVITY,
