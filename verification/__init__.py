@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from verification.tools.audit.command import audit
     from verification.tools.compare.command import compare
     from verification.tools.fit.command import assert_rate, fit
+    from verification.tools.history.frames import from_history
     from verification.tools.inputs.problems.problem_file import load_problem
     from verification.tools.rates.command import rates
 
@@ -27,6 +28,7 @@ __all__ = [
     "compare",
     "conform",
     "fit",
+    "from_history",
     "load_problem",
     "parametrize_with_checks",
     "rates",

@@ -10,7 +10,6 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 
 from verification.tools.history import examine, real_costs
-from verification.tools.inputs.problems import regression
 from verification.tools.inputs.problems.problem_file import load
 
 HISTORY = (
@@ -50,9 +49,7 @@ def test_the_problem_is_the_least_squares_fit():
 
 
 @pytest.mark.parametrize("kind", ["logistic", "poisson"])
-@pytest.mark.parametrize("sample", [500, regression.SAMPLE])
-def test_a_link_is_fitted_by_maximum_likelihood(kind, sample, monkeypatch):
-    monkeypatch.setattr(regression, "SAMPLE", sample)
+def test_a_link_is_fitted_by_maximum_likelihood(kind):
     table = two_teams()
     table["cost"] = table.cost.round().clip(lower=0) if kind == "poisson" else (table.cost > 5).astype(int)
     rows = table[table.team == "a"]

@@ -5,6 +5,7 @@ from typing import Any
 
 from verification.core.engine import Compute
 from verification.core.findings import FORMAT, plain
+from verification.tools import history
 from verification.tools.audit import words
 from verification.tools.audit.causes import Cause
 from verification.tools.audit.examination import Audit, run_audit
@@ -63,7 +64,7 @@ def as_json(found: Audit) -> dict[str, Any]:
         "summary": answer + limits,
     }
     if found.history:
-        document["history"] = found.history
+        document["history"] = history.as_json(found.history)
     if found.real_costs:
         document["real_costs"] = found.real_costs
     return plain(document)

@@ -7,10 +7,10 @@ from sdot.arguments import integer
 from verification.core.engine import Compute
 from verification.core.oracle import Oracle
 from verification.core.problems.recorded import has_real_costs
-from verification.tools import history
 from verification.tools.audit.causes import Cause, diagnose
 from verification.tools.audit.forecast import Forecast, forecast
 from verification.tools.audit.in_the_limit import Theory, theory_of
+from verification.tools.history import Appraisal, appraise, real_costs
 from verification.tools.inputs.problems.problem_file import Source, Stated, as_stated
 from verification.tools.inputs.tables.text import within_limit
 from verification.tools.tuning.budget import longest_horizon
@@ -25,7 +25,7 @@ class Audit:
     horizon_to_try: int | None  #: where the one asked for is too long to simulate
     given_causes: list[Cause]  #: why the settings as given do not work
     best_causes: list[Cause]  #: and why the best that were found do not
-    history: dict[str, Any] | None
+    history: Appraisal | None
     real_costs: dict[str, Any] | None
 
 
@@ -45,6 +45,6 @@ def run_audit(source: Source, horizon: int, theory_only: bool, seed: int, comput
         horizon_to_try=None if found or theory_only else longest,
         given_causes=given_causes,
         best_causes=best_causes,
-        history=history.examine(stated, seed, oracle) if stated.history else None,
-        real_costs=history.real_costs(stated, oracle) if has_real_costs(stated.problem) else None,
+        history=appraise(stated, seed, oracle) if stated.history else None,
+        real_costs=real_costs(stated, oracle) if has_real_costs(stated.problem) else None,
     )

@@ -12,6 +12,7 @@ from verification.core.stats import Interval
 from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import conclude
 from verification.core.suite.record import record
+from verification.tools import history
 from verification.tools.audit import words
 from verification.tools.audit.examination import Audit
 from verification.tools.audit.forecast import Forecast, at_each_alpha
@@ -31,9 +32,7 @@ def _your_data(audit: Audit) -> Iterator[Section]:
     if audit.real_costs:
         yield Section(title="Your data", paragraphs=audit.real_costs["summary"])
     if audit.history:
-        rows = [[name, found["status"], found["reason"]] for name, found in audit.history["diagnostics"].items()]
-        checks = Listing(title="", columns=["Test", "Status", "Reason"], rows=rows)
-        yield Section(title="Your data", paragraphs=audit.history["summary"][1:], tables=[checks])
+        yield from history.sections(audit.history)
 
 
 def _settings(label: str, trial: Trial) -> str:

@@ -3,6 +3,7 @@
 import math
 
 from verification.core.findings import number
+from verification.tools import history
 from verification.tools.audit.causes import Cause
 from verification.tools.audit.examination import Audit
 from verification.tools.audit.forecast import Forecast
@@ -173,7 +174,11 @@ def answer(audit: Audit) -> list[str]:
         advice = "Leave out --theory-only for a forecast, and for advice on the settings."
         if audit.horizon_to_try:
             advice = f"So many steps would take too long to simulate: try --horizon {audit.horizon_to_try}."
-    return [audit.history["summary"][0], verdict, advice] if audit.history else [verdict, *cost, advice]
+    if not audit.history:
+        return [verdict, *cost, advice]
+    if audit.history.worth.verdict == "cannot-tell":
+        verdict = f"What follows is about a model fitted to these rows, which may be far from the truth. {verdict}"
+    return [" ".join(history.opening(audit.history)), verdict, advice]
 
 
 def lines_to_paste(audit: Audit) -> list[str]:

@@ -1,33 +1,44 @@
 """A history beside the model that was fitted to it."""
 
-import math
 from functools import cached_property
 
 import numpy as np
+from numpy.random import Generator
 
 from sdot import Linear, Table
 from sdot.arguments import Array
 from sdot.costs import Costs
+from verification.tools.history.blocks import blocks_of, groups_of
 from verification.tools.inputs.problems.problem_file import Stated
 from verification.tools.inputs.problems.regression import whitening
+
+PARTS = 5
 
 
 class Fit:
     """What concerns every alternative has shape (K, rows)."""
 
-    def __init__(self, stated: Stated) -> None:
+    def __init__(self, stated: Stated, rng: Generator) -> None:
         problem, history = stated.problem, stated.history
         if history is None:
             raise ValueError("the problem has no history: name the columns `choice` and `observed` under [costs]")
         assert isinstance(problem.contexts, Table)
         assert isinstance(problem.costs, Costs)
-        self.history, self.names, self.targets = history, problem.names, problem.targets
-        self.model, self.x = type(problem.costs), problem.contexts.rows
+        self.history = history
+        self.names, self.targets = problem.names, problem.targets
+        self.model = type(problem.costs)
+        self.x = problem.contexts.rows
+        self.features = ["intercept", *history.features][-self.x.shape[1] :]  # centring may add one
         self.choices, self.costs = history.choices, history.costs
         self.rows, self.size = len(self.x), len(self.names)
         self.basis = whitening(self.x)
         self.members = [np.flatnonzero(self.choices == k) for k in range(self.size)]
         self.shares = np.bincount(self.choices) / self.rows
+        self.groups = groups_of(history, self.x)
+        self.blocks = blocks_of(history, self.groups)
+        self.block_count = int(self.blocks.max()) + 1
+        self.parts = (rng.permutation(self.block_count) % PARTS)[self.blocks]
+        self.shuffled = rng.permutation(self.rows)  #: its start is a sample of any size
         index = problem.costs.coefficients @ self.x.T
         self.means = self.model.link(index)
         self.slopes = np.broadcast_to(1.0, index.shape) if self.model is Linear else self.model.link_slope(index)
@@ -60,13 +71,9 @@ class Fit:
         """Whether the costs follow the model so closely that only their rounding is left."""
         return bool(np.abs(self.residuals).max() < 1e-4 * self.signal + 1e-12 * np.abs(self.costs).max())
 
-    @property
-    def blocks(self) -> int:
-        return min(self.rows, max(100, math.isqrt(self.rows)))
-
     def block_sums(self, terms: Array, rows: np.ndarray) -> Array:
-        """Of one term for each of `rows`. Their squares give a variance that allows for correlated neighbours."""
-        return np.bincount(rows * self.blocks // self.rows, terms, self.blocks).astype(float)
+        """Of one term for each of `rows`. Their squares give a variance that allows for groups and neighbours."""
+        return np.bincount(self.blocks[rows], terms, self.block_count).astype(float)
 
 
 def information(z: Array, slopes: Array) -> Array:

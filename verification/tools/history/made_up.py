@@ -1,121 +1,212 @@
-"""Made-up histories, whose true gain and weights are known, and defects to plant in them."""
+"""Kinds of history whose true gain is known. Most of them break something that an estimator might assume."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 from scipy.signal import lfilter
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 import sdot
 from sdot.arguments import Array
 from sdot.costs import Costs
-from verification.core.oracle import Oracle
+from verification.core.oracle.tables import table_optimum
 from verification.tools.inputs.problems.history import History, fitted
 from verification.tools.inputs.problems.problem_file import Stated
 from verification.tools.inputs.tables.columns import Column
 
-FEATURES, ROWS = 3, 2000
-CONTEXTS = sdot.Box([1] + [-(3**0.5)] * FEATURES, [1] + [3**0.5] * FEATURES)  #: an intercept, and variances of 1
+Table = Callable[[Array], Array]  #: from features (d, rows) to a number for each alternative, (K, rows)
+
+
+def stated(table: pd.DataFrame, model: type[Costs]) -> Stated:
+    """As if read from a file. All columns but `arm`, `cost`, `person` and `chance` describe the arrivals."""
+    columns = {str(name): Column(str(name), table[name].to_numpy(float)) for name in table}
+    choices, observed = columns.pop("arm").values.astype(int), columns.pop("cost")
+    group, propensity = columns.pop("person", None), columns.pop("chance", None)
+    x = np.column_stack([np.ones(len(table)), *(column.values for column in columns.values())])
+    features = ["intercept", *columns]
+    history = History(choices, observed.values, [*columns.values()], features, observed, 0, {}, group, propensity)
+    names = [str(k) for k in range(choices.max() + 1)]
+    costs, noise = fitted(model, x, history, names)
+    return Stated(sdot.Problem(np.bincount(choices) / len(x), sdot.Table(x), costs, noise, names=names), history)
+
+
+def _alike(cost: Callable[[Array], Array], levels: tuple[float, ...] = (0, 0)) -> Table:
+    return lambda x: np.add.outer(levels, cost(x))
+
+
+def _opposed(effect: Callable[[Array], Array]) -> Table:
+    return lambda x: 10 + x[1] + np.outer([1, -1], effect(x))
+
+
+def _fixed(*shares: float) -> Table:
+    return lambda x: np.outer(shares, np.ones(x.shape[1]))
+
+
+def _second(chance: Callable[[Array], Array]) -> Table:
+    return lambda x: np.array([1 - chance(x), chance(x)], float)
+
+
+def _normal(rng: Generator, means: Array) -> Array:
+    return rng.normal(means)
+
+
+def _event(rng: Generator, means: Array) -> Array:
+    return (rng.random(len(means)) < means).astype(float)
+
+
+_EVEN = _fixed(0.5, 0.5)
 
 
 @dataclass(frozen=True)
-class Rows:
-    """A history in the making. Its cost is `means` at the choice, plus `noise`."""
-
-    x: Array
-    means: Array  #: of every alternative, shape (rows, K)
-    choices: np.ndarray
-    noise: Array
+class Truth:
+    gain: float
+    gain_over_past: float
+    weights: Array
 
 
 @dataclass(frozen=True)
-class World:
-    """True costs, and the habits by which the past choices were made."""
+class Kind:
+    """The features are independent and standard normal."""
 
-    targets: Array
-    costs: Costs
-    sd: float  #: of the noise of linear costs
-    habits: Array  #: the logits of a choice are log(targets) + habits @ x
+    name: str
+    means: Table
+    chances: Table = _EVEN
+    observe: Callable[[Generator, Array], Array] = _normal
+    model: type[Costs] = sdot.Linear
+    rows: int = 2000
+    features: int = 3
+    visits: int = 1  #: rows of one person, who keeps their features, their choice and a level of cost of their own
+    hides_a_cause: bool = False  #: the first feature is not in the table, and the chances are
 
-    @classmethod
-    def draw(cls, rng: Generator, model: type[Costs] = sdot.Linear, has_gain: bool = True) -> "World":
-        """2 to 4 alternatives whose costs the features move by about 1, with noise of 0.5 to 2.
+    def table(self, rng: Generator) -> pd.DataFrame:
+        people = self.rows // self.visits
+        x = rng.normal(size=(self.features, people))
+        chances = self.chances(x)
+        arms = (rng.random(people) > chances.cumsum(0)[:-1]).sum(0)
+        columns = {f"x{j}": feature for j, feature in enumerate(x)}
+        columns |= {"arm": arms, "cost": self.means(x)[arms, np.arange(people)]}
+        if self.hides_a_cause:
+            columns["chance"] = chances[arms, np.arange(people)]
+            del columns["x0"]
+        person = np.arange(people)
+        if self.visits > 1:
+            columns |= {"person": person, "cost": rng.normal(columns["cost"])}
+            person = rng.permutation(np.repeat(person, self.visits))
+        columns = {name: values[person] for name, values in columns.items()}
+        return pd.DataFrame(columns | {"cost": self.observe(rng, columns["cost"])})
 
-        In half of the worlds the past choices were random, and in the others they leant on the features.
-        """
-        size = int(rng.integers(2, 5))
-        slopes = rng.normal(0, FEATURES**-0.5, (size if has_gain else 1, FEATURES))
-        levels = rng.normal(0, 0.5, size if has_gain or model is sdot.Linear else 1)
-        coefficients = np.column_stack([np.broadcast_to(levels, size), np.broadcast_to(slopes, (size, FEATURES))])
-        habits = rng.normal(0, 0.2 * rng.integers(2), (size, 1 + FEATURES))
-        return cls(rng.dirichlet(np.full(size, 8)), model(coefficients), rng.uniform(0.5, 2), habits)
+    def draw(self, rng: Generator) -> Stated:
+        return stated(self.table(rng), self.model)
 
-    def truth(self) -> tuple[float, Array]:
-        """The gain of the best rule, and its weights."""
-        beta = self.costs.coefficients
-        if (beta[:, 1:] == beta[0, 1:]).all():  # the costs differ by constants, which the weights must cancel
-            return 0.0, beta[:, 0] - beta[:, 0].mean()
-        oracle = Oracle(sdot.Problem(self.targets, CONTEXTS, self.costs), 2**15)
-        rule = oracle.method.cells(oracle.cells())
-        random = rule.weights @ (oracle.cells().scores(rule.points) @ self.targets)
-        return float(random - oracle.objective().value), oracle.g_star
-
-    def rows(self, rng: Generator, count: int = ROWS) -> Rows:
-        x = CONTEXTS.sample(rng, count)
-        chances = softmax(np.log(self.targets) + x @ self.habits.T, axis=1)
-        choices = (rng.random((count, 1)) > chances.cumsum(1)[:, :-1]).sum(1)
-        means = self.costs(x)
-        own = means[np.arange(count), choices]
-        if isinstance(self.costs, sdot.Linear):
-            return Rows(x, means, choices, rng.normal(0, self.sd, count))
-        seen = rng.poisson(own) if isinstance(self.costs, sdot.Poisson) else rng.random(count) < own
-        return Rows(x, means, choices, seen - own)
-
-    def stated(self, rows: Rows) -> Stated:
-        """As if the rows had been read from a file."""
-        costs = (rows.means[np.arange(len(rows.x)), rows.choices] + rows.noise).round(12)
-        columns = [Column(f"x{j}", rows.x[:, j]) for j in range(1, 1 + FEATURES)]
-        history = History(rows.choices, costs, columns, ["intercept", *(column.name for column in columns)])
-        names = list("ABCD"[: len(self.targets)])
-        model, noise = fitted(type(self.costs), rows.x, history, names)
-        return Stated(sdot.Problem(self.targets, sdot.Table(rows.x), model, noise, names=names), history)
+    def truth(self, rng: Generator, count: int) -> Truth:
+        """By the exact linear program on the true costs of so many arrivals, in the past choices' shares."""
+        x = rng.normal(size=(self.features, count))
+        means, chances = self.means(x), self.chances(x)
+        shares = chances.mean(1) / chances.mean(1).sum()
+        g = table_optimum(means, np.full(count, 1 / count), shares)
+        best = (means - g[:, None]).min(0).mean() + shares @ g
+        return Truth(shares @ means.mean(1) - best, (chances * means).sum(0).mean() - best, g)
 
 
-def _curved(rows: Rows, rng: Generator, size: float) -> Rows:
-    means = rows.means.copy()
-    means[:, 0] += 0.6 * size * rows.x[:, 1] ** 2
-    return replace(rows, means=means)
+@cache
+def _doctor_visits() -> pd.DataFrame:
+    from statsmodels.datasets import randhie
+
+    table = randhie.load_pandas().data
+    people = table[["physlm", "disea", "hlthg", "hlthf", "hlthp"]]
+    return people.assign(arm=pd.factorize(table.lncoins)[0], cost=table.mdvis)
 
 
-def _heavy(rows: Rows, rng: Generator, size: float) -> Rows:
-    return replace(rows, noise=rows.noise / np.sqrt(rng.chisquare(3 / size, len(rows.x)) * size / 3))
+@dataclass(frozen=True)
+class Shuffled:
+    """A quarter of the rows of the RAND experiment, with their choices shuffled."""
+
+    name: str = "randhie, its choices shuffled"
+    rows: int = 5000
+
+    def draw(self, rng: Generator) -> Stated:
+        table = _doctor_visits().sample(self.rows, random_state=rng).sort_index()
+        return stated(table.assign(arm=rng.permutation(table.arm)), sdot.Poisson)
 
 
-def _uneven(rows: Rows, rng: Generator, size: float) -> Rows:
-    return replace(rows, noise=rows.noise * np.exp(0.3 * size * rows.x[:, 1]))
+_LINE, _CURVE = _alike(lambda x: 10 + x[0]), _alike(lambda x: 10 + x[0] ** 2)
+_EFFECT, _ONE_IN_TEN_FLIPPED = _opposed(lambda x: x[0] / 2), _second(lambda x: np.where(x[0] > 0, 0.9, 0.1))
 
+RANDOM = Kind("Random choices", _alike(lambda x: x[0], (10, 12, 40)), _fixed(0.5, 0.3, 0.2), rows=1500)
+#: Nothing to gain, and enough in the rows to say so.
+NULL: list[Kind | Shuffled] = [
+    RANDOM,
+    Kind("Six rows a person", _LINE, rows=1800, visits=6),
+    Kind("A fixed rule with a tenth flipped; a shared curve", _CURVE, _ONE_IN_TEN_FLIPPED, features=2),
+    Kind(
+        "Choices and costs that follow a product",
+        _alike(lambda x: np.sin(2 * x[0]) + x[0] * x[1]),
+        _second(lambda x: 0.15 + 0.7 * expit(3 * x[0] * x[1] + x[0])),
+        features=2,
+    ),
+    Kind(
+        "A hidden cause, with logged chances",
+        _alike(lambda x: x[0] * x[1]),
+        _second(lambda x: 0.1 + 0.8 * expit(2 * x[0])),
+        hides_a_cause=True,
+    ),
+    Shuffled(),
+]
+#: Nothing to gain, and often or always too little in the rows to say so.
+THIN = [
+    Kind(
+        "Outcomes of 0 or 1, under 1% of them 1",
+        _alike(lambda x: expit(x[0] / 2 - 5)),
+        observe=_event,
+        model=sdot.Logistic,
+    ),
+    Kind(
+        "Mostly zeros with a long tail; a 5% arm",
+        _alike(lambda x: expit(x[0] / 2 - 3)),
+        _fixed(0.95, 0.05),
+        lambda rng, means: _event(rng, means) * rng.lognormal(3, 1.5, len(means)),
+        rows=3000,
+    ),
+    Kind("A fixed rule; a shared curve", _CURVE, _second(lambda x: x[0] > 0), rows=1500),
+    Kind("Choices that lean hard; a shared curve", _CURVE, _second(lambda x: expit(2.2 * x[0])), rows=3000, features=2),
+]
+LINEAR = Kind("A linear effect", _EFFECT, rows=1500)
+#: A clear gain for the paper's model.
+CLEAR = [
+    LINEAR,
+    Kind("Past choices 90% right already", _EFFECT, _ONE_IN_TEN_FLIPPED, features=2),
+    Kind(
+        "Four unequal arms; choices that lean",
+        lambda x: np.array([10 + x[0], 12 + x[1], 15 - x[0], 30 + x[2] / 2]),
+        lambda x: softmax(np.log([[4], [3], [2], [1]]) + np.array([x[1], x[2], x[0], -x[0]]) / 3, axis=0),
+    ),
+    Kind("An effect on 0 or 1", lambda x: expit(np.outer([1, -1], x[0] / 2) - 1), observe=_event, model=sdot.Logistic),
+    Kind("An effect; six rows a person", _opposed(lambda x: x[0]), rows=1800, visits=6),
+    Kind("An effect; skewed noise", _EFFECT, observe=lambda rng, means: means + rng.lognormal(0, 1, len(means))),
+]
+WEAK = Kind("A weak effect among six features", _opposed(lambda x: x[0] / 12), rows=1500, features=6)
+CURVED = Kind("An effect that only bends", _opposed(lambda x: x[0] ** 2 / 3))
 
-def _correlated(rows: Rows, rng: Generator, size: float) -> Rows:
-    return replace(rows, noise=lfilter([np.sqrt(1 - (0.3 * size) ** 2)], [1, -0.3 * size], rows.noise))
-
-
-def _drifting(rows: Rows, rng: Generator, size: float) -> Rows:
-    return replace(rows, noise=rows.noise + size * rows.noise.std() * np.linspace(-0.5, 0.5, len(rows.x)))
-
-
-def _withheld(rows: Rows, rng: Generator, size: float) -> Rows:
-    part = rows.x[:, 1] > np.quantile(rows.x[:, 1], 1 - 0.2 * size)
-    return replace(rows, choices=np.where(part & (rows.choices == 0), 1, rows.choices))
-
-
-#: By the diagnostic that should find it: what it is at size 1, and how to plant it in a linear history.
-DEFECTS: dict[str, tuple[str, Callable[[Rows, Generator, float], Rows]]] = {
-    "model": ("one cost has a term 0.6·x²", _curved),
-    "tails": ("Student noise with ν = 3", _heavy),
-    "spread": ("the noise grows as exp(0.3·x)", _uneven),
-    "dependence": ("consecutive noises have correlation 0.3", _correlated),
-    "drift": ("the costs rise by one standard deviation of the noise", _drifting),
-    "overlap": ("one alternative is withheld from a fifth of the contexts", _withheld),
+#: By the check that should find it.
+DEFECTS = {
+    "model": Kind("One cost has a term 0.6·x²", lambda x: _EFFECT(x) + np.outer([0.6, 0], x[0] ** 2)),
+    "tails": Kind("Student noise with ν = 3", _EFFECT, observe=lambda rng, m: m + rng.standard_t(3, len(m))),
+    "spread": Kind(
+        "Noise that grows with the cost", _EFFECT, observe=lambda rng, m: rng.normal(m, np.exp(0.3 * (m - 10)))
+    ),
+    "dependence": Kind(
+        "Consecutive noises have correlation 0.3",
+        _EFFECT,
+        observe=lambda rng, m: m + lfilter([1], [1, -0.3], rng.normal(size=len(m))),
+    ),
+    "drift": Kind(
+        "The costs rise by one standard deviation of the noise",
+        _EFFECT,
+        observe=lambda rng, m: rng.normal(m + np.linspace(0, 1, len(m))),
+    ),
+    "overlap": Kind("One alternative is withheld from a fifth", _EFFECT, _second(lambda x: (x[0] < 0.84) / 2)),
 }

@@ -28,7 +28,7 @@ def _tame(values: Array) -> Array:
 def _series(fit: Fit) -> Iterator[tuple[str, Array]]:
     if not fit.is_exact:
         yield NOISE, _tame(fit.standardised)
-    for name, feature in zip(fit.history.features[::-1], fit.x.T[::-1], strict=False):  # centring may add an intercept
+    for name, feature in zip(fit.features, fit.x.T, strict=True):
         if np.ptp(feature):
             yield repr(name), _tame(feature)
 
@@ -48,7 +48,22 @@ def _correlations(values: Array) -> Iterator[tuple[float, float, int]]:
         yield correlation, abs(correlation) / max(np.linalg.norm(products) / total, len(values) ** -0.5), lag
 
 
+def _within_groups(fit: Fit) -> float:
+    """The correlation of the noise between a row and its group's next, or 0 if that is within chance."""
+    rows = fit.groups.argsort(kind="stable")
+    noise = _tame(fit.standardised)[rows]
+    products = (noise[1:] * noise[:-1])[np.diff(fit.groups[rows]) == 0]
+    return float(products.mean()) if abs(products.sum()) > stats.norm.isf(LEVEL / 2) * np.linalg.norm(products) else 0
+
+
 def dependence(fit: Fit, rng: Generator) -> Diagnosis:
+    if fit.history.group and not fit.is_exact and abs(size := _within_groups(fit)) > CORRELATION:
+        return fails(
+            f"The rows are not independent: {NOISE} has a correlation of {number(size, 2)} between rows with the "
+            f"same {fit.history.group.name!r}.",
+            "The intervals here allow for it.",
+            "A forecast draws rows independently, so expect learning to take longer.",
+        )
     found = [(name, *test) for name, values in _series(fit) for test in _correlations(values)]
     critical = stats.norm.isf(LEVEL / 2 / max(1, len(found)))
     alarms = [(name, size, lag) for name, size, score, lag in found if score > critical and abs(size) > CORRELATION]

@@ -23,7 +23,9 @@ DISPERSION = 1.3  #: the factor between a count's variance and its mean
 
 
 def _samples(fit: Fit, rng: Generator) -> list[np.ndarray]:
-    return [np.sort(rng.permutation(rows)[: MOST_ROWS // fit.size]) for rows in fit.members]
+    """Of each alternative's rows, and no more than one of a group: the tests take them to be independent."""
+    firsts = (rows[np.unique(fit.groups[rows], return_index=True)[1]] for rows in fit.members)
+    return [np.sort(rng.permutation(rows)[: MOST_ROWS // fit.size]) for rows in firsts]
 
 
 def _tame(x: Array) -> Array:

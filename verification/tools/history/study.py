@@ -1,139 +1,167 @@
 """How often what `audit` says of a history is right, on histories whose truth is known."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
-import sdot
 from verification.core.findings import Check, Headline, Listing
 from verification.core.findings.measured import in_band
-from verification.core.oracle import Oracle
-from verification.core.stats import Interval, binomial, mean
-from verification.core.stats.verdict import decided
+from verification.core.stats import Interval, binomial
 from verification.core.suite.entries import Items, Run, study
+from verification.tools.history import made_up
+from verification.tools.history.appraisal import appraise, weigh
 from verification.tools.history.fit import Fit
-from verification.tools.history.gain import gain
-from verification.tools.history.made_up import DEFECTS, ROWS, Rows, World
-from verification.tools.history.verdict import diagnose
-from verification.tools.history.weights import weight_intervals
+from verification.tools.history.made_up import CLEAR, CURVED, DEFECTS, LINEAR, NULL, RANDOM, THIN, WEAK, Kind, Shuffled
+from verification.tools.history.words import checks
 from verification.tools.race.workers import Workers
 
-EACH = 20  #: histories from one world
-SLIGHT = 0.04  #: of a defect's full size
+T = TypeVar("T")
+BATCH = 25
+NOTHING = made_up.Truth(0, 0, np.zeros(0))
+MEASURES = {
+    "worth": "“Worth doing”",
+    "cannot": "“Cannot tell”",
+    "gain": "The gain's interval covers",
+    "past": "The interval of the gain over the past covers",
+}
 
 
-def _alarms(world: World, rows: Rows, rng: np.random.Generator) -> set[str]:
-    return {name for name, found in diagnose(Fit(world.stated(rows)), rng).items() if found.status == "fails"}
+@dataclass(frozen=True)
+class Tally:
+    """For each measure, whether it held in each history. Coverage is over those that got an answer."""
+
+    name: str
+    truth: made_up.Truth = NOTHING
+    held: dict[str, list[bool]] = field(default_factory=dict)
+
+    def rate(self, measure: str) -> Interval:
+        return binomial(sum(self.held[measure]), len(self.held[measure]))
+
+    def count(self, measure: str) -> str:
+        return f"{sum(self.held[measure])} of {len(self.held[measure])}" if measure in self.held else "no answer"
 
 
-def _world(rng: np.random.Generator, index: int, has_gain: bool = True) -> World:
-    return World.draw(rng, sdot.Logistic if index % 10 == 9 else sdot.Linear, has_gain)
-
-
-def _covered(run: Run, has_gain: bool, index: int) -> list[tuple[bool, float]]:
-    """For each history of one world: whether the gain's interval holds the truth, and what share of the weights' do."""
-    rng = run.rng(f"histories {has_gain} {index}")
-    world, found = _world(rng, index, has_gain), []
-    true_gain, true_weights = world.truth()
-    for _ in range(EACH):
-        stated = world.stated(world.rows(rng))
-        fit, g_star = Fit(stated), Oracle(stated.problem).g_star
-        saving, weights = gain(fit, g_star, rng), weight_intervals(fit, g_star)
-        hits = [weight.low <= true <= weight.high for weight, true in zip(weights, true_weights, strict=True)]
-        found.append((saving.low <= true_gain <= saving.high, float(np.mean(hits))))
-    return found
-
-
-def _clean(run: Run, index: int) -> list[set[str]]:
-    rng = run.rng(f"clean histories {index}")
-    worlds = [_world(rng, i) for i in range(EACH)]
-    return [_alarms(world, world.rows(rng), rng) for world in worlds]
-
-
-def _planted(run: Run, index: int) -> list[dict[str, set[str]]]:
-    """The alarms on one history, with each defect in turn."""
-    rng = run.rng(f"defective histories {index}")
-    rows = (world := World.draw(rng)).rows(rng)
-    return [{name: _alarms(world, plant(rows, rng, 1), rng) for name, (_, plant) in DEFECTS.items()}]
-
-
-def _gather(run: Run, work: Callable[[int], list[Any]], count: int) -> list[Any]:
+def _repeat(run: Run, name: str, count: int, work: Callable[[Generator], T]) -> list[T]:
     """In processes, since the work holds the interpreter's lock."""
-    with closing(Workers(work, run.compute.jobs, run.budget(None, math.inf))) as workers:
-        return [item for part in workers.map(range(count), run.compute.progress) for item in part]
+
+    def batch(start: int) -> list[T]:
+        return [work(run.rng(f"history {i}: {name}")) for i in range(start, min(count, start + BATCH))]
+
+    with closing(Workers(batch, run.compute.jobs, math.inf)) as workers:
+        return [item for part in workers.map(range(0, count, BATCH), run.compute.progress) for item in part]
 
 
-def _coverage(run: Run, has_gain: bool, count: int) -> tuple[Interval, Interval]:
-    gains, weights = np.array(_gather(run, partial(_covered, run, has_gain), count // EACH)).T
-    return binomial(int(gains.sum()), len(gains)), mean(weights)
+def _tally(run: Run, kind: Kind | Shuffled, count: int, truth: made_up.Truth = NOTHING) -> Tally:
+    def judge(rng: Generator) -> dict[str, bool]:
+        worth = weigh(Fit(kind.draw(rng), rng))
+        held = {"worth": worth.verdict == "worth-doing", "cannot": worth.verdict == "cannot-tell"}
+        held["bends"] = bool(worth.flexible and worth.flexible.columns == ["x0"])
+        if worth.gain and worth.gain_over_past:
+            held["gain"] = worth.gain.low <= truth.gain <= worth.gain.high
+            held["past"] = worth.gain_over_past.low <= truth.gain_over_past <= worth.gain_over_past.high
+        return held
+
+    tally = Tally(kind.name, truth)
+    for held in _repeat(run, kind.name, count, judge):
+        for measure, value in held.items():
+            tally.held.setdefault(measure, []).append(value)
+    return tally
 
 
-def _slight_defects(run: Run, count: int) -> Check:
-    rng = run.rng("slight defects")
-    rows = (world := World.draw(rng)).rows(rng, count)
-    for _, plant in DEFECTS.values():
-        rows = plant(rows, rng, SLIGHT)
-    alarms = ", ".join(sorted(_alarms(world, rows, rng)))
-    return Check(
-        name="Defects too small to matter sound no alarm",
-        verdict=decided(not alarms),
-        summary=f"All six were planted at {SLIGHT:.0%} of their size in {count:,} rows. Alarms: {alarms or 'none'}.",
-    )
+def _pooled(name: str, tallies: list[Tally]) -> Tally:
+    return Tally(name, held={m: [value for tally in tallies for value in tally.held.get(m, [])] for m in MEASURES})
 
 
-@study("histories", "What audit says of a history can be trusted", "statistical")
-def histories(run: Run) -> Items:
-    r"""Made-up histories have a known gain and known weights. The 95% intervals hold them 93% to 97% of the time, and
-    no less often where there is nothing to gain. On clean histories any alarm at all sounds at most 5% of the time,
-    and each planted defect is found at least 80% of the time. The quick profile has too few histories for these
-    bounds, and checks only for a gross failure.
-    """
-    with_gain, without, clean, planted = run.budget((80, 80, 60, 10), (3000, 1000, 1000, 100))
-    least, most, false_alarms = run.budget((0.72, math.inf, 0.2), (0.93, 0.97, 0.05))
-    saving, weights = _coverage(run, True, with_gain)
-    no_saving, flat_weights = _coverage(run, False, without)
-    yield in_band("The gain", "The coverage", saving, least, most)
-    yield in_band("The gain, where it is zero", "The coverage", no_saving, least, math.inf)
-    yield in_band("The weights", "The coverage", weights, least, most)
-    yield in_band("The weights, where the gain is zero", "The coverage", flat_weights, least, math.inf)
-
-    alarms = _gather(run, partial(_clean, run), clean // EACH)
-    any_alarm = binomial(sum(map(bool, alarms)), clean)
-    yield in_band("False alarms", "The share of clean histories with any alarm", any_alarm, -math.inf, false_alarms)
-    trials = _gather(run, partial(_planted, run), planted)
-    found = {name: sum(name in trial[name] for trial in trials) for name in DEFECTS}
+def _within(run: Run, name: str, tallies: list[Tally], measure: str, low: float, high: float) -> Iterator[Check]:
+    """Kind by kind. The quick profile has too few histories for that, so it pools them and allows a tenth more."""
     if run.profile == "quick":
-        pooled = binomial(sum(found.values()), planted * len(DEFECTS))
-        yield in_band("Planted defects are found", "The power over all six", pooled, 0.75, math.inf)
-    else:
-        for name, count in found.items():
-            yield in_band(f"A planted defect is found: {name}", "The power", binomial(count, planted), 0.8, math.inf)
-    yield _slight_defects(run, run.budget(50_000, 10**6))
+        tallies, low, high = [_pooled(name, tallies)], low - 0.1, high + 0.1
+    for tally in tallies:
+        yield in_band(f"{tally.name}: {MEASURES[measure]}", "The rate", tally.rate(measure), low, high)
 
-    yield Headline(
-        text=f"On {with_gain:,} made-up histories the interval for the gain held the truth {saving.value:.1%} of the "
-        f"time, and {no_saving.value:.1%} on {without:,} with nothing to gain. An alarm sounded on "
-        f"{any_alarm.value:.1%} of clean histories, and the hardest of six planted defects was found "
-        f"{min(found.values()) / planted:.0%} of the time."
+
+def _alarms(run: Run, kind: Kind, count: int, weights: np.ndarray) -> list[tuple[set[str], bool]]:
+    """The checks that fail, and whether the first weight's interval covers."""
+
+    def examine(rng: Generator) -> tuple[set[str], bool]:
+        found = appraise(kind.draw(rng), int(rng.integers(2**32)))
+        covers = bool(found.weights and found.weights[0].low <= weights[0] <= found.weights[0].high)
+        return {name for name, check in checks(found).items() if check.status == "fails"}, covers
+
+    return _repeat(run, f"checks on {kind.name}", count, examine)
+
+
+def _diagnostics(run: Run, weights: np.ndarray) -> Items:
+    clean, planted = run.budget((40, 5), (500, 40))
+    alarms, covered = zip(*_alarms(run, LINEAR, clean, weights), strict=True)
+    any_alarm = binomial(sum(map(bool, alarms)), clean)
+    yield in_band("Clean trials: any check fails", "The rate", any_alarm, -math.inf, run.budget(0.25, 0.05))
+    coverage = binomial(sum(covered), clean)
+    yield in_band("Clean trials: a weight's interval covers", "The rate", coverage, run.budget(0.65, 0.9), math.inf)
+    found = {
+        name: sum(name in failed for failed, _ in _alarms(run, kind, planted, weights))
+        for name, kind in DEFECTS.items()
+    }
+    for name, count in ({"any": sum(found.values())} if run.profile == "quick" else found).items():
+        power = binomial(count, planted * run.budget(len(DEFECTS), 1))
+        yield in_band(f"A planted defect is found: {name}", "The rate", power, run.budget(0.7, 0.8), math.inf)
+    rows = [
+        [name, f"{sum(name in failed for failed in alarms)} of {clean}", kind.name, f"{found[name]} of {planted}"]
+        for name, kind in DEFECTS.items()
+    ]
+    yield Listing(title="The six checks", columns=["Check", "False alarms", "Planted defect", "Found"], rows=rows)
+
+
+def _headline(null: list[Tally], answered: list[Tally], clear: list[Tally]) -> Headline:
+    mistaken, found = _pooled("", null).rate("worth"), _pooled("", clear).rate("worth")
+    worst = max((tally.rate("worth") for tally in null), key=lambda rate: rate.value)
+    coverages = [tally.rate(measure) for tally in answered for measure in ("gain", "past")]
+    least = min(coverages, key=lambda rate: rate.value)
+    return Headline(
+        text=f"Of {mistaken.count:,} histories with nothing to gain, audit called {mistaken:.1%} worth doing, and "
+        f"{worst:.1%} in the worst of {len(null)} kinds. It found {found:.1%} of the clear gains. Over the "
+        f"{len(answered)} kinds that it should answer, the least coverage of a gain's 95% interval was {least:.1%}."
     )
+
+
+@study("histories", "What audit says of a history, where the truth is known", "statistical")
+def histories(run: Run) -> Items:
+    r"""In each kind of history with nothing to gain, audit says “worth doing” at most 5% of the time. In each kind
+    that it should answer and whose effect is linear or nil, the 95% intervals of both gains cover at least 90%. It
+    finds a clear gain at least 90% of the time, and says “cannot tell” of at most 2% of clean trials. The quick profile
+    has too few histories for these bounds: it pools the kinds, and checks only for a gross failure.
+    """
+    many, some, few, arrivals = run.budget((25, 20, 15, 20_000), (1000, 400, 120, 200_000))
+    truths = {kind: kind.truth(run.rng(f"truth: {kind.name}"), arrivals) for kind in [*CLEAR, WEAK]}
+    null = [_tally(run, kind, many) for kind in NULL]
+    thin = [_tally(run, kind, some if kind is THIN[-1] else few) for kind in THIN]
+    clear = [_tally(run, kind, some, truths[kind]) for kind in CLEAR]
+    weak, curved = _tally(run, WEAK, some, truths[WEAK]), _tally(run, CURVED, few)
+    answered = [*null, *clear, weak]
+    clean = [tally for tally in answered if tally.name in (RANDOM.name, LINEAR.name, WEAK.name)]
+
+    yield from _within(run, "Nothing to gain", [*null, *thin], "worth", -math.inf, 0.05)
+    yield from _within(run, "Linear effects, or none", answered, "gain", 0.9, math.inf)
+    yield from _within(run, "Linear effects, or none", answered, "past", 0.9, math.inf)
+    yield from _within(run, "Clear gains", clear, "worth", 0.9, math.inf)
+    yield from _within(run, "Clean trials", clean, "cannot", -math.inf, 0.02)
+    yield in_band(
+        f"{CURVED.name}: its column is named", "The rate", curved.rate("bends"), run.budget(0.5, 0.9), math.inf
+    )
+    yield _headline([*null, *thin], answered, clear)
     yield Listing(
-        title="The diagnostics",
-        columns=["Diagnostic", "False alarms", "Planted defect", "Found", "Another alarm too"],
+        title="The verdicts",
+        columns=["Kind of history", "True gain; over the past", "Worth doing", "Cannot tell", "Covers", "Covers, past"],
         rows=[
-            [
-                name,
-                f"{sum(name in sounded for sounded in alarms)} of {clean:,}",
-                what,
-                f"{found[name]} of {planted}",
-                f"{sum(bool(trial[name] - {name}) for trial in trials)} of {planted}",
-            ]
-            for name, (what, _) in DEFECTS.items()
+            [tally.name, f"{tally.truth.gain:.2g}; {tally.truth.gain_over_past:.2g}", *map(tally.count, MEASURES)]
+            for tally in [*null, *thin, *clear, weak]
         ],
-        note=f"A history has {ROWS:,} rows, three features and 2 to 4 alternatives. In half of them the past choices "
-        f"lean on the features. One in ten of those without a defect is logistic. For coverage, {EACH} histories "
-        "share their true costs.",
+        note="A history has 1,500 to 5,000 rows. Coverage is among those that got an answer. randhie is the RAND "
+        "Health Insurance Experiment, as statsmodels has it (public domain).",
     )
+    yield from _diagnostics(run, truths[LINEAR].weights)

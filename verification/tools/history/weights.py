@@ -29,7 +29,7 @@ def _variances(fit: Fit, g_star: Array, some: np.ndarray, errors: Array) -> Arra
     temperature = 2 * typical(means)[1] * count ** (-1 / 3)
     chances = soft_choices(means, g_star, temperature)[0]
     inverse = np.linalg.pinv(soft_hessian(chances, np.full(count, 1 / count), temperature), 1e-10, hermitian=True)
-    influence = np.zeros((fit.size, fit.blocks))
+    influence = np.zeros((fit.size, fit.block_count))
     for k in range(fit.size):
         outflow = (np.eye(fit.size)[:, [k]] - chances) * (chances[k] * fit.slopes[k, some] / (temperature * count))
         influence += inverse @ (outflow @ z) @ errors[k]
@@ -50,7 +50,7 @@ def _redrawn(fit: Fit, kinds: np.ndarray, shares: Array, errors: Array) -> Array
     """The weights on histories like this one, by a bootstrap over a few `kinds` of arrival. Shape (DRAWS, K)."""
     rng, z, found = np.random.default_rng(0), fit.z(kinds), []
     for _ in range(DRAWS):
-        costs = fit.means[:, kinds] + fit.slopes[:, kinds] * (errors @ rng.standard_normal(fit.blocks) @ z.T)
+        costs = fit.means[:, kinds] + fit.slopes[:, kinds] * (errors @ rng.standard_normal(fit.block_count) @ z.T)
         g = smooth_optimum(costs, rng.multinomial(fit.rows, shares) / fit.rows, fit.targets, 256)[0]
         found.append(g - g.mean())
     return np.array(found)
@@ -63,7 +63,7 @@ def weight_intervals(fit: Fit, g_star: Array) -> list[Interval]:
     """
     some, errors = np.random.default_rng(0).permutation(fit.rows)[:MOST_ROWS], _coefficient_errors(fit)
     deviations, biases = np.sqrt(_variances(fit, g_star, some, errors)), _bias(fit, g_star, some, errors)
-    plain = [Interval.student(weight, error, fit.blocks) for weight, error in zip(g_star, deviations, strict=True)]
+    plain = [Interval.student(weight, error, fit.block_count) for weight, error in zip(g_star, deviations, strict=True)]
     lows = np.array([found.low for found in plain]) - biases.clip(min=0)
     highs = np.array([found.high for found in plain]) - biases.clip(max=0)
     kinds, counts = merge_rows(fit.x[some], np.ones(len(some)))

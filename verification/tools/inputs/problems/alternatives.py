@@ -17,7 +17,7 @@ from verification.tools.inputs.problems.arrivals import Arrivals, looks_like_deg
 from verification.tools.inputs.problems.history import History, fitted
 from verification.tools.inputs.problems.rows import Outcomes, Rows, open_sheet
 from verification.tools.inputs.problems.schema import numbers, section
-from verification.tools.inputs.tables.columns import listed, read_columns
+from verification.tools.inputs.tables.columns import Column, listed, read_columns
 from verification.tools.inputs.tables.text import within_limit
 
 
@@ -80,12 +80,23 @@ def _observed_costs(model: type[Costs], observed: str, maximise: bool, rows: Row
     return 1 - column if model is sdot.Logistic else -column
 
 
+def _propensity(name: str, rows: Rows) -> Column:
+    column = rows.columns[name]
+    if (outside := (column.values <= 0) | (column.values > 1)).any():
+        raise ValueError(
+            f"row {rows.lines[outside.argmax()]}, column {name!r}: the chance of the choice that was made must be "
+            f"above 0 and at most 1, not {column.values[outside.argmax()]:g}"
+        )
+    return column
+
+
 def _from_history(
-    model: type[Costs], choice: str, observed: str, maximise: bool, arrivals: Arrivals, shares: Shares
+    model: type[Costs], outcomes: Outcomes, maximise: bool, arrivals: Arrivals, shares: Shares
 ) -> Alternatives:
     assert isinstance(arrivals.law, sdot.Table)
-    rows = arrivals.rows
+    rows, choice, (observed,) = arrivals.rows, outcomes.choice, outcomes.costs
     assert rows is not None
+    assert choice is not None
     column = rows.columns[choice]
     names = shares.names if isinstance(shares.names, list) else list(column.levels)
     with about(f"the column {choice!r}:"):
@@ -95,8 +106,17 @@ def _from_history(
         if len(names) != len(column.levels):
             raise ValueError("`names` holds one of its values twice")
     choices = np.argsort([column.find(name) for name in names])[column.values.astype(int)]
-    values = _observed_costs(model, observed, maximise, rows)
-    history = History(choices, values, arrivals.columns, arrivals.features, rows.left_out, rows.gaps)
+    history = History(
+        choices=choices,
+        costs=_observed_costs(model, observed, maximise, rows),
+        columns=arrivals.columns,
+        features=arrivals.features,
+        observed=rows.columns[observed],
+        left_out=rows.left_out,
+        gaps=rows.gaps,
+        group=rows.columns[outcomes.group] if outcomes.group else None,
+        propensity=_propensity(outcomes.propensity, rows) if outcomes.propensity else None,
+    )
     costs, noise = fitted(model, arrivals.law.rows, history, names)
     notes = [
         f"The costs are a {model.kind} model fitted to {len(choices):,} rows of the history. Whatever is simulated "
@@ -122,19 +142,27 @@ def _regression(
     choice: str | None = None,
     observed: str | None = None,
     maximise: bool = False,
+    group: str | None = None,
+    propensity: str | None = None,
 ) -> Request:
     if maximise and model is sdot.Poisson:
         raise ValueError('a count with its sign changed is not a count: to maximise, use kind = "linear"')
     if coefficients is not None:
         if choice is not None or observed is not None:
             raise ValueError("give coefficients, or choice and observed for a history, but not both")
+        if group is not None or propensity is not None:
+            raise ValueError("`group` and `propensity` go with a history, and not with coefficients")
         beta = array("coefficients", coefficients, None, None)
         return Request(partial(_given, _distinct(model(-beta if maximise else beta))), maximise=maximise)
     if choice is None and observed is None:
         raise ValueError("'coefficients' is missing. For a history, name the columns `choice` and `observed` instead")
     if not choice or not observed or normal(choice) == normal(observed):
         raise ValueError("a history needs two different columns: `choice`, and the `observed` cost")
-    return Request(partial(_from_history, model, choice, observed, maximise), Outcomes([observed], choice), maximise)
+    named = [normal(name) for name in (choice, observed, group, propensity) if name]
+    if len(set(named)) < len(named):
+        raise ValueError("`choice`, `observed`, `group` and `propensity` must name different columns")
+    outcomes = Outcomes([observed], choice, group=group, propensity=propensity)
+    return Request(partial(_from_history, model, outcomes, maximise), outcomes, maximise)
 
 
 def _table_of_sites(path: str, folder: Path, columns: Sequence[str], shares: Shares) -> tuple[Array, Shares]:

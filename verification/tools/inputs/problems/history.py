@@ -23,8 +23,11 @@ class History:
     costs: Array  #: what was observed. A reward is negated, or taken from 1 if it is logistic
     columns: Sequence[Column]  #: the contexts as the file has them
     features: Sequence[str]  #: the names of what they became
+    observed: Column  #: the cost or the reward as the file has it
     left_out: int = 0  #: rows of the file that are not among these
     gaps: dict[str, int] = field(default_factory=dict)  #: the empty cells of each column that has any
+    group: Column | None = None  #: a number for each set of rows that belong together
+    propensity: Column | None = None  #: the logged chance of the choice that was made
 
 
 def fewest_rows(features: int) -> int:

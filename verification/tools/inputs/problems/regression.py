@@ -1,16 +1,14 @@
 """Each alternative's cost, fitted to the rows in which it was chosen."""
 
-import contextlib
-import gc
-import warnings
-
 import numpy as np
+from scipy.special import expit
 
 import sdot
 from sdot.arguments import Array
 from sdot.costs import Costs
 
-SAMPLE = 20_000  #: rows that are enough for a first fit
+PRIOR_ROWS = 0.01  #: the weight that holds each coefficient of a link at its prior
+MOST_STEPS = 200
 
 
 def triangle(x: Array) -> Array:
@@ -33,38 +31,46 @@ def whitening(x: Array) -> Array:
     return np.linalg.inv(triangle(x))
 
 
+def _maximum_likelihood(model: type[Costs], z: Array, costs: Array, prior: Array) -> Array:
+    """Newton's method with halved steps. statsmodels' GLM clips a log link's mean, and then fails on long tails.
+
+    The prior's pull is bounded, so that it stops a separated fit without biasing a large coefficient.
+    """
+    cumulant = np.exp if model is sdot.Poisson else lambda index: np.logaddexp(0, index)
+
+    def loss(beta: Array) -> float:
+        index, pull = z @ beta, np.logaddexp((beta - prior) / 2, (prior - beta) / 2)
+        return float(np.sum(cumulant(index) - costs * index) + PRIOR_ROWS * pull.sum())
+
+    beta, level = prior, loss(prior)
+    for _ in range(MOST_STEPS):
+        index, pull = z @ beta, expit(beta - prior)
+        gradient = (model.link(index) - costs) @ z + PRIOR_ROWS * (pull - 0.5)
+        hessian = (z.T * model.link_slope(index)) @ z + PRIOR_ROWS * np.diag(pull * (1 - pull) + 1e-6)
+        step = np.linalg.lstsq(hessian, gradient)[0]
+        if gradient @ step < 1e-8 + 1e-12 * abs(level):
+            return beta - step
+        with np.errstate(over="ignore", invalid="ignore"):
+            while not (lower := loss(beta - step)) <= level:
+                step /= 2
+        beta, level = beta - step, lower
+    raise ValueError(
+        f"the {model.kind} model could not be fitted: take the logarithm of any column with extreme values, or use "
+        'kind = "linear"'
+    )
+
+
 def _regress(model: type[Costs], z: Array, costs: Array, prior: Array) -> Array:
     """A fraction of a row holds each coefficient at `prior`, which settles those that the rows say nothing about."""
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
-    from statsmodels.regression.linear_model import OLS
-
-    width, offset = len(prior), np.append(z @ prior, np.zeros(len(prior)))
-    if model is sdot.Linear:
-        design, response = np.vstack([z, 1e-4 * np.eye(width)]), np.append(costs, np.zeros(width)) - offset
-        return prior + OLS(response, design, hasconst=False).fit(method="qr").params
-    family = families.Binomial() if model is sdot.Logistic else families.Poisson()
-    design, response = np.vstack([z, np.eye(width)]), np.append(costs, np.full(width, model.link(0.0)))
-    weights = np.append(np.ones(len(z)), np.full(width, 0.01))
-    regression = GLM(response, design, family, offset=offset, var_weights=weights, hasconst=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of separation, which the extra rows take care of
-        if len(z) > SAMPLE:  # from a good start, Newton's method takes a fraction of the time and memory
-            step = len(z) // SAMPLE + 1
-            start = _regress(model, z[::step], costs[::step], prior) - prior
-            with contextlib.suppress(ValueError):
-                found = regression.fit(start, method="newton", maxiter=12, tol=1e-6, max_start_irls=0, disp=False)
-                if found.mle_retvals["converged"] and np.isfinite(found.params).all():
-                    return prior + found.params
-        return prior + regression.fit(tol=1e-6 * len(design)).params
+    if model is not sdot.Linear:
+        return _maximum_likelihood(model, z, costs, prior)
+    design, response = np.vstack([z, 1e-4 * np.eye(len(prior))]), np.append(costs - z @ prior, np.zeros(len(prior)))
+    return prior + np.linalg.lstsq(design, response)[0]
 
 
 def fit_costs(model: type[Costs], x: Array, basis: Array, choices: np.ndarray, costs: Array, size: int) -> Array:
     """The coefficients (K, d), with `basis` from `whitening`. Where one was never seen, it costs what the others do."""
-    some = np.random.default_rng(0).permutation(len(x))[:SAMPLE]
-    pooled, coefficients = _regress(model, x[some] @ basis, costs[some], np.zeros(len(basis))), []
-    for k in range(size):
-        coefficients.append(basis @ _regress(model, x[choices == k] @ basis, costs[choices == k], pooled))
-        if len(x) > 5 * SAMPLE:
-            gc.collect()  # statsmodels keeps its copies of the rows in cycles
-    return np.array(coefficients)
+    pooled = _regress(model, x @ basis, costs, np.zeros(len(basis)))
+    return np.array(
+        [basis @ _regress(model, x[choices == k] @ basis, costs[choices == k], pooled) for k in range(size)]
+    )

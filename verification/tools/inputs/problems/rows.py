@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from verification.core.names import normal
 from verification.tools.inputs.tables.columns import Column, listed, read_columns, too_many_texts
-from verification.tools.inputs.tables.decimals import is_number
+from verification.tools.inputs.tables.decimals import MISSING, is_number
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import within_limit
 
@@ -20,6 +21,8 @@ class Outcomes:
     costs: Sequence[str] = ()
     choice: str | None = None
     only: Sequence[str] | None = None  #: the choices whose rows are wanted, if not all
+    group: str | None = None
+    propensity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,18 @@ def open_sheet(folder: Path, path: str, names: Sequence[str]) -> Sheet:
     return sheet
 
 
-def _complete(rows: Rows) -> Rows:
+def read_group(sheet: Sheet, name: str) -> Column:
+    """A number for each different id. A row without one is a group of its own."""
+    ids = (cell.strip() for cell in sheet.cells([sheet.find(name)])[1][0])
+    codes = pd.factorize(np.array([None if cell.lower() in MISSING else cell for cell in ids], object))[0]
+    return Column(name, np.where(codes < 0, -1.0 - np.arange(len(codes)), codes))
+
+
+def _complete(rows: Rows, choice: str | None) -> Rows:
+    """A row with no choice is of no use anyway, so its other gaps are not counted."""
     empty = {name: np.isnan(column.values) for name, column in rows.columns.items()}
+    if choice and not empty[choice].all():
+        empty = {name: cells if name == choice else cells & ~empty[choice] for name, cells in empty.items()}
     gaps = {name: int(cells.sum()) for name, cells in empty.items() if cells.any()}
     if not gaps:
         return rows
@@ -98,12 +111,15 @@ def read_rows(
 ) -> Rows:
     """Where costs are fitted or read from the table, a row with a gap is left out. Otherwise it is an error."""
     choice, is_fitted = [outcomes.choice] if outcomes.choice else [], bool(outcomes.costs)
-    numeric = [*degrees, *outcomes.costs] + ([weights] if weights else [])
-    if known_later := _among(columns or [], [*choice, *outcomes.costs]):
+    group, propensity = ([name] if name else [] for name in (outcomes.group, outcomes.propensity))
+    numeric = [*degrees, *outcomes.costs, *propensity] + ([weights] if weights else [])
+    if _among(columns or [], group):
+        raise ValueError(f"{outcomes.group!r} is the `group`, so it cannot be among the columns")
+    if known_later := _among(columns or [], [*choice, *outcomes.costs, *propensity]):
         raise ValueError(f"{known_later[0]!r} is not known before the choice, so it cannot be among the columns")
     sheet = open_sheet(folder, path, [*(columns or []), *choice, *numeric])
     if columns is None:
-        taken = _among(sheet.header, choice + numeric)
+        taken = _among(sheet.header, choice + numeric + group)
         columns = categories if degrees else [name for name in sheet.header if name and name not in taken]
     within_limit("dimensions", len(columns))
     names = [name for name in columns if not _among([name], degrees)]
@@ -113,6 +129,7 @@ def read_rows(
         raise ValueError("no column is left to describe the arrivals")
     textual = choice + _among(names, categories)
     lines, read = read_columns(sheet, names + choice + numeric, numeric, textual, gaps=is_fitted, costs=outcomes.costs)
-    rows = _complete(Rows(lines, read, names))
+    read |= {name: read_group(sheet, name) for name in group}
+    rows = _complete(Rows(lines, read, names), outcomes.choice)
     _refuse_slips(rows, weights, is_fitted)
     return _chosen(rows, outcomes.choice, outcomes.only) if outcomes.choice and outcomes.only else rows

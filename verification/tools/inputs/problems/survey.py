@@ -21,11 +21,21 @@ DATE = re.compile(
 WITH_A_UNIT = re.compile(r"-?[\d.,]+ ?[^\d\s]{1,5}")
 DATE_WORDS = {"date", "datetime", "timestamp", "epoch", "dob", "at"}
 ID_WORDS = {"id", "uuid", "guid", "key", "no", "nr", "ref", "row", "code", "zip", "zipcode", "postcode", "phone"}
+#: As a column's whole name, each says who or where, and not how much.
+LABEL_WORDS = {
+    *("account", "client", "customer", "household", "member", "patient", "person", "student", "subject", "user"),
+    *("branch", "clinic", "county", "department", "depot", "district", "hospital", "region", "school", "shop"),
+    *("site", "store", "team", "ward", "zone", "category", "type", "pid", "uid"),
+}
 TEXT_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "memo"}
 
 
 class UnusableError(Exception):
     """The reason for which a column is left out."""
+
+
+class IdError(UnusableError):
+    """The column may say which rows belong together."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +50,22 @@ class Survey:
         return max(1, len(self.column.levels) - 1)
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", normal(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))) or [""]
 
 
+def _is_named_as_id(name: str) -> bool:
+    words = words_of(name)
+    return words[-1] in ID_WORDS or words[0] == "id"
+
+
+def is_named_as_label(name: str) -> bool:
+    stem = re.sub("(id|num|number|nbr)$", "", "".join(words_of(name)))
+    return _is_named_as_id(name) or bool({stem, normal(name)} & LABEL_WORDS)
+
+
 def _as_text(name: str, cells: Sequence[str], sample: list[str], is_coded: bool) -> Survey:
-    words, different = _words(name), len(set(sample))
+    words, different = words_of(name), len(set(sample))
     if 2 * sum(bool(DATE.fullmatch(cell)) for cell in sample) > len(sample):
         raise UnusableError("dates or times")
     if words[-1] in TEXT_WORDS:
@@ -59,10 +79,10 @@ def _as_text(name: str, cells: Sequence[str], sample: list[str], is_coded: bool)
             return Survey(column, is_coded)
     if all(WITH_A_UNIT.fullmatch(cell) for cell in sample):
         raise UnusableError("numbers with a unit; remove it to use them")
-    if np.mean([" " in cell for cell in sample]) > 0.5:
+    if np.mean([" " in cell for cell in sample]) > 0.5 and not is_named_as_label(name):
         raise UnusableError("free text")
-    is_id = 2 * different > len(sample) or words[-1] in ID_WORDS
-    raise UnusableError("an id" if is_id else "too many different texts for so many rows")
+    is_id = 2 * different > len(sample) or is_named_as_label(name)
+    raise IdError("an id" if is_id else "too many different texts for so many rows")
 
 
 def _as_numbers(name: str, cells: Sequence[str], sample: list[str], sheet: Sheet) -> Survey:
@@ -72,15 +92,15 @@ def _as_numbers(name: str, cells: Sequence[str], sample: list[str], sheet: Sheet
         if len(set(sample)) <= MOST_CODES:  # such as 1, 2 and 3+
             return _as_text(name, cells, sample, is_coded=True)
         raise UnusableError(f"{error}; mend that to use it") from None
-    given, words = values[~np.isnan(values)], _words(name)
+    given, words = values[~np.isnan(values)], words_of(name)
     different, is_whole = len(pd.unique(given)), bool((given == given.round()).all())
     is_seconds = any(1e9 * unit < given.min() <= given.max() < 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
     is_date = (is_seconds and is_whole) or all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in sample)
     if different > MOST_CODES and (words[-1] in DATE_WORDS or words[0] == "date" or is_date):
         raise UnusableError("dates or times")
-    if is_whole and different > 2 and (words[-1] in ID_WORDS or words[0] == "id"):
-        if different > MOST_CODES:
-            raise UnusableError("an id or a code")
+    if is_whole and different > 2 and is_named_as_label(name):
+        if different > (MOST_CODES if _is_named_as_id(name) else MOST_LEVELS):
+            raise IdError("an id or a code")
         return _as_text(name, cells, sample, is_coded=True)
     if is_whole and different == len(given) > MOST_CODES:
         in_order = (np.diff(given) > 0).all() or (np.diff(given) < 0).all()
@@ -102,16 +122,21 @@ def survey(sheet: Sheet, place: int, choice: Column, cost: Column) -> Survey:
         raise UnusableError("it has no name, as when a row index is saved")
     if sheet.names.count(normal(name)) > 1:
         raise UnusableError("another column has the same name")
+    if normal(name) in ("propensity", "propensity-score", "pscore"):
+        raise UnusableError("if it is the chance of the choice that was made, give it as --propensity")
     if not (sample := filled(cells)):
         raise UnusableError("it is empty")
     found = _as_numbers(name, cells, sample, sheet) if holds_numbers(cells) else _as_text(name, cells, sample, False)
-    values = found.column.values
+    is_usable = ~np.isnan(choice.values) & ~np.isnan(cost.values)
+    values = found.column.values[is_usable]
     if (gaps := np.isnan(values).mean()) > MOST_GAPS:
-        raise UnusableError(f"empty in {gaps:.0%} of the rows, which would be lost")
+        raise UnusableError(f"empty in {gaps:.0%} of the rows that have a choice and a cost, which would be lost")
     if np.nanmin(values) == np.nanmax(values):
         raise UnusableError("it never varies")
-    if _restates(values, choice.values):
+    if _restates(values, choice.values[is_usable]):
         raise UnusableError("it only restates the choice")
-    if abs(pd.Series(values).corr(pd.Series(cost.values))) > 0.9999:
+    with np.errstate(all="ignore"):  # the cost may never vary
+        correlation = pd.Series(values).corr(pd.Series(cost.values[is_usable]))
+    if abs(correlation) > 0.9999:
         raise UnusableError("it only restates the cost")
     return found

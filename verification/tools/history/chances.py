@@ -1,0 +1,88 @@
+"""The propensity score: the chance that each arrival had of each alternative, as far as the columns tell it."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import chdtrc, softmax
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.tree import DecisionTreeClassifier
+
+from sdot.arguments import Array
+from verification.tools.history.fit import Fit
+from verification.tools.history.judge import Basis
+
+MOST_ROWS = 20_000
+LEAST = 1 / 20  #: of an alternative's share: with a smaller chance, an arrival is out of its reach
+MARGIN = 3  #: in held-out log likelihood, by which a model must beat a simpler one
+Chances = Callable[[np.ndarray], Array]  #: from rows to shape (K, rows)
+
+
+def _shares(fit: Fit) -> Chances:
+    return lambda rows: np.broadcast_to(fit.shares[:, None], (fit.size, len(rows)))
+
+
+def _logit(fit: Fit, train: np.ndarray) -> Chances:
+    with warnings.catch_warnings(action="error", category=ConvergenceWarning):
+        try:
+            model = LogisticRegression(tol=1e-3, max_iter=1000).fit(fit.z(train), fit.choices[train])
+        except ConvergenceWarning:
+            return _shares(fit)
+    slopes, levels = (np.pad(part, ((fit.size == 2, 0), (0, 0))) for part in (model.coef_, model.intercept_[:, None]))
+    return lambda rows: softmax(levels + slopes @ fit.z(rows).T, axis=0)
+
+
+def _tree(fit: Fit, train: np.ndarray, basis: Basis, logit: Chances) -> Chances:
+    """It may cut along the logit and along a regression on the splines, and so follow slanted and curved rules."""
+    terms, chosen = basis(train), np.eye(fit.size)[fit.choices[train]]
+    curved = np.linalg.solve(terms @ terms.T + 10 * np.eye(len(terms)), terms @ chosen).T
+    directions = np.vstack([np.eye(basis.straight, len(terms))[1:], curved[1:] if fit.size == 2 else curved])
+
+    def inputs(rows: np.ndarray) -> Array:
+        return np.vstack([basis.times(directions, rows), logit(rows)[int(fit.size == 2) :]]).T
+
+    worth_a_cut = (np.log(len(train)) + fit.size) / len(train) / np.log(2)  # about what chance gains, in bits a row
+    tree = DecisionTreeClassifier(
+        criterion="entropy",
+        min_samples_leaf=max(20, len(train) // 100),
+        min_impurity_decrease=worth_a_cut,
+        random_state=0,
+    ).fit(inputs(train), fit.choices[train])
+    sizes = tree.tree_.n_node_samples[:, None]
+    chances = (tree.tree_.value[:, 0] * sizes + fit.shares / 2) / (sizes + 1 / 2)
+    return lambda rows: chances[tree.apply(inputs(rows))].T
+
+
+def _look_random(fit: Fit, basis: Basis, rows: np.ndarray) -> bool:
+    """Whether neither the features nor their curves explain the choices beyond chance, by score tests at 5%."""
+    terms = basis(rows)
+    surprises = (np.eye(fit.size)[fit.choices[rows]] - fit.shares) / np.sqrt(fit.shares)
+    for some in (terms[: basis.straight], terms):
+        coefficients, _, rank, _ = np.linalg.lstsq(some @ some.T, scores := some @ surprises, rcond=1e-10)
+        if chdtrc(max(1, rank - 1) * (fit.size - 1), np.sum(coefficients * scores)) < 0.05:
+            return False
+    return True
+
+
+def of_choice(fit: Fit, chances: Chances, rows: np.ndarray) -> Array:
+    """Each row's chance of the choice that was made, and no less than the least that counts."""
+    pieces = np.array_split(rows, 1 + len(rows) // 2**16)
+    found = np.concatenate([chances(some)[fit.choices[some], np.arange(len(some))] for some in pieces])
+    return found.clip(min=LEAST * fit.shares[fit.choices[rows]])
+
+
+def estimated_chances(fit: Fit, basis: Basis) -> Chances:
+    """The best on held-out rows of the plain shares, a multinomial logit and a tree, fitted again to all the rows."""
+    sample = np.union1d(fit.shuffled[:MOST_ROWS], [rows[0] for rows in fit.members])
+    if _look_random(fit, basis, sample):
+        return _shares(fit)
+    train, test = sample[fit.parts[sample] > 1], sample[fit.parts[sample] <= 1]
+    train = np.union1d(train, [rows[0] for rows in fit.members])  # so that the models know every alternative
+    logit = _logit(fit, train)
+    rivals = [_shares(fit), logit, _tree(fit, train, basis, logit)]
+    best = np.argmax([np.log(of_choice(fit, rival, test)).sum() - MARGIN * i for i, rival in enumerate(rivals)])
+    if best == 0:
+        return rivals[0]
+    logit = _logit(fit, sample)
+    return logit if best == 1 else _tree(fit, sample, basis, logit)

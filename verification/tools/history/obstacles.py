@@ -1,0 +1,89 @@
+"""What can keep a history from telling the gain, besides its columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdot.arguments import Array
+from verification.tools.history.blocks import effective_count
+from verification.tools.history.chances import LEAST, MOST_ROWS, Chances
+from verification.tools.history.fit import Fit
+from verification.tools.history.regions import Condition, regions
+from verification.tools.inputs.problems.suspects import commonest
+
+MOST_UNREACHED, NOTABLY_UNREACHED = 0.1, 0.045  #: of the rows
+FEWEST_EVENTS, FEWEST_EFFECTIVE = 20, 5
+
+
+@dataclass(frozen=True)
+class Unreached:
+    """Arrivals that had next to no chance of some alternative, and the plainest region of them."""
+
+    share: float
+    alternative: int
+    where: list[Condition]
+    rows: int  #: in the region
+    chosen: int  #: of those, the rows that got the alternative
+
+
+@dataclass(frozen=True)
+class Unbalanced:
+    """An alternative's rows, each counted 1/chance times, should add up to all the rows."""
+
+    alternative: int
+    total: float  #: as a share of all the rows
+
+
+@dataclass(frozen=True)
+class FewEvents:
+    alternative: int
+    count: int  #: of groups with an event
+    usual: float | None  #: the observed value that is no event, if over half of the rows have it
+
+
+@dataclass(frozen=True)
+class FewHeavyRows:
+    alternative: int
+    count: float  #: the effective number of rows behind its variance
+
+
+def unreached(fit: Fit, chances: Chances) -> Unreached | None:
+    some = fit.shuffled[:MOST_ROWS]
+    is_out = chances(some) < LEAST * fit.shares[:, None]
+    if (share := float(is_out.any(0).mean())) < NOTABLY_UNREACHED:
+        return None
+    k = int(is_out.sum(1).argmax())
+    found = regions([column.only(some) for column in fit.history.columns], is_out[k, :, None].astype(float), 4)
+    worst = max(found, key=lambda region: is_out[k, region.members].sum() * is_out[k, region.members].mean() ** 3)
+    inside = np.all([condition.met(fit.history.columns) for condition in worst.conditions.values()], axis=0)
+    inside = np.broadcast_to(inside, fit.rows)
+    return Unreached(share, k, list(worst.conditions.values()), int(inside.sum()), int(inside[fit.members[k]].sum()))
+
+
+def unbalanced(fit: Fit, logged: Array) -> Unbalanced | None:
+    """Where the logged chances are wrong, or an alternative had none for many arrivals."""
+    for k, rows in enumerate(fit.members):
+        excess = np.bincount(fit.groups[rows], 1 / logged[rows], fit.groups.max() + 1) - np.bincount(fit.groups)
+        if abs(excess.sum()) > max(MOST_UNREACHED * fit.rows, 4 * np.linalg.norm(excess - excess.mean())):
+            return Unbalanced(k, float(1 + excess.sum() / fit.rows))
+    return None
+
+
+def few_events(fit: Fit) -> FewEvents | None:
+    """An event is a cost other than the usual one. That an alternative has few may itself be beyond doubt."""
+    usual, share = commonest(fit.history.observed.values)
+    is_event = (fit.history.observed.values != usual) | (share <= 0.5)
+    counts = np.array([len(np.unique(fit.groups[rows[is_event[rows]]])) for rows in fit.members])
+    at_the_common_rate = np.array([len(np.unique(fit.groups[rows])) for rows in fit.members]) * is_event.mean()
+    evidence = np.maximum(counts, at_the_common_rate / 3)
+    k = int(evidence.argmin())
+    return FewEvents(k, int(counts[k]), usual if share > 0.5 else None) if evidence[k] < FEWEST_EVENTS else None
+
+
+def few_heavy_rows(fit: Fit, corrections: Array) -> FewHeavyRows | None:
+    """`corrections` are the judge's errors over the chances. Normal ones count for a third of their number."""
+    for k, rows in enumerate(fit.members):
+        sums = np.bincount(np.unique(fit.groups[rows], return_inverse=True)[1], corrections[rows])
+        if (count := effective_count(sums)) < min(FEWEST_EFFECTIVE, len(sums) / 8):
+            return FewHeavyRows(k, count)
+    return None

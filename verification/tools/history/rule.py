@@ -1,0 +1,46 @@
+"""Which arrivals go to which alternative, in brief."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdot.arguments import Array
+from verification.tools.history.regions import Condition, regions
+from verification.tools.inputs.tables.columns import Column
+
+MOST_LINES, MOST_BINS = 8, 30
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    where: list[Condition]
+    share: float  #: of the arrivals
+    destinations: Array  #: the share of them that each alternative gets
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    lines: list[Line]
+    agreement: float  #: the share of the arrivals that go to their line's commonest alternative
+    column: Column  #: the one that matters most, in the middle of each of some bins of rows
+    destinations: Array  #: in each bin, shape (bins, K)
+
+
+def summarise(columns: Sequence[Column], chances: Array) -> Rule:
+    """`chances` (rows, K) are those of each alternative under the rule."""
+    found = regions(columns, chances, MOST_LINES)
+    lines = [Line(list(r.conditions.values()), float(r.members.mean()), chances[r.members].mean(0)) for r in found]
+    column = next((column for column in columns if [column.name] == list(found[0].conditions)[:1]), columns[0])
+    edges = np.unique(column.values)
+    if len(edges) > MOST_BINS and not column.levels:
+        count = min(MOST_BINS, 2 + len(chances) // 50)
+        edges = np.unique(np.quantile(column.values, np.arange(count) / count, method="lower"))
+    bins = edges.searchsorted(column.values, "right") - 1
+    middles = np.array([np.median(column.values[bins == i]) for i in range(len(edges))])
+    return Rule(
+        lines=lines,
+        agreement=sum(line.share * line.destinations.max() for line in lines),
+        column=Column(column.name, middles, column.levels),
+        destinations=np.array([chances[bins == i].mean(0) for i in range(len(edges))]),
+    )

@@ -1,0 +1,183 @@
+"""An appraisal in plain words."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from verification.core.findings import number
+from verification.core.stats import Interval
+from verification.tools.history.appraisal import FEWEST_ROWS, Appraisal, Obstacle
+from verification.tools.history.diagnosis import Diagnosis, holds
+from verification.tools.history.obstacles import FEWEST_EVENTS, FewEvents, FewHeavyRows, Unbalanced, Unreached
+from verification.tools.history.regions import Condition
+from verification.tools.inputs.problems import suspect_words
+from verification.tools.inputs.problems.suspects import Suspect
+
+HIDDEN_CAUSES = (
+    "If past choices were made on something that is not among the columns and that also affects the cost, these "
+    "figures are biased, and no test on the history can show it. Only choices made at random rule that out."
+)
+
+
+def amount(value: float, precision: float | None = None) -> str:
+    """To two digits of `precision`, or else to three of its own."""
+    scale = precision or abs(value) / 10
+    if not 1e-7 < scale < 1e12:
+        return number(value)
+    return f"{value:z,.{max(0, 1 - math.floor(math.log10(scale)))}f}".replace("-", "−")
+
+
+def _estimate(found: Interval) -> str:
+    width = found.high - found.low
+    return f"{found:z,.{max(0, 1 - math.floor(math.log10(width)))}f}" if 1e-7 < width < 1e12 else f"{found:.3g}"
+
+
+def _condition(condition: Condition) -> str:
+    if len(condition.levels) > 1 + len(condition.other_levels):
+        return f"{condition.column} is not {' or '.join(condition.other_levels)}"
+    if condition.levels:
+        return f"{condition.column} is {' or '.join(condition.levels)}"
+    if condition.low == condition.high:
+        return f"{condition.column} is {condition.high:.12g}"
+    ends = (("over", condition.low), ("at most", condition.high))
+    bounds = [f"{word} {end:.12g}".replace("-", "−") for word, end in ends if math.isfinite(end)]
+    return f"{condition.column} is {' and '.join(bounds)}"
+
+
+def where(conditions: Sequence[Condition]) -> str:
+    return ", and ".join(map(_condition, conditions))
+
+
+def _units(found: Appraisal) -> str:
+    group = found.fit.history.group
+    return f"values of {group.name!r}" if group else "rows"
+
+
+def _cause_and_remedy(found: Appraisal, obstacle: Obstacle) -> tuple[str, str]:
+    history, names = found.fit.history, found.fit.names
+    cost, units = history.observed.name, _units(found)
+    match obstacle:
+        case Unreached(share, k, conditions, rows, chosen):
+            cause = (
+                f"{share:.0%} of the arrivals had next to no chance of some alternative, so its cost there is unseen"
+            )
+            if conditions:
+                count = f"{chosen:,}" if chosen else "none"
+                cause += f". {names[k]!r} was chosen in {count} of the {rows:,} rows where {where(conditions)}"
+            return cause, "Assign some such arrivals at random, or leave them out if they have no choice."
+        case Unbalanced(k, total):
+            assert history.propensity
+            return (
+                f"by the chances in {history.propensity.name!r}, the rows of {names[k]!r} stand for {total:.0%} of the "
+                "arrivals, where they should stand for all",
+                "That column must hold the chance of the choice that was made, and every arrival must have had a "
+                "chance of every alternative.",
+            )
+        case FewEvents(k, count, usual):
+            events = "" if usual is None else f" where {cost!r} is not {number(usual)}"
+            return (
+                f"there are too few {'events' if events else units}: {names[k]!r} has {count} {units}{events}, and "
+                f"each alternative needs {FEWEST_EVENTS}",
+                f"Gather more{', use a commoner outcome' if events else ''}, or leave out the rarest alternatives by "
+                "`names`.",
+            )
+        case FewHeavyRows(k, count):
+            return (
+                f"what is known of {names[k]!r} rests on about {count:.0f} {units}, which have an extreme {cost!r} or "
+                "had little chance of that choice",
+                "Cap the extreme values, or gather more rows in which the choice is random.",
+            )
+    return suspect_words.clause_and_remedy(obstacle, cost)
+
+
+def _gains(found: Appraisal, gain: Interval, past: Interval) -> Iterator[str]:
+    fit, verb = found.fit, "earn" if found.maximise else "save"
+    over_random = f"{verb} {_estimate(gain)} for each arrival over random assignment in the same shares"
+    over_past = f"{_estimate(past)} over the past choices"
+    if not np.allclose(fit.targets, fit.shares, atol=0.01):
+        over_random = over_random.replace("same", "target")
+        over_past += ", whose shares were different"
+    if gain.low > 0:
+        yield f"Assigning by context is worth doing: it would {over_random}, and {over_past} (95% intervals)."
+        if past.high < 0:
+            yield "But the past choices did better than this rule would."
+        elif past.low <= 0:
+            yield "But it is not shown to beat the past choices."
+    else:
+        rule = "a linear rule" if found.worth.flexible else "assigning by context"
+        yield (
+            f"The history does not show that {rule} is worth doing: it would {over_random}, and {over_past} "
+            "(95% intervals)."
+        )
+    if flexible := found.worth.flexible:
+        bend = "bend in" if len(flexible.columns) == 1 else "combine"
+        term = "its square, or bands of it," if len(flexible.columns) == 1 else "their product"
+        yield (
+            f"A rule that may {bend} {suspect_words.joined(flexible.columns)} would {verb} {_estimate(flexible.gain)} "
+            f"over random assignment: add {term} to the table."
+        )
+
+
+def _warnings(found: Appraisal) -> list[str]:
+    worth, cost = found.worth, found.fit.history.observed.name
+    return [suspect_words.warning(suspect, cost) for suspect in worth.suspects if suspect not in worth.obstacles]
+
+
+def opening(found: Appraisal) -> list[str]:
+    """The verdict, and whatever must be read with it."""
+    worth = found.worth
+    if not (worth.gain and worth.gain_over_past):
+        cause, remedy = _cause_and_remedy(found, worth.obstacles[0])
+        sentences = [f"The history cannot tell whether assigning by context is worth doing: {cause}.", remedy]
+        if others := [name for other in worth.obstacles[1:] if isinstance(other, Suspect) for name in other.columns]:
+            sentences.append(f"Look at {suspect_words.joined(others)} too, as told below.")
+        return sentences
+    sentences = [*_gains(found, worth.gain, worth.gain_over_past), *_warnings(found)]
+    if found.diagnoses["drift"].status == "fails":
+        sentences.append("The rows change from first to last, so these figures may not hold for new arrivals.")
+    return sentences
+
+
+def checks(found: Appraisal) -> dict[str, Diagnosis]:
+    """The diagnoses, and overlap. It fails only where it withdraws the answer."""
+    overlap = holds("Nearly every arrival had a fair chance of every alternative.")
+    if found.fit.history.propensity:
+        overlap = holds("By the logged chances, each alternative's rows stand for all the arrivals.")
+    if amiss := found.worth.overlap:
+        cause, remedy = _cause_and_remedy(found, amiss)
+        status = "fails" if amiss in found.worth.obstacles else "undecided"
+        overlap = Diagnosis(status, f"{cause[0].upper()}{cause[1:]}. {remedy}")
+    elif found.fit.rows < FEWEST_ROWS:
+        overlap = Diagnosis("undecided", f"{found.fit.rows} rows are too few to tell.")
+    return found.diagnoses | {"overlap": overlap}
+
+
+def _scale(found: Appraisal, gain: Interval) -> Iterator[str]:
+    """Only where the costs have a natural zero."""
+    observed = found.fit.history.observed
+    if gain.low > 0 and observed.values.min() >= 0:
+        yield (
+            f"The gain over random assignment is {number(100 * gain.value / observed.values.mean(), 2)}% of the past "
+            f"mean of {observed.name!r}, which is {amount(observed.values.mean())}."
+        )
+
+
+def details(found: Appraisal) -> Iterator[str]:
+    """What follows the opening."""
+    fit, worth, statuses = found.fit, found.worth, {name: check.status for name, check in checks(found).items()}
+    for obstacle in worth.obstacles[1:]:
+        yield "Besides, {}. {}".format(*_cause_and_remedy(found, obstacle))
+    if not worth.gain:
+        yield from _warnings(found)
+        return
+    yield from _scale(found, worth.gain)
+    yield f"The rule was judged on {_units(found)} that it was not fitted on."
+    if failed := [name for name, status in statuses.items() if status == "fails"]:
+        yield f"The history fails {len(failed)} of its {len(statuses)} checks: {', '.join(failed)}."
+    elif set(statuses.values()) == {"holds"}:
+        yield f"The history passes all {len(statuses)} checks of the assumptions."
+    if fit.history.propensity:
+        yield f"These figures hold if {fit.history.propensity.name!r} has the true chances of the past choices."
+    else:
+        yield HIDDEN_CAUSES

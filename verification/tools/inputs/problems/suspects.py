@@ -1,0 +1,154 @@
+"""Columns of a history that are not what they seem: outcomes among the contexts, codes for gaps, and labels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Literal
+
+import numpy as np
+
+from sdot.arguments import Array
+from verification.tools.inputs.problems.survey import MOST_LEVELS, is_named_as_label, words_of
+from verification.tools.inputs.tables.columns import Column
+
+MOST_ROWS = 20_000  #: for the regressions and the rankings
+UNEXPLAINED = 1e-3  #: of the cost's variance, where the columns determine it but for rounding
+NINES = 10.0 ** np.arange(1, 10) - 1
+GAP_CODES = np.array([*NINES, *-NINES, *NINES[1:] - 1, *1 - NINES[1:], -1, -7, -8, 88, 888, 99.9, -99.9, 999.9, -999.9])
+LATER_WORDS = {"after", "post", "final", "outcome", "followup", "result"}
+
+
+@dataclass(frozen=True)
+class Suspect:
+    kind: Literal["determines", "restates", "gives-away", "gap-code", "named-later", "label"]
+    columns: tuple[str, ...]
+    value: float | str = ""  #: the code, or the value that gives the cost away
+    rows: int = 0  #: in which it does
+
+    @property
+    def holds_the_cost(self) -> bool:
+        return self.kind in ("determines", "restates", "gives-away")
+
+
+def commonest(values: Array) -> tuple[float, float]:
+    """The value, and its share of the rows."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return float(distinct[counts.argmax()]), float(counts.max() / len(values))
+
+
+def _terms(columns: Sequence[Column]) -> Array:
+    """Enough for sums of the columns and, where these are few, for their products and nearly for their ratios."""
+    numbers = [column.values - column.values.mean() for column in columns if not column.levels]
+    terms = [column.values == level for column in columns for level in range(1, len(column.levels))] + numbers
+    if len(numbers) ** 2 <= min(100, len(columns[0].values) / 4):
+        terms += [first * second for first, second in combinations_with_replacement(numbers, 2)]
+        terms += [np.log(column.values) for column in columns if not column.levels and column.values.min() > 0]
+    design = np.column_stack([np.ones(len(columns[0].values)), *terms])
+    return design / np.abs(design).max(0).clip(min=1e-300)
+
+
+def _unexplained(design: Array, costs: Array) -> tuple[float, int]:
+    """The sum of the squared residuals, and its degrees of freedom."""
+    coefficients, _, rank, _ = np.linalg.lstsq(design, costs)
+    return float(np.sum((costs - design @ coefficients) ** 2)), len(costs) - int(rank)
+
+
+def _determining(columns: Sequence[Column], costs: Array, choices: np.ndarray) -> list[Column]:
+    """As few columns as fix the cost, by one formula for all the alternatives. There are usually none."""
+    arms = [choices == k for k in np.unique(choices)]
+
+    def residual_share(some: Sequence[Column]) -> float:
+        squares, freedom = _unexplained(np.column_stack([_terms(some), *arms[1:]]), costs)
+        return squares / freedom / costs.var() if freedom >= 10 else 1.0
+
+    if not np.ptp(costs) or (shared := residual_share(columns)) > UNEXPLAINED:
+        return []
+    squares, freedom = np.sum([_unexplained(_terms(columns)[rows], costs[rows]) for rows in arms], axis=0)
+    if shared > 1e-12 and squares < 0.9 * shared * costs.var() * freedom:  # the choice matters, given the columns
+        return []
+    needed = list(columns)
+    for column in columns:
+        others = [other for other in needed if other is not column]
+        if others and residual_share(others) <= 2 * shared + 1e-12:
+            needed = others
+    return needed
+
+
+def _restates(column: Column, costs: Array) -> bool:
+    """Whether it rises or falls with the cost without exception, as its logarithm does, or bands of it."""
+    values = column.values
+    if column.levels:
+        codes = values.astype(int)
+        values = (np.bincount(codes, costs) / np.bincount(codes).clip(min=1))[codes]
+    steps = np.diff(np.unique(costs))
+    if min(len(steps), len(costs) * (1 - commonest(values)[1]) / 10) <= 1:
+        return False
+    for signed in (values, -values):
+        order = np.lexsort((signed, costs))
+        if ((rises := np.diff(signed[order])) >= 0).all():
+            # Bands meet, whereas a column with a large effect leaves a gulf between its values' costs.
+            return bool(np.median(np.diff(costs[order])[rises > 0]) <= 10 * np.median(steps))
+    return False
+
+
+def _giving_away(column: Column, is_usual: np.ndarray) -> Iterator[Suspect]:
+    """A value of the column, or its absence, that settles whether the cost is its usual one."""
+    value, share = commonest(column.values)
+    for level in range(len(column.levels)) if column.levels else [value] * (share >= 0.1):
+        for part in (column.values != level, column.values == level):
+            rows, usual = int(part.sum()), int(is_usual[part].sum())
+            cells = (usual, rows * is_usual.mean()), (rows - usual, rows * (1 - is_usual.mean()))
+            if any(by_chance >= 12 and seen <= by_chance / 100 for seen, by_chance in cells):
+                yield Suspect("gives-away", (column.name,), column.levels[int(level)] if column.levels else level, rows)
+                return
+
+
+def _gap_codes(column: Column) -> Iterator[Suspect]:
+    """A usual code that stands apart from all the other values, or is the only negative one."""
+    distinct, counts = np.unique(column.values, return_counts=True)
+    is_code = np.isin(distinct, GAP_CODES)
+    if len(others := distinct[~is_code]) < 2:
+        return
+    for code, count in zip(distinct[is_code], counts[is_code], strict=True):
+        distance = max(others[0] - code, code - others[-1])
+        stands_apart = distance > 3 * np.diff(others).max() and distance > np.ptp(others) / min(count, 5)
+        if stands_apart or (code < 0 <= others[0] and len(others) > 5 and count > 2):
+            yield Suspect("gap-code", (column.name,), float(code), int(count))
+
+
+def _is_label(column: Column, costs: Array) -> bool:
+    """By its name, or because the cost differs from value to value and neighbouring values are no more alike."""
+    distinct, codes, counts = np.unique(column.values, return_inverse=True, return_counts=True)
+    if len(distinct) <= 2 or (distinct != distinct.round()).any():
+        return False
+    if is_named_as_label(column.name):
+        return True
+    means, is_common = np.bincount(codes, costs) / counts, counts >= 10
+    if not 8 <= is_common.sum() <= MOST_LEVELS:
+        return False
+    between = np.mean((counts * (means - costs.mean()) ** 2)[is_common])
+    is_jagged = np.mean(np.diff(means[is_common]) ** 2) > 1.2 * means[is_common].var()
+    return bool(is_jagged and between > 5 * np.var(costs - means[codes]))
+
+
+def suspects(columns: Sequence[Column], observed: Column, choices: np.ndarray) -> list[Suspect]:
+    """The gravest first. The rows have no gaps."""
+    some = np.random.default_rng(0).permutation(len(choices))[:MOST_ROWS]
+    sample, costs = [column.only(some) for column in columns], observed.values[some]
+    found = [Suspect("restates", (column.name,)) for column in sample if _restates(column, costs)]
+    usual, share = commonest(observed.values)
+    if share >= 0.4:
+        found += [suspect for column in columns for suspect in _giving_away(column, observed.values == usual)]
+    found = list({suspect.columns: suspect for suspect in found}.values())
+    sample = [column for column in sample if all(column.name not in suspect.columns for suspect in found)]
+    if sample and (determining := _determining(sample, costs, choices[some])):
+        found.append(Suspect("determines", tuple(column.name for column in determining)))
+    found += [suspect for column in (*columns, observed) if not column.levels for suspect in _gap_codes(column)]
+    for column in sample:
+        if any(column.name in suspect.columns for suspect in found):
+            continue
+        if LATER_WORDS & set(words_of(column.name)):
+            found.append(Suspect("named-later", (column.name,)))
+        elif not column.levels and _is_label(column, costs):
+            found.append(Suspect("label", (column.name,)))
+    return found
