@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from sdot import Algorithm, Problem
 from verification.core.engine import checkpoints, replicate
 from verification.core.findings import Check, Headline, Listing, Plot, Series
 from verification.core.oracle import Oracle
@@ -24,37 +23,11 @@ from verification.tools.rates.measurement import Rates, measure_rates
 from verification.tools.tuning.search import best_in_hindsight
 from verification.tools.tuning.trial import Trial
 
-HORIZON = 100_000
-STEPS = 10_000  #: of this study: short enough to afford the problems that a share's interval needs
+STEPS = 10_000  #: short enough to afford the problems that a share's interval needs
 MOST = 0.95  #: the share of the problems on which an answer must hold
 WITH_FINE_GRID = 40  #: of the problems. The grid is dear, and a mean needs fewer problems than a share
 CLOSE = 0.25  #: how far a forecast or a limit may be off, and advice behind the best
 LONGER, FOR_RATES = 256, 96  #: replicates of the independent simulation, and of each call of `rates`
-
-
-@dataclass(frozen=True)
-class Case:
-    family: str
-    problem: Problem  #: at the paper's defaults
-    oracle: Oracle
-
-
-def case(run: Run, index: int) -> Case:
-    """Not kept between calls: an oracle's points take tens of megabytes. Its optimum is."""
-    family = MIX[index % len(MIX)]
-    problem = everyday(run.rng(f"everyday {index}"), family)
-    g_star = run.once(("everyday optimum", index), lambda: Oracle(problem).g_star)
-    return Case(family, problem, Oracle(problem, g_star=g_star))
-
-
-def tuned(run: Run, index: int, steps: int = HORIZON) -> Algorithm:
-    """The α and a that are best in hindsight for this many steps. Studies share the search."""
-
-    def search() -> Algorithm:
-        found = case(run, index)
-        return best_in_hindsight(found.problem, found.oracle, steps, run.seed, f"hindsight {index}", run.compute)
-
-    return run.once(("everyday tuned", index, steps), search)
 
 
 @dataclass(frozen=True)
@@ -109,24 +82,28 @@ def _wrong_verdicts(rates: Rates, longer: Trial) -> Iterator[str]:
 
 
 def measure(run: Run, index: int) -> Measured:
-    found, seed = case(run, index), int(run.rng(f"everyday audit {index}").integers(2**31))
-    audited = forecast(found.problem, found.oracle, STEPS, seed, run.compute, with_self_tuning=False)
+    family = MIX[index % len(MIX)]
+    problem = everyday(run.rng(f"everyday {index}"), family)
+    oracle, seed = Oracle(problem), int(run.rng(f"everyday audit {index}").integers(2**31))
+    audited = forecast(problem, oracle, STEPS, seed, run.compute, with_self_tuning=False)
     trials = audited.as_given, audited.advised
-    best = tuned(run, index, STEPS) if index < WITH_FINE_GRID else None
+    best = None
+    if index < WITH_FINE_GRID:
+        best = best_in_hindsight(problem, oracle, STEPS, run.seed, f"hindsight {index}", run.compute)
     settings = {algorithm: algorithm for algorithm in (*(t.problem.algorithm for t in trials), best) if algorithm}
-    n, g_star = checkpoints(STEPS), found.oracle.g_star
-    raced = race(found.problem, g_star, settings, n, LONGER, run.seed, f"everyday longer {index}", run.compute)
+    n, g_star = checkpoints(STEPS), oracle.g_star
+    raced = race(problem, g_star, settings, n, LONGER, run.seed, f"everyday longer {index}", run.compute)
     given, advised = longer = [Trial(trial.problem, raced[trial.problem.algorithm]) for trial in trials]
-    rates = [measure_rates(Prediction(t.problem, found.oracle), STEPS, FOR_RATES, seed, run.compute) for t in trials]
-    later = replicate(found.problem, g_star, [10 * STEPS], 32, run.seed, f"everyday later {index}", run.compute)
+    rates = [measure_rates(Prediction(t.problem, oracle), STEPS, FOR_RATES, seed, run.compute) for t in trials]
+    later = replicate(problem, g_star, [10 * STEPS], 32, run.seed, f"everyday later {index}", run.compute)
     works_tuned = given.works or advised.works
     return Measured(
-        family=found.family,
+        family=family,
         forecasts=(audited.as_given.value("wrong"), audited.advised.value("wrong")),
         wrong=(given.value("wrong"), advised.value("wrong")),
         best=raced[best].final("wrong").value if best else None,
         works=(given.works, works_tuned, works_tuned or bool(audited.centred and audited.centred.works)),
-        works_later=Trial(found.problem, later).works,
+        works_later=Trial(problem, later).works,
         promises=[kept for pair in zip(trials, longer, strict=True) for kept in _promises(*pair)],
         is_decided=any(verdict is not Verdict.INCONCLUSIVE for one in rates for verdict in one.verdicts),
         wrong_verdicts=[text for pair in zip(rates, longer, strict=True) for text in _wrong_verdicts(*pair)],
