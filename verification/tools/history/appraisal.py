@@ -86,8 +86,12 @@ def _flexible(fit: Fit, judge: Judge, scorer: Scorer, linear: Scores) -> Flexibl
 
 
 def weigh(fit: Fit) -> Worth:
-    history, basis = fit.history, Basis(fit)
+    history = fit.history
     doubts = suspects(history.columns, history.observed, fit.choices)
+    found: list[Obstacle] = [suspect for suspect in doubts if suspect.holds_the_cost]
+    if found:  # such a column tells the choice too, and would fake a lack of overlap
+        return Worth(doubts, None, found)
+    basis = Basis(fit)
     overlap: Unreached | Unbalanced | None
     if history.propensity:
         chances = history.propensity.values
@@ -95,7 +99,6 @@ def weigh(fit: Fit) -> Worth:
     else:
         model = estimated_chances(fit, basis)
         chances, overlap = of_choice(fit, model, np.arange(fit.rows)), obstacles.unreached(fit, model)
-    found: list[Obstacle] = [suspect for suspect in doubts if suspect.holds_the_cost]
     if overlap and not (isinstance(overlap, Unreached) and overlap.share <= obstacles.MOST_UNREACHED):
         found.append(overlap)
     if few := obstacles.few_events(fit):

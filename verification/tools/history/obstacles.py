@@ -53,11 +53,12 @@ def unreached(fit: Fit, chances: Chances) -> Unreached | None:
     if (share := float(is_out.any(0).mean())) < NOTABLY_UNREACHED:
         return None
     k = int(is_out.sum(1).argmax())
-    found = regions([column.only(some) for column in fit.history.columns], is_out[k, :, None].astype(float), 4)
-    worst = max(found, key=lambda region: is_out[k, region.members].sum() * is_out[k, region.members].mean() ** 3)
-    inside = np.all([condition.met(fit.history.columns) for condition in worst.conditions.values()], axis=0)
-    inside = np.broadcast_to(inside, fit.rows)
-    return Unreached(share, k, list(worst.conditions.values()), int(inside.sum()), int(inside[fit.members[k]].sum()))
+    found = regions([column.only(some) for column in fit.history.columns], is_out[k, :, None].astype(float), 8, 0)
+    plainest = max(found, key=lambda region: region.members.sum() * is_out[k, region.members].mean() ** 100)
+    where, inside = list(plainest.conditions.values()), np.ones(fit.rows, bool)
+    for condition in where:
+        inside &= condition.met(fit.history.columns)
+    return Unreached(share, k, where, int(inside.sum()), int(inside[fit.members[k]].sum()))
 
 
 def unbalanced(fit: Fit, logged: Array) -> Unbalanced | None:

@@ -10,8 +10,6 @@ from sklearn.tree import DecisionTreeRegressor
 from sdot.arguments import Array
 from verification.tools.inputs.tables.columns import Column
 
-WORTH_A_CUT = 0.02  #: of the variance
-
 
 @dataclass(frozen=True)
 class Condition:
@@ -37,10 +35,11 @@ class Region:
 
 
 def _round_cut(values: Array, cut: float) -> float:
-    """The roundest number that moves under 0.5% of the rows to the other side."""
+    """The roundest number that moves at most 2 rows, or 0.5% of them, to the other side."""
     coarsest = -math.ceil(math.log10(np.ptp(values)))
     roundings = (round(cut, digits) + 0.0 for digits in range(coarsest, coarsest + 17))
-    return next((near for near in roundings if np.mean((values <= near) != (values <= cut)) < 0.005), cut)
+    most = max(2, len(values) / 200)
+    return next((near for near in roundings if np.sum((values <= near) != (values <= cut)) <= most), cut)
 
 
 def _halves(region: Region, column: Column, level: int | None, cut: float) -> list[Region]:
@@ -60,16 +59,14 @@ def _halves(region: Region, column: Column, level: int | None, cut: float) -> li
     return [Region(region.conditions | {column.name: side}, region.members & side.met([column])) for side in sides]
 
 
-def regions(columns: Sequence[Column], values: Array, most: int) -> list[Region]:
-    """At most so many, within each of which `values` (rows, any) are alike."""
+def regions(columns: Sequence[Column], values: Array, most: int, worth_a_cut: float) -> list[Region]:
+    """At most so many, within each of which `values` (rows, any) are alike. A cut must explain so much variance."""
     inputs: list[tuple[Column, int | None]] = [(column, None) for column in columns if not column.levels]
     inputs += [(column, level) for column in columns for level in range(len(column.levels))]
     # The tree works in single precision, so it is given ranks.
     ranked = [np.unique(c.values if i is None else c.values == i, return_inverse=True) for c, i in inputs]
-    worth_a_cut = WORTH_A_CUT * values.var(0).mean() + 1e-12
-    model = DecisionTreeRegressor(
-        max_leaf_nodes=most, min_samples_leaf=0.02, min_impurity_decrease=worth_a_cut, random_state=0
-    )
+    alpha = worth_a_cut * values.var(0).mean() + 1e-12
+    model = DecisionTreeRegressor(max_leaf_nodes=most, min_samples_leaf=0.02, ccp_alpha=alpha, random_state=0)
     tree = model.fit(np.column_stack([ranks for _, ranks in ranked]), values).tree_
 
     def leaves(node: int, region: Region) -> list[Region]:

@@ -10,6 +10,7 @@ from verification.tools.history.regions import Condition, regions
 from verification.tools.inputs.tables.columns import Column
 
 MOST_LINES, MOST_BINS = 8, 30
+WORTH_A_LINE = 0.02  #: of the variance of the choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Rule:
 
 def summarise(columns: Sequence[Column], chances: Array) -> Rule:
     """`chances` (rows, K) are those of each alternative under the rule."""
-    found = regions(columns, chances, MOST_LINES)
+    found = regions(columns, chances, MOST_LINES, WORTH_A_LINE)
     lines = [Line(list(r.conditions.values()), float(r.members.mean()), chances[r.members].mean(0)) for r in found]
     column = next((column for column in columns if [column.name] == list(found[0].conditions)[:1]), columns[0])
     edges = np.unique(column.values)

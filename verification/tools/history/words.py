@@ -75,13 +75,12 @@ def _cause_and_remedy(found: Appraisal, obstacle: Obstacle) -> tuple[str, str]:
                 "chance of every alternative.",
             )
         case FewEvents(k, count, usual):
-            events = "" if usual is None else f" where {cost!r} is not {number(usual)}"
-            return (
-                f"there are too few {'events' if events else units}: {names[k]!r} has {count} {units}{events}, and "
-                f"each alternative needs {FEWEST_EVENTS}",
-                f"Gather more{', use a commoner outcome' if events else ''}, or leave out the rarest alternatives by "
-                "`names`.",
-            )
+            what, remedy = units, "Gather more"
+            if usual is not None:
+                what = f"events, that is {units} where {cost!r} is not {number(usual)}"
+                remedy = "Gather more, use a commoner outcome"
+            cause = f"there are too few {what}. {names[k]!r} has {count}, and each alternative needs {FEWEST_EVENTS}"
+            return cause, f"{remedy}, or leave out the rarest alternatives by `names`."
         case FewHeavyRows(k, count):
             return (
                 f"what is known of {names[k]!r} rests on about {count:.0f} {units}, which have an extreme {cost!r} or "
@@ -148,6 +147,8 @@ def checks(found: Appraisal) -> dict[str, Diagnosis]:
         cause, remedy = _cause_and_remedy(found, amiss)
         status = "fails" if amiss in found.worth.obstacles else "undecided"
         overlap = Diagnosis(status, f"{cause[0].upper()}{cause[1:]}. {remedy}")
+    elif any(suspect.holds_the_cost for suspect in found.worth.suspects):
+        overlap = Diagnosis("undecided", "It cannot be judged while a column holds the cost.")
     elif found.fit.rows < FEWEST_ROWS:
         overlap = Diagnosis("undecided", f"{found.fit.rows} rows are too few to tell.")
     return found.diagnoses | {"overlap": overlap}

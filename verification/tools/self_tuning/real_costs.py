@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.datasets import randhie
 
 from verification.core.engine import checkpoints
-from verification.core.findings import Check, Headline, Listing, Plot, Series, number
+from verification.core.findings import Check, Headline, Listing, Plot, Series
 from verification.core.findings.measured import in_band, measured
 from verification.core.oracle import Oracle
 from verification.core.stats import mean
@@ -80,12 +80,7 @@ def _visits(run: Run) -> Iterator[Item]:
         found = facts["diagnostics"][name]
         verdict = decided(found["status"] == "fails")
         yield Check(name=f"Doctor visits: the diagnostics find the {defect}", verdict=verdict, summary=found["reason"])
-    value, low, high = (number(facts["gain"][key], 2) for key in ("value", "low", "high"))
-    doubt = "" if facts["gain"]["low"] > 0 else ", which may be nothing"
-    yield Headline(
-        text=f"In the RAND experiment, assigning plans by health saves {value} doctor visits a year over "
-        f"assigning them at random (95% interval {low} to {high}){doubt}."
-    )
+    yield Headline(text=f"On the RAND experiment, audit says: {facts['summary'][0]}")
     yield Listing(
         title="Doctor visits: the history",
         columns=["Diagnostic", "Status", "Reason"],

@@ -60,7 +60,7 @@ def _is_named_as_id(name: str) -> bool:
 
 
 def is_named_as_label(name: str) -> bool:
-    stem = re.sub("(id|num|number|nbr)$", "", "".join(words_of(name)))
+    stem = re.sub("(id|name|num|number|nbr)$", "", "".join(words_of(name)))
     return _is_named_as_id(name) or bool({stem, normal(name)} & LABEL_WORDS)
 
 
@@ -106,6 +106,10 @@ def _as_numbers(name: str, cells: Sequence[str], sample: list[str], sheet: Sheet
         in_order = (np.diff(given) > 0).all() or (np.diff(given) < 0).all()
         if in_order or np.ptp(given) < 10 * different or words[-1] == "number":
             raise UnusableError("an id, or a count of the rows")
+    if is_whole and different >= max(100, len(given) / 12):
+        sizes = np.unique(given, return_counts=True)[1]
+        if sizes.min() > 1 and sizes.var() < sizes.mean() / 5:  # a quantity's values would recur unevenly
+            raise IdError("an id")
     return Survey(Column(name, values))
 
 

@@ -6,8 +6,8 @@ REMOVE = "Remove {name} from `columns` if it is known only after the choice."
 #: For each kind, a clause and a remedy.
 WORDS = {
     "determines": (
-        "{cost} can be worked out from {name}, whatever was chosen",
-        "Remove from `columns` whatever is known only after the choice.",
+        "{cost} follows almost exactly from {name}, by one formula for all the alternatives",
+        "Remove from `columns` whatever is known only after the choice. If nothing is, there is little to gain.",
     ),
     "restates": ("{name} only restates {cost}", REMOVE),
     "gives-away": (

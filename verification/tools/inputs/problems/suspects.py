@@ -12,7 +12,7 @@ from verification.tools.inputs.problems.survey import MOST_LEVELS, is_named_as_l
 from verification.tools.inputs.tables.columns import Column
 
 MOST_ROWS = 20_000  #: for the regressions and the rankings
-UNEXPLAINED = 1e-3  #: of the cost's variance, where the columns determine it but for rounding
+UNEXPLAINED = 0.01  #: of the cost's variance, where the columns all but determine it
 NINES = 10.0 ** np.arange(1, 10) - 1
 GAP_CODES = np.array([*NINES, *-NINES, *NINES[1:] - 1, *1 - NINES[1:], -1, -7, -8, 88, 888, 99.9, -99.9, 999.9, -999.9])
 LATER_WORDS = {"after", "post", "final", "outcome", "followup", "result"}
@@ -37,7 +37,7 @@ def commonest(values: Array) -> tuple[float, float]:
 
 
 def _terms(columns: Sequence[Column]) -> Array:
-    """Enough for sums of the columns and, where these are few, for their products and nearly for their ratios."""
+    """Enough for sums of the columns and, where these are few, for their products and their logarithms."""
     numbers = [column.values - column.values.mean() for column in columns if not column.levels]
     terms = [column.values == level for column in columns for level in range(1, len(column.levels))] + numbers
     if len(numbers) ** 2 <= min(100, len(columns[0].values) / 4):
@@ -64,7 +64,8 @@ def _determining(columns: Sequence[Column], costs: Array, choices: np.ndarray) -
     if not np.ptp(costs) or (shared := residual_share(columns)) > UNEXPLAINED:
         return []
     squares, freedom = np.sum([_unexplained(_terms(columns)[rows], costs[rows]) for rows in arms], axis=0)
-    if shared > 1e-12 and squares < 0.9 * shared * costs.var() * freedom:  # the choice matters, given the columns
+    least = max(0.03, 6 * np.sqrt(len(costs) - freedom) / max(1, freedom))  # that is sizeable, and beyond chance
+    if shared > 1e-12 and squares < (1 - least) * shared * costs.var() * freedom:  # given them, the choice matters
         return []
     needed = list(columns)
     for column in columns:
@@ -141,8 +142,10 @@ def suspects(columns: Sequence[Column], observed: Column, choices: np.ndarray) -
         found += [suspect for column in columns for suspect in _giving_away(column, observed.values == usual)]
     found = list({suspect.columns: suspect for suspect in found}.values())
     sample = [column for column in sample if all(column.name not in suspect.columns for suspect in found)]
-    if sample and (determining := _determining(sample, costs, choices[some])):
-        found.append(Suspect("determines", tuple(column.name for column in determining)))
+    for scale in [costs, np.log(costs)] if costs.min() > 0 else [costs]:
+        if sample and (determining := _determining(sample, scale, choices[some])):
+            found.append(Suspect("determines", tuple(column.name for column in determining)))
+            break
     found += [suspect for column in (*columns, observed) if not column.levels for suspect in _gap_codes(column)]
     for column in sample:
         if any(column.name in suspect.columns for suspect in found):
