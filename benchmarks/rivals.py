@@ -1,8 +1,7 @@
-"""Other ways to take the algorithm's steps. Each takes `steps` of them, and returns the final weights if it has any."""
+"""What the engine is timed against. Each takes `steps` samples, and returns the final weights if it has any."""
 
 import numpy as np
 import ot
-from mabwiser.mab import MAB, LearningPolicy
 
 import sdot
 
@@ -39,6 +38,7 @@ def numpy_batched(problem: sdot.Problem, steps: int) -> np.ndarray:
 
 
 def pot(problem: sdot.Problem, steps: int, seed: int = 0, batch_size: int = 32, **options: object) -> np.ndarray:
+    """The averaged stochastic gradient of Genans, Godichon-Baggioni, Vialard and Wintenberger (2025), from POT."""
     rng = np.random.default_rng(seed)
     return ot.semidiscrete.solve_semidiscrete(
         problem.coefficients,
@@ -49,27 +49,3 @@ def pot(problem: sdot.Problem, steps: int, seed: int = 0, batch_size: int = 32, 
         batch_size=batch_size,
         **options,
     )
-
-
-def pot_same_iteration(problem: sdot.Problem, steps: int) -> np.ndarray:
-    options = {"lr0": problem.algorithm.alpha, "lr_exponent": 1, "polyak_average": False, "decreasing_reg": False}
-    return pot(problem, steps, batch_size=1, **options)
-
-
-def mabwiser(problem: sdot.Problem, steps: int) -> None:
-    rng, arms = np.random.default_rng(0), list(range(len(problem.targets)))
-    contexts, bandit = problem.contexts.sample(rng, steps), MAB(arms, LearningPolicy.LinGreedy(epsilon=0))
-    rewards = -problem.costs(contexts) - problem.noise.sample(rng, steps)[:, None]
-    bandit.fit(arms, rewards[0], contexts[[0] * len(arms)])
-    for x, reward in zip(contexts, rewards, strict=True):
-        k = bandit.predict(x[None])
-        bandit.partial_fit([k], [reward[k]], x[None])
-
-
-def reference(problem: sdot.Problem, steps: int) -> None:
-    """sdot's own select and observe."""
-    contexts = problem.contexts.sample(np.random.default_rng(0), steps)
-    policy = sdot.SemiMyopic(problem.targets, problem.contexts.dimension, problem.algorithm)
-    for x, costs in zip(contexts, problem.costs(contexts).tolist(), strict=True):
-        k = policy.select(x)
-        policy.observe(x, k, costs[k])

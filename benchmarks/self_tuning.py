@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 import rivals
-from speed import spread, table
-from versions import on_sphere
+from speed import on_sphere, spread, table
 
 import sdot
 from verification.core.stats import mean

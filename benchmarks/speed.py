@@ -1,6 +1,7 @@
 """Speed and memory, as ratios from one run. Prints the tables of docs/performance.md."""
 
 import argparse
+import multiprocessing
 import os
 import re
 import subprocess
@@ -9,13 +10,13 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import rivals
-from versions import RELEASE, ROOT, on_sphere, timers
 
 import sdot
 from verification import audit
@@ -24,12 +25,20 @@ from verification.core.oracle import Oracle
 from verification.core.stats import mean
 from verification.tools.inputs.problems.problem_file import load_problem
 
-ROUNDS = 7
-PROBLEMS = {"cube": load_problem("cube"), "K = 5, d = 10": on_sphere(5, 10)}
+ROOT = Path(__file__).resolve().parents[1]
+ROUNDS = 15
 Job = tuple[Callable[[int], object], int]  #: takes this many steps
 
 
-def engine(problem: sdot.Problem, steps: int, jobs: int = 1, replicates: int = 128) -> None:
+def on_sphere(size: int, d: int, costs: type = sdot.Linear) -> sdot.Problem:
+    sphere = sdot.Sphere(d)
+    return sdot.Problem(np.full(size, 1 / size), sphere, costs(sphere.sample(np.random.default_rng(0), size)))
+
+
+PROBLEMS = {"`cube`": load_problem("cube"), "K = 5, d = 10": on_sphere(5, 10)}
+
+
+def engine(problem: sdot.Problem, steps: int, jobs: int = 1, replicates: int = 32) -> None:
     replicate(problem, np.zeros(len(problem.targets)), [steps // replicates], replicates, compute=Compute(jobs))
 
 
@@ -39,14 +48,14 @@ def draws_in_threads(problem: sdot.Problem, steps: int, jobs: int) -> None:
         list(threads.map(partial(rivals.numpy_draws, problem), [steps // 4] * 4))
 
 
-def nanoseconds(*jobs: Job) -> np.ndarray:
+def nanoseconds(*jobs: Job, clock: Callable[[], float] = time.process_time) -> np.ndarray:
     """For each step, with one row a job. The jobs take turns, so that a noisy machine slows them alike."""
     times = np.empty((len(jobs), ROUNDS + 1))
     for turn in range(ROUNDS + 1):
         for i, (job, steps) in enumerate(jobs):
-            start = time.perf_counter()
+            start = clock()
             job(steps)
-            times[i, turn] = (time.perf_counter() - start) / steps * 1e9
+            times[i, turn] = (clock() - start) / steps * 1e9
     return times[:, 1:]  # the first turn compiles
 
 
@@ -74,7 +83,8 @@ def table(*rows: list[object]) -> str:
 
 
 def command_seconds(*arguments: str, **environment: str) -> float:
-    start, command = time.perf_counter(), [sys.executable, "-m", "verification", *arguments]
+    command = [sys.executable, "-m", "verification", *arguments]
+    start = time.perf_counter()
     subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
     return time.perf_counter() - start
 
@@ -100,68 +110,75 @@ def commands() -> Iterator[str]:
     yield table(["Command", "Seconds"], *rows)
 
 
-def release() -> Iterator[str]:
-    """The wait for the compiler, and then a step, beside those of the released code."""
-    waits, steps = [], []
-    with timers() as (ours, theirs):
-        for name, shape in {
-            "The first problem ever (K = 3, d = 3)": (3, 3, "Linear"),
-            "Another K (5)": (5, 3, "Linear"),
-            "Another d (10)": (5, 10, "Linear"),
-            "Logistic costs, and so another estimator": (5, 10, "Logistic"),
-        }.items():
-            waits.append([name, f"{theirs(*shape, 32):.1f}" if theirs else "–", f"{ours(*shape, 32):.1f}"])
-        for size, d, count in ((3, 3, 2**23), (5, 10, 2**21), (2, 50, 2**18)) if theirs else ():
-            turns = [[timer(size, d, "Linear", count) for timer in (theirs, ours)] for _ in range(ROUNDS + 1)]
-            them, us = np.array(turns[1:]).T / count * 1e9
-            steps.append([f"K = {size}, d = {d}", spread(them), spread(us), spread(them / us)])
-    yield table(["Seconds of compiling for", f"Release {RELEASE}", "Now"], *waits)
-    if steps:
-        yield table(["ns a step on", f"Release {RELEASE}", "Now", "Times faster"], *steps)
+def first_step_seconds(problem: sdot.Problem) -> float:
+    start = time.process_time()
+    engine(problem, 32)
+    return time.process_time() - start
 
 
-def side_by_side() -> Iterator[str]:
+def compiling() -> Iterator[str]:
+    problems = {
+        "The first problem ever (K = 3, d = 3)": on_sphere(3, 3),
+        "Another K (5)": on_sphere(5, 3),
+        "Another d (10)": on_sphere(5, 10),
+        "Logistic costs, and so another estimator": on_sphere(5, 10, sdot.Logistic),
+    }
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh,
+    ):
+        seconds = [f"{value:.1f}" for value in fresh.map(first_step_seconds, problems.values())]
+    yield table(["Compiling for", "CPU seconds"], *map(list, zip(problems, seconds, strict=True)))
+
+
+def against_numpy() -> Iterator[str]:
+    rows = []
     for (name, problem), steps in zip(PROBLEMS.items(), (2**22, 2**20), strict=True):
-        known, rows = problem.with_algorithm(estimator="known"), []
-        for rival, ours, theirs, count in (
-            ("NumPy drawing the random numbers", problem, rivals.numpy_draws, steps),
-            ("NumPy, batched over 256 replicates", problem, rivals.numpy_batched, 2**17),
-            ("POT, the same iteration, known costs", known, rivals.pot_same_iteration, 2**11),
-            ("POT at its defaults, known costs", known, rivals.pot, 2**14),
-            ("MABWiser's greedy linear policy", problem, rivals.mabwiser, 2**7),
-            ("sdot's select and observe", problem, rivals.reference, 2**11),
-        ):
-            us, them = nanoseconds((partial(engine, ours, replicates=32), steps), (partial(theirs, problem), count))
-            rows.append([rival, spread(them), spread(us), spread(them / us)])
-        jobs = [
-            (partial(job, problem, jobs=cores), 2 * steps) for job in (engine, draws_in_threads) for cores in (1, 2)
-        ]
-        times = nanoseconds(*jobs).reshape(2, 2, -1)
-        for job, (one, two) in zip(("The engine", "For scale, NumPy's draws"), times, strict=True):
-            rows.append([f"{job} on one core, against two", spread(one), spread(two), spread(one / two)])
-        yield table([f"On {name}, against", "Their ns a step", "Our ns a step", "Times faster"], *rows)
+        ours, draws, batched = nanoseconds(
+            (partial(engine, problem), steps),
+            (partial(rivals.numpy_draws, problem), steps),
+            (partial(rivals.numpy_batched, problem), 2**17),
+        )
+        rows.append([name, spread(ours), spread(draws / ours), spread(batched / ours)])
+    yield table(["Problem", "The engine's ns a step", "Speed over NumPy's draws", "Speed over batched NumPy"], *rows)
 
 
-def error_reached(samples: int = 64_000, runs: int = 16) -> Iterator[str]:
+def two_cores() -> Iterator[str]:
+    rows = []
+    for (name, problem), steps in zip(PROBLEMS.items(), (2**23, 2**21), strict=True):
+        jobs = [partial(engine, problem, replicates=128), partial(draws_in_threads, problem)]
+        times = nanoseconds(*((partial(job, jobs=n), steps) for job in jobs for n in (1, 2)), clock=time.perf_counter)
+        rows.append([name, spread(times[0] / times[1]), spread(times[2] / times[3])])
+    yield table(["Speed on two cores over one", "The engine", "For scale, NumPy's draws"], *rows)
+
+
+def against_pot(samples: int = 64_000, runs: int = 16) -> Iterator[str]:
+    """Both take one run at a time, and know the costs."""
     rows = []
     for name, problem in PROBLEMS.items():
         g_star = Oracle(problem).g_star
+        known = problem.with_algorithm(estimator="known")
         weights = np.array([rivals.pot(problem, samples, seed) for seed in range(runs)])
-        theirs = ((weights - weights.mean(1, keepdims=True) - g_star) ** 2).sum(1)
-        ours = replicate(problem.with_algorithm(estimator="known"), g_star, [samples], 16 * runs).dual_error[:, 0]
-        rows.append([name, mean(samples * theirs), mean(samples * ours)])
-    yield table([f"n·E‖δ‖² after {samples:,} samples", "POT at its defaults", "The engine, α = 5"], *rows)
+        their_errors = ((weights - weights.mean(1, keepdims=True) - g_star) ** 2).sum(1)
+        our_errors = replicate(known, g_star, [samples], 16 * runs).dual_error[:, 0]
+        theirs, ours = nanoseconds(
+            (partial(rivals.pot, problem), samples // 8), (partial(engine, known, replicates=1), samples)
+        )
+        rows.append([name, "Averaged stochastic gradient (POT)", spread(theirs), mean(samples * their_errors)])
+        rows.append([name, "Algorithm 1, α = 5 (the engine)", spread(ours), mean(samples * our_errors)])
+    yield table(["Problem", "Method", "ns a sample", f"n·E‖δ‖² at n = {samples:,}"], *rows)
 
 
 def growth() -> Iterator[str]:
     rows = []
     for n in (10**4, 10**5, 10**6):
-        job = partial(engine, PROBLEMS["cube"], replicates=32)
+        job = partial(engine, PROBLEMS["`cube`"])
         rows.append([f"{n:,}", spread(nanoseconds((job, 32 * n))[0]), peak_megabytes(partial(job, 32 * n))])
-    yield table(["Steps on cube", "ns a step", "Peak MB for a block"], *rows)
+    yield table(["Steps on `cube`", "ns a step", "Peak MB for a block"], *rows)
 
     def cell(size: int, d: int) -> str:
-        return spread(nanoseconds((partial(engine, on_sphere(size, d), replicates=32), 2**19 if d < 50 else 2**16))[0])
+        return spread(nanoseconds((partial(engine, on_sphere(size, d)), 2**19 if d < 50 else 2**16))[0])
 
     sizes = (2, 10, 50)
     rows = [[f"K = {size}", *(cell(size, d) for d in sizes)] for size in sizes]
@@ -186,9 +203,10 @@ def long_tables() -> Iterator[str]:
 
 SECTIONS = {
     "commands": commands,
-    "release": release,
-    "rivals": side_by_side,
-    "error": error_reached,
+    "compiling": compiling,
+    "numpy": against_numpy,
+    "cores": two_cores,
+    "pot": against_pot,
     "growth": growth,
     "tables": long_tables,
 }
