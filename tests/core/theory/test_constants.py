@@ -60,7 +60,7 @@ def tied(costs, low, high, tie):
     ("costs", "low", "high", "tie", "kappa"),
     [
         (sdot.Linear(np.eye(3)), [-1] * 3, [1] * 3, [0] * 3, (1, 1 / 8, 1 / 8, ROOT3, 1)),
-        # Z = (x₁ + 2x₂, 4x₂)/10 fills a parallelogram of area 0.16, whose largest centred square has the half-side 1/15.
+        # Z = (x₁ + 2x₂, 4x₂)/10 fills a parallelogram of area 0.16. Its largest centred square has half-side 1/15.
         (sdot.Linear([[0.1, 0.2], [0, 0.4]]), [-4, 0], [-2, 2], [-3, 1], (1 / 15, 6.25, 6.25, math.sqrt(20), 1)),
         # x₃ is held within 1/6 of the tie, with chance 1/3, which uses half of the room of x₁. And x₄ is constant.
         (

@@ -14,7 +14,8 @@ from verification.core.suite.entries import Run
 from verification.core.theory.constants import Constants
 from verification.paper.claims import cases, rates, search, tails
 from verification.paper.claims.search import Inequality, for_all
-from verification.paper.power.mutants import CONSTANTS, Mutant, MutatedRun
+from verification.paper.power.flaws import Flaw
+from verification.paper.power.mutants import Mutant, MutatedRun
 from verification.suite import entries
 
 ENTRIES = entries()
@@ -73,36 +74,28 @@ def test_every_search_refutes_an_overstated_inequality(id, monkeypatch, few_shri
     assert {check.verdict for check in refuted(id) if "non_vacuous" in check.numbers} == {"refuted"}
 
 
-def mutated(id):
-    """A run with the false constant that is aimed at this claim. For a sharp constant, it is 10% better."""
-    return MutatedRun(mutant=next(mutant for mutant in CONSTANTS if id in mutant.breaks.split()))
+SHARP_CONSTANTS = {
+    "curvature": "proposition-2.1 lemma-4.1 lemma-4.2 lemma-4.4 lemma-5.1 lemma-5.2 lemma-5.9 lemma-8.1 lemma-8.2",
+    "share shift": "lemma-5.3 lemma-8.3",
+    "largest cut": "lemma-5.4 lemma-8.4",
+    "boundary moment": "lemma-5.5 lemma-8.5",
+}
 
 
-@pytest.mark.parametrize("id", ["lemma-4.1", "lemma-4.2", "lemma-5.3"])
-def test_a_constant_10_percent_better_gets_a_shrunk_counterexample(id):
-    proof, sharp = refuted(id, mutated(id))
-    assert (proof.verdict, sharp.verdict) == ("confirmed", "refuted")
-    costs_and_box = sharp.numbers["counterexample"].split("tied")[0]
+@pytest.mark.parametrize(("id", "name"), [(id, name) for name, ids in SHARP_CONSTANTS.items() for id in ids.split()])
+def test_a_sharp_constant_that_is_6_percent_off_is_refuted_from_either_side(id, name, monkeypatch):
+    monkeypatch.setattr(Run, "budget", lambda *_: 12)
+    runs = [MutatedRun(mutant=Mutant(Flaw("", "", name), factor, id, sharp=True)) for factor in (0.94, 1.06)]
+    failed = [[check.verdict == "refuted" for check in refuted(id, run)] for run in runs]
+    assert sorted(failed) == [[False, True], [True, False]]
+
+
+def test_a_counterexample_is_shrunk_to_round_numbers(monkeypatch):
+    monkeypatch.setattr(Run, "under_test", lambda self, name, value: value * 1.1 if name == "curvature" else value)
+    proof, holds, attained = refuted("lemma-4.2")
+    assert (proof.verdict, holds.verdict, attained.verdict) == ("confirmed", "refuted", "confirmed")
+    costs_and_box = holds.numbers["counterexample"].split("tied")[0]
     assert set(re.findall(r"[\d.]+", costs_and_box)) == {"0.0", "1.0"}
-
-
-@pytest.mark.parametrize(
-    "id", [f"lemma-{number}" for number in ["5.1", "5.2", "5.4", "5.5", "8.1", "8.2", "8.3", "8.4", "8.5"]]
-)
-def test_a_constant_10_percent_better_is_refuted(id, monkeypatch, few_shrinks):
-    monkeypatch.setattr(cases.Family, "for_all", skip_unless_sharp(cases.Family.for_all))
-    assert [check.verdict for check in refuted(id, mutated(id))] == ["refuted"]
-
-
-@pytest.mark.parametrize("id", ["lemma-4.4", "lemma-5.9"])
-def test_the_sharp_drift_refutes_a_step_10_percent_too_small(id, monkeypatch, few_shrinks, no_tails):
-    monkeypatch.setattr(cases.Family, "for_all", skip_unless_sharp(cases.Family.for_all))
-    monkeypatch.setattr(sdot.policy.DualAscent, "step_size", lambda self: 0.9 * self.alpha / (self.n + 1))
-    assert [check.verdict for check in refuted(id)] == ["refuted"]
-
-
-def skip_unless_sharp(for_all):
-    return lambda self, run, name, *rest, **more: for_all(self, run, name, *rest, **more) if more.get("sharp") else []
 
 
 @pytest.mark.parametrize("id", ["lemma-4.3", "lemma-4.4", "lemma-5.9"])
@@ -133,8 +126,8 @@ def test_overlapping_or_late_exploration_is_refuted(monkeypatch, few_shrinks):
 def test_a_probability_bound_with_too_small_a_constant_is_refuted(id, monkeypatch):
     monkeypatch.setattr(cases.Case, "kappa", Constants(2, 1, 1, 1, kappa4=0.01))
     changes = {"noise variance": lambda variance: variance / 10, "design spread": lambda z: z / 2}
-    run = MutatedRun(mutant=Mutant("small", "", id, changes))
-    assert {check.verdict for check in refuted(id, run)} == {"refuted"}
+    monkeypatch.setattr(Run, "under_test", lambda self, name, value: changes.get(name, lambda same: same)(value))
+    assert {check.verdict for check in refuted(id)} == {"refuted"}
 
 
 class Stalling(Run):

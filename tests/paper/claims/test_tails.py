@@ -8,7 +8,8 @@ from verification.core.engine import replicate
 from verification.core.stats import mean
 from verification.core.suite.entries import Run
 from verification.paper.claims import cases, splitting, tails
-from verification.paper.power.mutants import ALGORITHMS, MutatedRun
+from verification.paper.power import flaws
+from verification.paper.power.mutants import Mutant, MutatedRun
 
 
 def test_resampling_keeps_the_number_of_runs_and_on_average_each_weight():
@@ -49,10 +50,10 @@ def test_a_clone_carries_its_estimator_so_that_splitting_agrees_with_plain_runs(
 @pytest.mark.parametrize(
     ("mutant", "tail"),
     [
-        ("no-exploration", lambda run: tails.of_coefficients(run, cases.LINEAR)),
-        ("small-step", lambda run: tails.of_weights(run, run.prediction("square"))),
+        (Mutant(flaws.NO_EXPLORATION, 1, ""), lambda run: tails.of_coefficients(run, cases.LINEAR)),
+        (Mutant(flaws.SMALL_STEP, 10, ""), lambda run: tails.of_weights(run, run.prediction("square"))),
     ],
 )
 def test_a_tail_is_confirmed_for_the_algorithm_and_refuted_for_a_mutant(mutant, tail):
-    wrong = MutatedRun(seed=1, mutant=next(m for m in ALGORITHMS if m.id == mutant))
+    wrong = MutatedRun(seed=1, mutant=mutant)
     assert [next(tail(run)).verdict for run in (Run(seed=1), wrong)] == ["confirmed", "refuted"]

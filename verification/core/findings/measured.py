@@ -117,4 +117,4 @@ def rate_checks(runs: Runs, series: str, slope: float, where: str) -> Iterator[C
     what = f"On {where}, the slope from n = {n[fitted(n)][0]:,} to {n[-1]:,}"
     yield in_band(f"{LABELS[series]}: the bound holds", what, interval, -math.inf, slope + room)
     name = f"{LABELS[series]}: the rate is sharp"
-    yield in_band(name, "The same slope", interval, slope - room, slope + room, id=f"{series} slope")
+    yield in_band(name, "The same slope", interval, slope - room, slope + room, id=f"{series} slope", sharp=True)

@@ -59,6 +59,7 @@ class Check(Frozen):
     id: str | None = None  #: for code to find it by, where any does
     verdict: Verdict
     summary: str  #: the evidence in a sentence or two; if inconclusive, the budget that would decide
+    sharp: bool = False  #: about a form sharper than the paper states, which comes from the limit theory
     expected: Verdict = Verdict.CONFIRMED  #: refuted for an erratum or a broken assumption
     as_printed: bool = False  #: about the statement as printed, where it had to be corrected
     proved: bool = False  #: by a solver, for all inputs

@@ -52,6 +52,10 @@ class Run:
         """A constant, a setting or a law that a claim is about. It stays as it is, but in the study `mutants`."""
         return value
 
+    def wants(self, sharp: bool) -> bool:
+        """Whether to make the checks of this kind. Only the study `mutants` leaves one kind out."""
+        return True
+
     def as_run(self, problem: Problem) -> Problem:
         """The problem to simulate, where predictions and bounds are those of `problem`."""
         algorithm, noise = self.under_test("algorithm", problem.algorithm), self.under_test("noise", problem.noise)

@@ -6,8 +6,8 @@ do not depend on the constants that Hypothesis harvests from whichever modules h
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from verification.paper.claims.search import Inequality, for_all
 
 NEAR = 1e-5  #: how far from the optimum the sharp constants are tested
 ROOM = 0.04  #: what the sharp constants are allowed there, for the remainder and the oracle's error
-PROOF, SHARP = "With the proof's constant", f"Near the optimum, within {ROOM:.0%} of the sharp constant"
+PROOF = "With the proof's constant"
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,10 @@ class Move:
     def __str__(self) -> str:
         return f"{self.size:.3g} along {self.direction}"
 
+    def straight(self) -> "Move":
+        """The same size, exactly along the direction `around` of `centred` or `error`."""
+        return replace(self, direction=np.zeros_like(self.direction).tolist())
+
     def delta(self) -> Array:
         """With δ₁ = 0, as the lemmas ask."""
         direction = np.array([0, *self.direction])
@@ -152,7 +156,30 @@ class Family:
         self, run: Run, name: str, inequality: Callable[..., Inequality], sharp: bool = False, **more: Any
     ) -> Items:
         case = _cases(self.model, self.most_when_sharp if sharp else self.most)
-        return for_all(run, name, inequality, run.budget(*self.cases), case=case, **more)
+        cases = run.budget(*self.cases) // (2 if sharp else 1)  # a sharp constant has a search for each side
+        return for_all(run, name, inequality, cases, sharp, case=case, **more)
+
+    def sharply(
+        self, run: Run, what: str, bound: Callable[..., Inequality], estimated: Any = None, **more: Any
+    ) -> Items:
+        """Hold a sharp constant from both sides: `bound` holds in every direction, and is met in the worst one.
+
+        `estimated` draws an `error` in the coefficients for the first of those. The second is at b = β.
+        """
+
+        @wraps(bound)
+        def holds(**drawn: Any) -> Inequality:
+            found = bound(**drawn)
+            return Inequality(found.small, found.large * (1 + ROOM))
+
+        @wraps(bound)
+        def is_attained(**drawn: Any) -> Inequality:
+            found = bound(**{name: v.straight() if isinstance(v, Move) else v for name, v in drawn.items()})
+            return Inequality(found.large, found.small * (1 + ROOM))
+
+        error = {"error": estimated} if estimated else {}
+        yield from self.for_all(run, f"Near the optimum, {what} holds to {ROOM:.0%}", holds, True, **more, **error)
+        yield from self.for_all(run, f"Near the optimum, {what} is attained to {ROOM:.0%}", is_attained, True, **more)
 
 
 LINEAR = Family(Linear, 4, 4, (48, 240), "wide-cube")

@@ -17,8 +17,6 @@ from verification.paper.claims.cases import (
     LINEAR,
     NEAR,
     PROOF,
-    ROOM,
-    SHARP,
     WITH_LINK,
     Case,
     Family,
@@ -32,7 +30,7 @@ from verification.paper.claims.search import Inequality
 def _sharp_regret(run: Run) -> Callable[..., Inequality]:
     def regret(case: Case, offset: Move, error: Move = EXACT_COEFFICIENTS) -> Inequality:
         delta = offset.centred(case.oracle.modes[:, 0])
-        bound = case.curvature(run) * ((1 - ROOM) * (delta @ delta) / 2)
+        bound = case.curvature(run) * (delta @ delta / 2)
         return Inequality(bound, case.moving(delta, error.error()).regret)
 
     return regret
@@ -41,7 +39,7 @@ def _sharp_regret(run: Run) -> Callable[..., Inequality]:
 def _sharp_pull(run: Run) -> Callable[..., Inequality]:
     def pull(case: Case, offset: Move, error: Move = EXACT_COEFFICIENTS) -> Inequality:
         delta = offset.centred(case.oracle.modes[:, 0])
-        bound = case.curvature(run) * ((1 - ROOM) * (delta @ delta))
+        bound = case.curvature(run) * (delta @ delta)
         return Inequality(bound, case.moving(delta, error.error()).shift.dot(delta))
 
     return pull
@@ -58,7 +56,7 @@ def quadratic_growth(run: Run) -> Items:
         return Inequality(kappa.concavity * np.minimum(delta**2, kappa.radius**2).sum(), case.moving(delta).regret)
 
     yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
-    yield from LINEAR.for_all(run, SHARP, _sharp_regret(run), sharp=True, offset=CLOSE)
+    yield from LINEAR.sharply(run, "the sharp constant λ/2", _sharp_regret(run), offset=CLOSE)
 
 
 @claim("lemma-4.2", "Local strong concavity", "exact", "lemma-4.1")
@@ -74,7 +72,7 @@ def local_strong_concavity(run: Run) -> Items:
         )
 
     yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
-    yield from LINEAR.for_all(run, SHARP, _sharp_pull(run), sharp=True, offset=CLOSE)
+    yield from LINEAR.sharply(run, "the sharp constant λ", _sharp_pull(run), offset=CLOSE)
 
 
 @claim("lemma-8.1", "Quadratic growth, with a link", "exact", "lemma-3.1 lemma-9.1", errata.ONE_ARGMIN, **WITH_LINK)
@@ -92,7 +90,7 @@ def estimated_growth(run: Run, family: Family = LINEAR) -> Items:
         return Inequality(bound, case.moving(delta, error.error()).regret)
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
-    yield from family.for_all(run, SHARP, _sharp_regret(run), sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR))
+    yield from family.sharply(run, "the sharp constant λ/2", _sharp_regret(run), errors(1e-7, 10 * NEAR), offset=CLOSE)
     yield errata.ties("regret")
 
 
@@ -109,7 +107,7 @@ def estimated_concavity(run: Run, family: Family = LINEAR) -> Items:
         return Inequality(max(0, bound), case.moving(delta, error.error()).shift.dot(delta))
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
-    yield from family.for_all(run, SHARP, _sharp_pull(run), sharp=True, offset=CLOSE, error=errors(1e-7, 10 * NEAR))
+    yield from family.sharply(run, "the sharp constant λ", _sharp_pull(run), errors(1e-7, 10 * NEAR), offset=CLOSE)
     yield errata.ties("pull")
 
 
@@ -126,10 +124,10 @@ def share_shift(run: Run, family: Family = LINEAR) -> Items:
         norm, worst = case.share_shift(run)
         shift = case.from_optimum(0.0, error.error(around=worst)).shift.norm()
         # J can vanish, where a boundary is centred on the origin; the second-order term is then all there is.
-        return Inequality(shift, Estimate((1 + ROOM) * norm.value + 1e3 * error.size, norm.error) * error.size)
+        return Inequality(shift, Estimate(norm.value, norm.error + 1e3 * error.size) * error.size)
 
     yield from family.for_all(run, PROOF, proof, error=errors(1e-7, 0.1))
-    yield from family.for_all(run, SHARP, sharp, sharp=True, error=errors(NEAR / 100, NEAR / 10))
+    yield from family.sharply(run, "the sharp D", sharp, error=errors(NEAR / 100, NEAR / 10))
 
 
 def largest_cut(oracle: Oracle) -> tuple[float, Array]:
@@ -153,10 +151,10 @@ def disagreement(run: Run, family: Family = LINEAR) -> Items:
         constant, signs = largest_cut(case.oracle)
         delta = offset.centred(signs)
         cut = run.under_test("largest cut", Estimate(constant, case.oracle.hessian.error.sum() / 2))
-        return Inequality(case.moving(delta).disagreement, cut * ((1 + ROOM) * np.ptp(delta) / 2))
+        return Inequality(case.moving(delta).disagreement, cut * (np.ptp(delta) / 2))
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(1e-7, 0.1), error=errors(1e-8, 0.1))
-    yield from family.for_all(run, SHARP + ", at b = β", sharp, sharp=True, offset=CLOSE)
+    yield from family.sharply(run, "at b = β, the sharp C₀", sharp, offset=CLOSE)
 
 
 def _squares(rule: Rule) -> Array:
@@ -196,8 +194,8 @@ def information(run: Run, family: Family = LINEAR) -> Items:
         norms = _spectral_norms(first.value + second.value)
         constant = Estimate(norms.max(), np.linalg.norm(first.error + second.error, axis=1).max())
         delta = offset.centred(np.eye(size)[norms.argmax()])  # tight where that cell alone grows
-        bound = run.under_test("boundary moment", constant) * ((1 + ROOM) * np.ptp(delta))
+        bound = run.under_test("boundary moment", constant) * np.ptp(delta)
         return Inequality(_moved_information(case, delta, 0.0), bound)
 
     yield from family.for_all(run, PROOF, proof, offset=offsets(1e-9, 1e-4), error=errors(1e-9, 1e-4))
-    yield from family.for_all(run, SHARP + ", at b = β", sharp, sharp=True, offset=CLOSE)
+    yield from family.sharply(run, "at b = β, the sharp C₁", sharp, offset=CLOSE)

@@ -64,7 +64,7 @@ def design(run: Run, family: Family = LINEAR) -> Items:
     The sharp form of both is the normal limit of $(V_T - E V_T)/\sqrt{|T|}$.
     """
     case, rng, d = _square(family), run.rng(f"design {family.problem}"), 2
-    spread = 2 * d**2 * case.kappa.kappa4**4
+    spread = run.under_test("printed spread", 2 * d**2 * case.kappa.kappa4**4)
 
     # The deviation can reach 5|T|/3, which is past every z below. Skewness moves a tail off the normal limit by
     # O(1/√|T|): about 15% of the chance 0.05 at |T| = 200, and so half of that here, against a band of 20%.
@@ -79,7 +79,7 @@ def design(run: Run, family: Family = LINEAR) -> Items:
         z = run.under_test("design spread", math.sqrt(periods) * float(np.quantile(limit[name], 1 - level)))
         chance = binomial((found[name] > z).sum(), replicates)
         what = f"With |T| = {periods}, the probability that it is off by more than {number(z)}"
-        yield in_band(f"{name}, where the sharp form gives {level}", what, chance, 0.8 * level, 1.2 * level)
+        yield in_band(f"{name}, where the sharp form gives {level}", what, chance, 0.8 * level, 1.2 * level, sharp=True)
     grid = np.linspace(0, found["The deviation"].max(), 16).tolist()
     chances = [binomial((found["The deviation"] > z).sum(), replicates) for z in grid]
     bounds = {
@@ -128,7 +128,7 @@ def _self_normalised(
 
 
 def _sharp_crossing(run: Run, family: Family, kappa5: float) -> Check:
-    """Part 1 is Markov's inequality for a stopped supermartingale, whose mean is just 1 if the noise is normal."""
+    """Part 1 is Markov's inequality for a stopped supermartingale. Its mean is 1 for normal noise, less for a coin."""
     statistic, log_det = _self_normalised(run, family, kappa5, regulariser=5, replicates=20_000)
     mixture = np.exp(statistic / (2 * kappa5) - log_det / 2)
     has_stopped = mixture >= 5
@@ -138,7 +138,9 @@ def _sharp_crossing(run: Run, family: Family, kappa5: float) -> Check:
         "The bound rests on M = exp(statistic/2κ₅)/√det(I + V/μ) having a mean of at most 1. "
         "With μ = 5, and stopped on reaching 5, its mean"
     )
-    return in_band("Part 1, in its sharp form", what, mean(stopped), -math.inf, 1.1)
+    if family.model is sdot.Logistic:
+        return in_band("Part 1, through its supermartingale", what, mean(stopped), -math.inf, 1, sharp=True)
+    return in_band("Part 1, in its sharp form", what, mean(stopped), 0.9, 1.1, sharp=True)
 
 
 def _sharp_mean(run: Run, family: Family) -> Items:
@@ -153,7 +155,7 @@ def _sharp_mean(run: Run, family: Family) -> Items:
         statistic = np.einsum("ri,rij,rj->r", v, np.linalg.inv(gram + STEPS * mu * np.eye(2)), v)
         what = "With every observation taken, the mean over its limit"
         ratio = mean(statistic / (variance / (1 / 3 + mu)))
-        yield in_band(f"Part 2 with μ = {mu}, in its sharp form", what, ratio, 0.95, 1.05)
+        yield in_band(f"Part 2 with μ = {mu}, in its sharp form", what, ratio, 0.95, 1.05, sharp=True)
 
 
 def corrected_bound(kappa5: float, kappa4: float, mu: float, d: int) -> float:

@@ -1,6 +1,6 @@
 """The corrections with their grades, and counterexamples to the statements as printed. See docs/errata.md.
 
-The identity is a link, so each one also stands against the statement's twin in Section 8.
+The identity is a link, so each one also stands against the statement's twin in Section 8, except those with a large β.
 """
 
 import math
@@ -11,11 +11,13 @@ import numpy as np
 from scipy.integrate import quad
 
 import sdot
+from sdot.arguments import Array
+from verification.core.engine import Runs
 from verification.core.findings import Check, number
 from verification.core.findings.measured import in_band
 from verification.core.oracle import Oracle
-from verification.core.stats import mean
-from verification.core.stats.verdict import Verdict, decided
+from verification.core.stats import binomial, mean
+from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import Correction, Run
 
 AS_PRINTED: dict[str, Any] = {"expected": Verdict.REFUTED, "as_printed": True}
@@ -31,7 +33,14 @@ ANY_REGULARISER = Correction(
 )
 ONE_ARGMIN = Correction("convention", r"Define $p^{b,g}$ by a single-valued argmin, such as the lowest index.")
 ANY_SHIFT = Correction("convention", r"Allow any common shift of $g^*$.")
-DEPENDENCE = Correction("slip", r"Add $\alpha$, $g^0$ and $a$ to the list of what the constants depend on.")
+DEPENDENCE = Correction(
+    "slip", r"Add $\alpha$, $g^0$, $a$ and $\max_k\|\beta_k\|$ to the list of what the constants depend on."
+)
+DEPENDENCE_WITH_LINK = Correction(
+    "slip",
+    r"Add $\alpha$, $g^0$ and $a$ to the list of what the constants depend on. "
+    r"Unlike Lemma 5.8's, it already bounds $\|\beta_k\|$, by $\kappa_7$.",
+)
 UNBOUNDED_STEP = Correction(
     "gap",
     r"The statement needs no change, but one step of its proof needs another argument. It takes Lemma 8.7(2) with "
@@ -40,7 +49,9 @@ UNBOUNDED_STEP = Correction(
 
 
 def as_printed(name: str, holds: bool, summary: str, **numbers: Any) -> Check:
-    return Check(name=f"As printed: {name}", verdict=decided(holds), summary=summary, numbers=numbers, **AS_PRINTED)
+    """One example can refute a statement, but cannot confirm it."""
+    verdict = Verdict.INCONCLUSIVE if holds else Verdict.REFUTED
+    return Check(name=f"As printed: {name}", verdict=verdict, summary=summary, numbers=numbers, **AS_PRINTED)
 
 
 def normalisation(run: Run, radius: float = 0.0) -> Check:
@@ -111,3 +122,39 @@ def dependence_on_start(run: Run, name: str) -> Check:
         f"times in {steps:,} steps, so its error is still ‖β‖. A larger a and a lower start keep it so up to any n."
     )
     return as_printed("constants that depend on d, K and κ alone", sampled > 0, summary, sampled=sampled)
+
+
+def with_intercept(intercept: float) -> tuple[sdot.Problem, Array]:
+    """Costs x₁/30 and x₂/30 + B, and their g*. It takes up B, so Z and the cells, and with them every κ, ignore B."""
+    costs, box = sdot.Linear(np.array([[0, 1, 0], [intercept, 0, 1]]) / 30), sdot.Box([30, -30, -30], [30, 30, 30])
+    problem = sdot.Problem([0.5, 0.5], box, costs, algorithm=sdot.Algorithm(estimator="ridge"))
+    return problem, np.array([-intercept, intercept]) / 2
+
+
+def _runs_with_intercept(run: Run, intercept: float) -> Runs:
+    return run.simulate(f"intercept {intercept}", *with_intercept(intercept), steps=10_000, replicates=64)
+
+
+SAME_KAPPA = "An intercept B in one of two costs changes none of d, K, κ, α, g⁰ and a. "
+
+
+def error_grows_with_beta(run: Run) -> Check:
+    """The ridge's bias, −ρ(ρI + V)⁻¹β, is at least ρ‖β‖/(ρ + nκ₄²) on every path."""
+    errors = [np.sqrt(_runs_with_intercept(run, b).coefficient_error[:, -1]) for b in (0, 1e4, 1e6)]
+    what = (
+        f"{SAME_KAPPA}Yet the ridge's bias grows with B, and passes any radius at any n. At n = 10,000, E max‖Δ‖ is "
+        f"{mean(errors[0])} for B = 0, {mean(errors[1])} for 10⁴ and {mean(errors[2])} for 10⁶. "
+        "For the last, the chance that it exceeds 1"
+    )
+    chance = binomial((errors[2] > 1).sum(), len(errors[2]))
+    return in_band("As printed: constants that do not depend on ‖β‖", what, chance, -math.inf, 0.5, **AS_PRINTED)
+
+
+def mistakes_grow_with_beta(run: Run) -> Check:
+    """By Lemma 4.3 the weights move by 3α·log(n + 1) at most, and they must move by B."""
+    usual, large = (mean(_runs_with_intercept(run, b).mistakes[:, -1] / 10_000) for b in (0, 1e4))
+    what = (
+        f"{SAME_KAPPA}Yet for any n, a large enough B is out of the weights' reach, and half the choices are wrong. "
+        f"Up to n = 10,000, the share of wrong choices is {usual} for B = 0; for B = 10⁴ it"
+    )
+    return in_band("As printed: a constant that does not depend on ‖β‖", what, large, -math.inf, 0.25, **AS_PRINTED)

@@ -12,8 +12,8 @@ import numpy as np
 
 import sdot
 from verification.core.engine import Runs
-from verification.core.findings import Check, Listing
-from verification.core.findings.measured import DECADES, LABELS, curves_of, in_band, slope_of, tolerance
+from verification.core.findings import Check, Listing, number
+from verification.core.findings.measured import DECADES, LABELS, curves_of, in_band, level_of, slope_of, tolerance
 from verification.core.stats import Interval, mean
 from verification.core.stats.verdict import weakest
 from verification.core.suite.entries import Items, Run
@@ -23,6 +23,7 @@ from verification.paper.claims.cases import Case
 
 DIMENSION = 3
 REPLICATES = 1024  #: a level then has a standard error of 2% to 3% for a squared error, and under 1% for the mistakes
+FACTOR = 1.15  #: the band of a squared error's level on a built-in problem, where its standard error is under 2%
 
 
 def random_prediction(rng: np.random.Generator, size: int, estimator: str) -> Prediction:
@@ -57,20 +58,36 @@ def _level(run: Run, prediction: Prediction, runs: Runs, series: str) -> Interva
     """Measured over predicted, in the last decade. For the count, it is of the mistakes made in that decade."""
     n, values = curves_of(runs, series)
     predicted = run.once((prediction, len(n)), lambda: predicted_curves(prediction, n))[series]
+    predicted = run.under_test("predicted level", predicted)
     last = n >= n[-1] / 10 * 0.99
     if series == "mistakes":
         return mean(np.ptp(values[:, last], axis=1) / np.ptp(predicted[last]))
     return mean((values[:, last] / predicted[last]).mean(1))
 
 
-def _on_every_problem(name: str, what: str, found: list[Interval], low: float, high: float) -> Check:
+def on_built_in(run: Run, where: str, prediction: Prediction, runs: Runs, series: str) -> Check:
+    """A squared error against its limit constant, in which Cov(Δ_k) is the inverse Fisher information of cell k."""
+    limit, last = prediction.limits[series], level_of(runs, series)
+    assert limit is not None
+    what = (
+        f"On {where}, n·{LABELS[series]} is {last} in the last decade. Its predicted limit is {number(limit, 4)}"
+        + (", from each cell's inverse Fisher information. " if prediction.learns else ". ")
+        + "The measured level over the one predicted for that decade"
+    )
+    ratio = _level(run, prediction, runs, series)
+    return in_band(f"{LABELS[series]}: the level", what, ratio, 1 / FACTOR, FACTOR, sharp=True)
+
+
+def _on_every_problem(
+    name: str, what: str, found: list[Interval], low: float, high: float, sharp: bool = False
+) -> Check:
     """The verdict is the weakest of all, and is shown on the interval nearest to an end of the band."""
     verdict = weakest(interval.within(low, high) for interval in found)
     worst = min(
         (interval for interval in found if interval.within(low, high) is verdict),
         key=lambda interval: min(interval.low - low, high - interval.high),
     )
-    return in_band(name, f"On the worst of {len(found)} random problems, {what}", worst, low, high)
+    return in_band(name, f"On the worst of {len(found)} random problems, {what}", worst, low, high, sharp=sharp)
 
 
 def on_random_problems(run: Run, series: str, slope: float, estimator: str = "ridge") -> Items:
@@ -93,11 +110,11 @@ def on_random_problems(run: Run, series: str, slope: float, estimator: str = "ri
     # The mistakes go as the root of a squared error, and so does their band.
     factor = run.budget(1.5, 1.3) ** (1 if series.endswith("error") else 0.5)
     what = "the measured level over the predicted one"
-    yield _on_every_problem(f"{label}: the level on random problems", what, levels, 1 / factor, factor)
+    yield _on_every_problem(f"{label}: the level on random problems", what, levels, 1 / factor, factor, sharp=True)
     if series == "coefficient_error":  # proportional to the noise's variance, and so the finest test of it
         room, error = run.budget(0.1, 0.05), math.hypot(*(level.error for level in levels)) / count
         average = Interval.student(sum(level.value for level in levels) / count, error, count * REPLICATES)
-        yield in_band(f"{label}: the average level", "That ratio's average", average, 1 - room, 1 + room)
+        yield in_band(f"{label}: the average level", "That ratio's average", average, 1 - room, 1 + room, sharp=True)
     yield Listing(
         title=f"{label} on random problems",
         columns=["Problem", "K", "α", "Steps", "Slope", "Measured over predicted"],

@@ -23,7 +23,6 @@ from verification.paper.claims.cases import (
     LINEAR,
     LOGISTIC,
     NEAR,
-    ROOM,
     WITH_LINK,
     Case,
     Family,
@@ -96,21 +95,18 @@ def _drift_checks(run: Run, family: Family, learns: bool) -> Items:
         return Inequality(2 * step * pull, expectation(case, delta, error, gains))
 
     def sharp(case: Case, offset: Move, alpha: float, n: int, error: Move = EXACT_COEFFICIENTS) -> Inequality:
-        """α_n·(λ‖δ‖² − ‖J‖Δ‖δ‖) ≤ −E δᵀ(δ⁺ − δ)."""
+        """α_n·λ‖δ‖² ≤ −E δᵀ(δ⁺ − δ) + α_n‖J‖Δ‖δ‖."""
         delta, step = offset.centred(case.oracle.modes[:, 0]), alpha / (n + 1)
-        pull = case.curvature(run) * ((1 - ROOM) * offset.size**2)
-        push = (1 + ROOM) * case.share_shift(run)[0].value * error.size * offset.size if learns else 0
+        push = step * case.share_shift(run)[0].value * error.size * offset.size if error.size else 0
         inward = expectation(case, delta, error, -_moves(run, case, alpha, n) @ delta)
-        return Inequality(Estimate(pull.value - push, pull.error) * step, inward)
+        return Inequality(case.curvature(run) * (step * offset.size**2), Estimate(inward.value + push, inward.error))
 
     far: dict[str, Any] = {"alpha": ALPHAS, "n": PERIODS, "offset": offsets()}
-    near: dict[str, Any] = far | {"offset": CLOSE}
     if learns:
         far |= {"offset": offsets(1e-3), "error": errors(1e-14, 1e-4)}
-        near |= {"error": errors(1e-8, NEAR)}
     yield from family.for_all(run, f"{STEP}the drift of one step", proof, **far)
-    name = f"{STEP}that drift near the optimum, within {ROOM:.0%} of the sharp constants"
-    yield from family.for_all(run, name, sharp, sharp=True, **near)
+    estimated = errors(1e-8, NEAR) if learns else None
+    yield from family.sharply(run, "the sharp drift", sharp, estimated, alpha=ALPHAS, n=PERIODS, offset=CLOSE)
 
 
 @claim("lemma-4.4", "Tail of the dual error", "statistical", "lemma-4.2 lemma-4.3", errata.CENTRED)
@@ -192,6 +188,7 @@ def coefficient_tail(run: Run) -> Items:
         run, f"{STEP}the bound on every path", on_every_path, scale=SCALES, steps=st.integers(1, 99), seed=SEEDS
     )
     yield errata.dependence_on_start(run, LINEAR.problem)
+    yield errata.error_grows_with_beta(run)
 
 
 @claim(
@@ -199,7 +196,7 @@ def coefficient_tail(run: Run) -> Items:
     "Tail of the coefficient error, with a link",
     "statistical",
     "exploration-sets lemma-8.6 lemma-8.7",
-    errata.DEPENDENCE,
+    errata.DEPENDENCE_WITH_LINK,
 )
 def likelihood_tail(run: Run) -> Items:
     r"""Lemma 5.8 for the penalised likelihood estimator. The proof rests on a bound for every path:

@@ -18,7 +18,7 @@ from verification.core.theory.curves import predicted_curves
 from verification.core.theory.forced import forced_count
 from verification.paper.claims import errata
 from verification.paper.claims.cases import LINEAR, LOGISTIC, Family
-from verification.paper.claims.levels import on_random_problems
+from verification.paper.claims.levels import on_built_in, on_random_problems
 
 REPLICATES = 1024
 WITH_LINK: dict[str, Any] = {"family": LOGISTIC, "preface": "For logistic costs and Section 8's estimator."}
@@ -27,6 +27,8 @@ WITH_LINK: dict[str, Any] = {"family": LOGISTIC, "preface": "For logistic costs 
 def _rate(run: Run, name: str, series: str, slope: float, variant: str = "", **changes: Any) -> Items:
     prediction, runs = run.simulate_built_in(name, run.budget(10**5, 10**6), REPLICATES, **changes)
     yield from rate_checks(runs, series, slope, name + variant)
+    if series.endswith("error"):
+        yield on_built_in(run, name + variant, prediction, runs, series)
     n = curves_of(runs, series)[0]
     predicted = run.once((prediction, len(n)), lambda: predicted_curves(prediction, n))[series]
     yield rate_plot(f"{name}{variant}", runs, series, slope, predicted)
@@ -100,6 +102,7 @@ def wrong_choice(run: Run) -> Items:
     yield from on_random_problems(run, "mistake_probability", -0.5)
     yield from _rate(run, LINEAR.problem, "mistake_probability", -0.5)
     yield errata.dependence_on_alpha(run)
+    yield errata.mistakes_grow_with_beta(run)
 
 
 @claim("corollary-3.1", "The number of wrong choices", "statistical", "theorem-3.3 exploration-sets", errata.DEPENDENCE)
@@ -122,3 +125,4 @@ def wrong_choices(run: Run) -> Items:
     )
     yield from _rate(run, LINEAR.problem, "mistakes_with_forced", 0.5, " with a = 8", exploration=ExplorationSets(8))
     yield errata.dependence_on_alpha(run)
+    yield errata.mistakes_grow_with_beta(run)

@@ -101,18 +101,22 @@ def _own_settings(cases: int) -> hypothesis.settings:
     )
 
 
-def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: int, **strategies: Any) -> Items:
+def for_all(
+    run: Run, name: str, inequality: Callable[..., Inequality], cases: int, sharp: bool = False, **strategies: Any
+) -> Items:
     """Yield a check that `inequality` holds on `cases` informative inputs, and the series of their slack.
 
     Each argument comes from a strategy, or from a function that makes one from the arguments before it.
     """
+    if not run.wants(sharp):
+        return
     seen: dict[str, tuple[str, float]] = {}
     sides: set[tuple[Any, ...]] = set()
     failures: list[str] = []
     calls_left = CALLS_A_CASE * cases
 
     def evaluate(arguments: dict[str, Any]) -> tuple[str, float]:
-        found = inequality(**arguments)
+        found = run.under_test("inequality", inequality(**arguments))
         outcome, slack = found.outcome()
         values = tuple(f"{float(_parts(s)[0]):.9g}" for s in (found.small, found.large))
         # Other inputs, such as a rescaled direction, can give the same case.
@@ -130,7 +134,7 @@ def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: i
         key = ", ".join(f"{parameter} = {value}" for parameter, value in arguments.items())
         outcome, slack = seen[key] = seen.get(key) or evaluate(arguments)
         if outcome == "fails":
-            calls_left = calls_left if failures else SHRINKS
+            calls_left = calls_left if failures else run.under_test("shrinks", SHRINKS)
             failures.append(key)
             raise _Counterexample
         hypothesis.assume(outcome == "holds")  # so that only informative cases use up the budget
@@ -150,6 +154,6 @@ def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: i
         verdict, summary = Verdict.INCONCLUSIVE, f"Only {tally}. A verdict needs {needed}; the full profile tries more."
     else:
         verdict, summary = Verdict.CONFIRMED, f"No counterexample in {tally}. The smallest slack is {slacks[0]:.4g}."
-    yield Check(name=name, verdict=verdict, summary=summary, numbers=numbers)
+    yield Check(name=name, verdict=verdict, summary=summary, sharp=sharp, numbers=numbers)
     if slacks:
         yield Series(label=name, x=[(i + 1) / len(slacks) for i in range(len(slacks))], y=slacks, style="points")

@@ -14,7 +14,7 @@ from verification.core.oracle.rules import Array
 from verification.core.suite.entries import Items, Run, claim
 from verification.core.theory import forced
 from verification.paper.claims import errata
-from verification.paper.claims.cases import LINEAR, ROOM, SHARP, Case, Family, Move, offsets
+from verification.paper.claims.cases import LINEAR, Case, Family, Move, offsets
 from verification.paper.claims.search import Inequality, for_all
 
 FAR = 1e3  #: an offset that takes an alternative out of the running
@@ -40,13 +40,14 @@ def gradient(run: Run) -> Items:
         return Inequality(found, 2 * case.kappa.disagreement * largest**2, trivial=largest)
 
     def sharp(case: Case, step: Move) -> Inequality:
-        h, steepest = step.centred(case.oracle.modes[:, -1]), case.oracle.curvature.value[-1]
-        return Inequality(remainder(case, case.oracle.g_star, h), (1 + ROOM) * steepest * (h @ h) / 2)
+        h = step.centred(case.oracle.modes[:, -1])
+        steepest = run.under_test("curvature", case.oracle.curvature.value[-1])
+        return Inequality(remainder(case, case.oracle.g_star, h), steepest * (h @ h) / 2)
 
     yield from LINEAR.for_all(
         run, "The remainder is of second order", second_order, start=offsets(1e-3, 0.5), step=offsets(1e-6, 1e-3)
     )
-    yield from LINEAR.for_all(run, SHARP, sharp, sharp=True, step=offsets(1e-4, 3e-4))
+    yield from LINEAR.sharply(run, "the sharp bound", sharp, step=offsets(1e-4, 3e-4))
 
 
 def band(case: Case, pair: int, start: float, width: float, others: float) -> Estimate:

@@ -30,6 +30,8 @@ SCHEDULE = sdot.ExplorationSets(4.5)
 
 
 def _measure(run: Run, where: str, tail: Tail, steps: int, blocks: int) -> Items:
+    if not run.wants(sharp=False):
+        return
     n = np.unique(np.rint(steps * 2 ** (-np.arange(PER_DOUBLING * DOUBLINGS + 1) / PER_DOUBLING)).astype(np.int64))
     chances = probabilities(run, tail, n, run.budget(8, 40), blocks)
     label = f"P({'max‖Δⁿ‖' if tail.of_coefficients else '‖δⁿ‖'} > {number(tail.radius)})"
