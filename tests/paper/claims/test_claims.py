@@ -84,16 +84,15 @@ SHARP_CONSTANTS = {
 
 @pytest.mark.parametrize(("id", "name"), [(id, name) for name, ids in SHARP_CONSTANTS.items() for id in ids.split()])
 def test_a_sharp_constant_that_is_6_percent_off_is_refuted_from_either_side(id, name, monkeypatch):
-    monkeypatch.setattr(Run, "budget", lambda *_: 12)
+    monkeypatch.setattr(Run, "budget", lambda *_: 8)
     runs = [MutatedRun(mutant=Mutant(Flaw("", "", name), factor, id, sharp=True)) for factor in (0.94, 1.06)]
-    failed = [[check.verdict == "refuted" for check in refuted(id, run)] for run in runs]
-    assert sorted(failed) == [[False, True], [True, False]]
+    assert [refuted(id, run)[-1].verdict for run in runs] == ["refuted", "refuted"]
 
 
 def test_a_counterexample_is_shrunk_to_round_numbers(monkeypatch):
     monkeypatch.setattr(Run, "under_test", lambda self, name, value: value * 1.1 if name == "curvature" else value)
     proof, holds, attained = refuted("lemma-4.2")
-    assert (proof.verdict, holds.verdict, attained.verdict) == ("confirmed", "refuted", "confirmed")
+    assert (proof.verdict, holds.verdict, attained.verdict) == ("confirmed", "refuted", "refuted")
     costs_and_box = holds.numbers["counterexample"].split("tied")[0]
     assert set(re.findall(r"[\d.]+", costs_and_box)) == {"0.0", "1.0"}
 

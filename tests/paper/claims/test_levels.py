@@ -1,4 +1,6 @@
-"""The constant to which the levels of Section 8 are held."""
+"""The constant to which the levels of Section 8 are held, and the rules for a run with a wild start."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,7 +8,10 @@ from scipy.integrate import dblquad
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from verification.core.engine import checkpoints
+from verification.core.findings.measured import slope_of
 from verification.core.suite.entries import Run
+from verification.paper.claims import levels
 
 
 def test_section_8s_limit_covariance_is_the_inverse_fisher_information_of_the_cell():
@@ -25,3 +30,16 @@ def test_section_8s_limit_covariance_is_the_inverse_fisher_information_of_the_ce
         for i in (0, 1)
     ]
     assert 1000**2 * Run().prediction("wide-logistic").covariance[0] == pytest.approx(np.linalg.inv(fisher), rel=2e-3)
+
+
+@pytest.mark.parametrize(("wild_until", "steps", "decades"), [(0, 10**5, 2), (5000, 10**5, 1), (50_000, 10**6, 1)])
+def test_a_wild_start_is_outlasted_and_left_out_of_the_fit(wild_until, steps, decades):
+    def simulate(study, problem, g_star, steps, replicates):
+        n = checkpoints(steps)
+        errors = np.random.default_rng(0).chisquare(2, (replicates, len(n))) / n
+        errors[0, n < wild_until] = 10
+        return SimpleNamespace(n=n, dual_error=errors)
+
+    runs = levels._past_the_start(SimpleNamespace(simulate=simulate), "", Run().prediction("square"), 10**5)
+    assert (runs.n[-1], levels._decades(runs, "dual_error")) == (steps, decades)
+    assert slope_of(runs, "dual_error", decades=decades).within(-1.1, -0.9) == "confirmed"

@@ -21,7 +21,7 @@ LABELS = {
     "mistakes_with_forced": "Wrong choices, forced ones included",
     "recent_mistakes": "Wrong plug-in choices since n/10",
 }
-DECADES = 2  #: every fit uses the last two decades of a run
+DECADES = 2  #: a fit uses the last two decades of a run
 
 
 def tolerance(series: str) -> float:
@@ -40,14 +40,14 @@ def curves_of(runs: Runs, series: str) -> tuple[Array, Array]:
     return n, getattr(runs, series)
 
 
-def fitted(n: Array) -> np.ndarray:
+def fitted(n: Array, decades: int = DECADES) -> np.ndarray:
     """Which checkpoints a fit uses."""
-    return n >= n[-1] / 10**DECADES * 0.99
+    return n >= n[-1] / 10**decades * 0.99
 
 
-def slope_of(runs: Runs, series: str, centre: Centre = "mean") -> Interval:
+def slope_of(runs: Runs, series: str, centre: Centre = "mean", decades: int = DECADES) -> Interval:
     n, values = curves_of(runs, series)
-    return fit_slope(n[fitted(n)], values[:, fitted(n)], centre)
+    return fit_slope(n[fitted(n, decades)], values[:, fitted(n, decades)], centre)
 
 
 def window_slope(n: Array, curve: Array) -> float:
@@ -58,7 +58,7 @@ def window_slope(n: Array, curve: Array) -> float:
 def level_of(runs: Runs, series: str) -> Interval:
     """n·error, or mistakes/√n, over the last decade."""
     n, values = curves_of(runs, series)
-    last = n >= n[-1] / 10 * 0.99
+    last = fitted(n, 1)
     if series.endswith("error"):
         return mean((values[:, last] * n[last]).mean(1))
     return mean(np.ptp(values[:, last], axis=1) / np.ptp(np.sqrt(n[last])))

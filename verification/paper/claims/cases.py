@@ -162,7 +162,7 @@ class Family:
     def sharply(
         self, run: Run, what: str, bound: Callable[..., Inequality], estimated: Any = None, **more: Any
     ) -> Items:
-        """Hold a sharp constant from both sides: `bound` holds in every direction, and is met in the worst one.
+        """Hold a sharp constant from both sides: `bound` holds in every direction, and is an equality in the worst.
 
         `estimated` draws an `error` in the coefficients for the first of those. The second is at b = β.
         """
@@ -175,7 +175,9 @@ class Family:
         @wraps(bound)
         def is_attained(**drawn: Any) -> Inequality:
             found = bound(**{name: v.straight() if isinstance(v, Move) else v for name, v in drawn.items()})
-            return Inequality(found.large, found.small * (1 + ROOM))
+            _, slack = found.outcome()
+            lesser, greater = (found.small, found.large) if slack >= 1 else (found.large, found.small)
+            return Inequality(greater, lesser * (1 + ROOM))
 
         error = {"error": estimated} if estimated else {}
         yield from self.for_all(run, f"Near the optimum, {what} holds to {ROOM:.0%}", holds, True, **more, **error)

@@ -13,8 +13,18 @@ import numpy as np
 import sdot
 from verification.core.engine import Runs
 from verification.core.findings import Check, Listing, number
-from verification.core.findings.measured import DECADES, LABELS, curves_of, in_band, level_of, slope_of, tolerance
+from verification.core.findings.measured import (
+    DECADES,
+    LABELS,
+    curves_of,
+    fitted,
+    in_band,
+    level_of,
+    slope_of,
+    tolerance,
+)
 from verification.core.stats import Interval, mean
+from verification.core.stats.slopes import DrivenSlope
 from verification.core.stats.verdict import weakest
 from verification.core.suite.entries import Items, Run
 from verification.core.theory import Prediction
@@ -46,12 +56,19 @@ def random_prediction(rng: np.random.Generator, size: int, estimator: str) -> Pr
 
 def _past_the_start(run: Run, study: str, prediction: Prediction, steps: int) -> Runs:
     """A level is a limit. Very rarely a wild first estimate empties a cell for 10⁴ steps or more, and that one run
-    then outweighs all the others. So if one carries a twentieth of the error, all go on ten times as long.
+    then outweighs all the others. So if it still shows in the last decade, all go on ten times as long.
     """
     simulate = partial(run.simulate, study, prediction.problem, prediction.oracle.g_star)
     runs = simulate(steps, REPLICATES)
     errors = (runs.n * runs.dual_error)[:, runs.n >= steps / 10].sum(1)
-    return runs if errors.max() < errors.sum() / 20 else simulate(10 * steps, REPLICATES)
+    if errors.max() > errors.sum() / 20 or isinstance(slope_of(runs, "dual_error", decades=1), DrivenSlope):
+        return simulate(10 * steps, REPLICATES)
+    return runs
+
+
+def _decades(runs: Runs, series: str) -> int:
+    """Only the last one is fitted if such a start reaches into the one before, where it would steepen the slope."""
+    return 1 if isinstance(slope_of(runs, series), DrivenSlope) else DECADES
 
 
 def _level(run: Run, prediction: Prediction, runs: Runs, series: str) -> Interval:
@@ -59,7 +76,7 @@ def _level(run: Run, prediction: Prediction, runs: Runs, series: str) -> Interva
     n, values = curves_of(runs, series)
     predicted = run.once((prediction, len(n)), lambda: predicted_curves(prediction, n))[series]
     predicted = run.under_test("predicted level", predicted)
-    last = n >= n[-1] / 10 * 0.99
+    last = fitted(n, 1)
     if series == "mistakes":
         return mean(np.ptp(values[:, last], axis=1) / np.ptp(predicted[last]))
     return mean((values[:, last] / predicted[last]).mean(1))
@@ -98,11 +115,12 @@ def on_random_problems(run: Run, series: str, slope: float, estimator: str = "ri
         size, name = 3 - index % 2, f"random problem {index}"
         prediction = run.once((name, estimator), partial(random_prediction, run.rng(name), size, estimator))
         runs = _past_the_start(run, f"{name} {estimator}", prediction, steps)
-        slopes.append(slope_of(runs, series))
+        slopes.append(slope_of(runs, series, decades=(decades := _decades(runs, series))))
         levels.append(_level(run, prediction, runs, series))
-        rows.append([index + 1, size, prediction.algorithm.alpha, runs.n[-1], str(slopes[-1]), str(levels[-1])])
+        alpha = prediction.algorithm.alpha
+        rows.append([index + 1, size, alpha, runs.n[-1], decades, str(slopes[-1]), str(levels[-1])])
 
-    what = f"the slope over the last {DECADES} decades of the run"
+    what = "the slope at the end of the run"
     yield _on_every_problem(
         f"{label}: the bound on random problems", what, slopes, -math.inf, slope + tolerance(series)
     )
@@ -117,8 +135,8 @@ def on_random_problems(run: Run, series: str, slope: float, estimator: str = "ri
         yield in_band(f"{label}: the average level", "That ratio's average", average, 1 - room, 1 + room, sharp=True)
     yield Listing(
         title=f"{label} on random problems",
-        columns=["Problem", "K", "α", "Steps", "Slope", "Measured over predicted"],
+        columns=["Problem", "K", "α", "Steps", "Decades fitted", "Slope", "Measured over predicted"],
         rows=rows,
         note=f"Each is an off-centre box with d = {DIMENSION}, and has α at four times its threshold. "
-        "One with more steps had a run whose cell was emptied at the start, and was given ten times as long.",
+        "One with more steps, or with one decade fitted, had a run whose cell was emptied at the start.",
     )
