@@ -99,6 +99,13 @@ def faults(session: nox.Session) -> None:
 
 
 @nox.session
+def mutation(session: nox.Session) -> None:
+    """Run mutmut on Algorithm 1, the proofs' constants and the statistics. It takes too long for CI."""
+    session.install("-e", ".[test]", "mutmut~=3.8.1")  # whose records the script reads
+    session.run("python", "benchmarks/mutation.py", session.create_tmp(), *session.posargs, env=ONE_THREAD)
+
+
+@nox.session
 def experiments(session: nox.Session) -> None:
     """Repeat Section 6, and run on real data."""
     verify(session, "check", "synthetic", "partition", "real-data")

@@ -149,3 +149,10 @@ def test_no_error_of_unit_size_moves_three_shares_further_than_that_norm():
     norm, worst = jacobian_norm(oracle)
     assert norm == pytest.approx(largest, rel=1e-7)
     assert np.linalg.norm(worst, axis=1) == pytest.approx([1, 1, 1])
+
+
+def test_a_shift_at_which_the_scores_cannot_tie_is_passed_over():
+    """With parallel costs no shift gives a tie."""
+    box, costs = sdot.Box([-1, -1], [1, 1]), sdot.Linear([[1, 0], [1, 0]])
+    oracle = Oracle(sdot.Problem([0.5, 0.5], box, costs), 2**10, g_star=np.array([0, 0.5]))
+    assert tie_point(oracle, box)[1] < 0
