@@ -27,7 +27,7 @@ def both_cases() -> Lines:
 @step(51, "lemma-9.1")
 def from_c() -> Lines:
     """The integrand is 0 for z below c."""
-    flaw = "The proof takes t = c to make the integrand 0, which does not."
+    flaw = "The proof takes t = c to make the integrand 0, but there it is positive."
     at = {z: 0, c: 1, δ: 4}
     yield slip(integrand.subs(t, c), "=", 0, given=[z >= 0, z < c], at=at, flaw=flaw, repair="Take t = −c.")
     yield holds(integrand.subs(t, -c), "=", 0, given=[z < c])

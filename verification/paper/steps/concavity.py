@@ -33,7 +33,7 @@ from verification.paper.steps.notation import (
 )
 
 score_j, score_k, others, δj, δk, δjk, Z = real("score_j score_k others δ_j δ_k δ̄ Z_jk")
-F, F_moved, pull, regret = real("F_g F_g+δ δᵀ(p′−p) ET₂")
+F, F_moved, before, after = real("F(g) F(g+δ) δᵀp(g) δᵀp(g+δ)")
 term, integral, total, squares = nonnegative("E_term ∫ Σ ‖δ‖²")
 κ, C, C0, C1, C_Δ = positive("κ C C₀ C₁ C′")
 was_best, is_best = indicator(Eq(score_k, F)), indicator(Eq(score_k - δk, F_moved))
@@ -154,8 +154,8 @@ def strong_concavity() -> Lines:
     """Concavity turns Lemma 4.1's bound on the objective into one on the shares."""
     yield from _tangent_above()
     yield from _sum_of_minima()
-    given = [pull >= regret, regret >= CONCAVITY * total, total >= Min(squares, κp1**2)]
-    yield holds(pull, "≥", CONCAVITY * Min(squares, κp1**2), given=given)
+    given = [F_moved - F + after >= 0, F - F_moved - before >= CONCAVITY * total, total >= Min(squares, κp1**2)]
+    yield holds(after - before, "≥", CONCAVITY * Min(squares, κp1**2), given=given)
 
 
 @step(85, LEMMA_5_1)
@@ -194,6 +194,8 @@ def worst_error() -> Lines:
 def estimated_tangent() -> Lines:
     """Concavity turns Lemma 5.1 into a bound on the shares."""
     yield from _tangent_above()
+    bound = q / (8 * K) * total * indicator(Δ <= κp1 / (2 * κ4 * κ9))
+    yield holds(after - before, "≥", bound, given=[F_moved - F + after >= 0, F - F_moved - before >= bound])
 
 
 gated = Min(δk**2, κp1**2) * indicator(Min(Abs(δk), κp1) >= C0 * Δ)
