@@ -37,7 +37,8 @@ SETTINGS = {
     "use_git_change_detection": False,
     "timeout_constant": 5,  # which mutmut multiplies by 15, so that a busy machine kills no mutant
 }
-NOT_THE_PAPERS = re.compile(r"^def (mask|counts|is_empty)\(.*:$", re.MULTILINE)  # checks that only SelfTuning uses
+#: Checks that only SelfTuning uses.
+NOT_THE_PAPERS = re.compile(r"^def (mask|counts|is_empty|indices|small|vector|check_costs)\(.*:$", re.MULTILINE)
 PROPERTY = re.compile(r"^    @property\n(    def (\w+)\(.*\n(?:\n*        .*\n)+)", re.MULTILINE)
 
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sized
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
+Numbers = TypeVar("Numbers", float, Array)
 
 
 def array(name: str, value: Any, *shape: int | None) -> Array:
@@ -46,6 +47,29 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
         raise ValueError(f"{name} must be an integer {span}, not {value!r}")
     return int(value)
+
+
+def indices(name: str, value: Any, count: int, size: int) -> Array:
+    """`count` alternatives out of `size`, as floats."""
+    result = array(name, value, count)
+    if np.asarray(value).dtype.kind not in "iu" or result.min() < 0 or result.max() >= size:
+        raise ValueError(f"{name} must be an integer from 0 to {size - 1} in every row")
+    return result
+
+
+def small(value: Numbers, largest: float) -> Numbers:
+    if (abs(value) if isinstance(value, float) else max(value.max(), -value.min())) > largest:
+        raise ValueError("the observation is too large: the estimate would overflow")
+    return value
+
+
+def vector(name: str, value: Any, length: int, largest: float) -> list[float]:
+    """A `small` array as a list. The usual kind, of moderate floats, passes without the slower checks."""
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.shape == (length,):
+        numbers = value.tolist()
+        if math.hypot(*numbers) <= largest:
+            return numbers
+    return small(array(name, value, length), largest).tolist()
 
 
 def mask(name: str, value: Any, *shape: int) -> Mask:

@@ -53,6 +53,23 @@ class Costs:
     def predict(cls, b: Array, x: Array) -> Array:
         return cls.link(x @ b.T)
 
+    @classmethod
+    def check_observable(cls, *observed: float) -> None:
+        low, high = cls.observable
+        for w in observed:
+            if not low <= w <= high:
+                raise ValueError(f"w must lie in [{low}, {high}] for {cls.kind} costs, not {w:g}")
+
+
+def check_costs(model: object, costs: object, size: int, dimension: int) -> None:
+    """Refuse a model that is no class of costs, and known costs that do not fit the problem."""
+    if not (isinstance(model, type) and issubclass(model, Costs)):
+        raise ValueError("model must be a class of costs, such as sdot.Linear. Give known costs as costs=")
+    if costs is not None and (not callable(costs) or isinstance(costs, type)):
+        raise ValueError("costs must be a model such as Linear(coefficients), or a function of x")
+    if isinstance(costs, Costs) and (len(costs.coefficients), costs.dimension) != (size, dimension):
+        raise ValueError(f"the costs must be for {size} alternatives and contexts of dimension {dimension}")
+
 
 class Linear(Costs):
     """c_k(x) = β_kᵀx, with `coefficients` β of shape (K, d)."""

@@ -99,9 +99,7 @@ class SemiMyopic(DualAscent):
     def observe(self, x: ArrayLike, k: int, w: float) -> None:
         """Step 3: learn from the noisy cost w of alternative k at x. The other estimates stay."""
         x, k, w = array("x", x, self.dimension), integer("k", k, 0, len(self.g) - 1), finite("w", w)
-        low, high = self.model.observable
-        if not low <= w <= high:
-            raise ValueError(f"w must lie in [{low}, {high}] for {self.model.kind} costs, not {w:g}")
+        self.model.check_observable(w)
         with np.errstate(over="ignore", invalid="ignore"):  # the estimator reports an overflow itself
             self.estimators[k].update(self.model.features(x), self.model.response(x, w), max(self.n, 1))
         self.coefficients[k] = self.estimators[k].b

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from sdot.arguments import Array, Mask, array, counts, finite, integer, is_empty, mask, proportions
-from sdot.costs import Costs, Linear, SquaredDistance
+from sdot import arguments as check
+from sdot.arguments import Array, Mask
+from sdot.costs import Costs, Linear, SquaredDistance, check_costs
 from sdot.self_tuning_costs import Belief, Regression
 from sdot.self_tuning_samples import KEPT, Draws, Reservoir
-from sdot.self_tuning_weights import shares_at, solve, spread, within_chance
+from sdot.self_tuning_weights import discount_chance, shares_at, solve, spread
 
 GROWTH = 0.1  #: of the number of arrivals in one epoch
 TEMPERATURE = 0.3  #: ε, in units of the costs' spread over √n
@@ -23,14 +24,12 @@ TAILS = 3  #: degrees of freedom of the Thompson noise. Mostly slight, it is now
 UNDECIDED = 16  #: kept contexts near a boundary, for each alternative, below which the solve cools no further
 TOLERANCE = 0.05  #: of the solve, in standard errors of a share
 LARGEST = 1e120  #: size of a number whose squares can still be summed
-TOO_LARGE = "the observation is too large: the estimate would overflow"
 
 
 class SelfTuning:
     """Thompson sampling, with dual weights solved on a sample of the contexts. **Not from the paper.**
 
-    It has no step size and no exploration schedule, and the units of costs and features do not matter. The rule is
-    refitted whenever the arrivals have grown by a tenth, in bounded memory. docs/self-tuning.md has the method.
+    It has nothing to tune, needs bounded memory, and ignores units. docs/self-tuning.md has the method.
 
     Call `select` once for each arrival, and `observe` when its cost comes in, which may be late or never. What is
     observed before the first `select` is a warm start. A call that raises ValueError leaves the state as it was.
@@ -59,14 +58,9 @@ class SelfTuning:
         costs: Callable[[Array], ArrayLike] | None = None,
         rng: Generator | int | None = None,
     ) -> None:
-        self.targets, self.dimension = proportions(targets), integer("dimension", dimension, 1)
+        self.targets, self.dimension = check.proportions(targets), check.integer("dimension", dimension, 1)
         size = len(self.targets)
-        if not (isinstance(model, type) and issubclass(model, Costs)):
-            raise ValueError("model must be a class of costs, such as sdot.Linear. Give known costs as costs=")
-        if costs is not None and (not callable(costs) or isinstance(costs, type)):
-            raise ValueError("costs must be a model such as Linear(coefficients), or a function of x")
-        if isinstance(costs, Costs) and (len(costs.coefficients), costs.dimension) != (size, self.dimension):
-            raise ValueError(f"the costs must be for {size} alternatives and contexts of dimension {self.dimension}")
+        check_costs(model, costs, size, self.dimension)
         self.model = model
         self.costs = costs
         self.n = 0
@@ -86,7 +80,6 @@ class SelfTuning:
         # With known costs, a context is kept as its costs.
         self._sample = Reservoir(self.dimension if costs is None else size, size, sampling)
         self._kept_deviates = self._thompson.take(KEPT).T  # the same in every solve
-        self._kept_costs: Array = np.empty((size, 0))
 
         self._epoch_end = 0
         self._chosen = np.zeros(size)  # in this epoch
@@ -108,10 +101,10 @@ class SelfTuning:
 
         The horizon is by default the sum of the capacities, which fills every place. A shorter one leaves spare room.
         """
-        places = counts("capacities", capacities)
+        places = check.counts("capacities", capacities)
         total = int(places.sum())
         policy = cls(np.full(len(places), 1 / len(places)), dimension, model, costs, rng)
-        policy.horizon = total if horizon is None else integer("horizon", horizon, 1)
+        policy.horizon = total if horizon is None else check.integer("horizon", horizon, 1)
         if policy.horizon > total:
             raise ValueError(f"the horizon of {horizon:,} arrivals is more than the {total:,} places")
         policy.targets = places / total
@@ -125,14 +118,15 @@ class SelfTuning:
 
     def select(self, x: ArrayLike, eligible: ArrayLike | None = None) -> int:
         """The alternative for one context x, shape (d,). `eligible`, K booleans, marks those that it may have."""
-        context = np.array(self._context(x))
-        allowed = None if eligible is None else mask("eligible", eligible, len(self.g))[None]
+        context = np.array(check.vector("x", x, self.dimension, self._largest))
+        allowed = None if eligible is None else check.mask("eligible", eligible, len(self.g))[None]
         is_refused = allowed is not None and not np.count_nonzero(self._places[allowed[0]])
-        if self.n >= self._epoch_end or is_refused:
+        if self.n >= self._epoch_end or not self._temperature or is_refused:
             return int(self._select(context[None], allowed)[0])
         # Within an epoch: what `_select` does, in the fewest calls to NumPy.
-        inputs = context if self.costs is None else self._inputs(context[None])[0]
-        scores = self._scores(inputs, self._thompson.take(1)[0], self._ties.take(1)[0])
+        inputs = context if self._belief else self._inputs(context[None])[0]
+        costs = self._belief.draw_one(context, self._thompson.take(1)[0]) if self._belief else inputs
+        scores = costs - self.g + self._temperature * self._ties.take(1)[0]
         k = int(scores.argmin())
         if not self._places[k] or (allowed is not None and not allowed[0, k]):
             k = int(self._least(scores[None], allowed)[0])
@@ -149,48 +143,29 @@ class SelfTuning:
 
         `eligible` has shape (N, K). If any row is refused, the whole batch is.
         """
-        if is_empty(X):
+        if check.is_empty(X):
             return np.empty(0, np.intp)
-        X = array("X", X, None, self.dimension)
-        return self._select(X, None if eligible is None else mask("eligible", eligible, len(X), len(self.g)))
+        X = check.array("X", X, None, self.dimension)
+        return self._select(X, None if eligible is None else check.mask("eligible", eligible, len(X), len(self.g)))
 
     def observe(self, x: ArrayLike, k: int, w: float) -> None:
         """Learn from the noisy cost w of alternative k at the context x."""
-        context, k, w = self._context(x), integer("k", k, 0, len(self.g) - 1), finite("w", w)
-        self._observe(np.array([[k, *context, w]]), w, w)
+        context = check.vector("x", x, self.dimension, self._largest)
+        k, w = check.integer("k", k, 0, len(self.g) - 1), check.finite("w", w)
+        self.model.check_observable(w)
+        self._observe(np.array([[k, *context, check.small(w, self._largest)]]))
 
     def observe_many(self, X: ArrayLike, k: ArrayLike, w: ArrayLike) -> None:
         """Learn from the rows of X, shape (N, d), with their alternatives k and noisy costs w, each of shape (N,)."""
-        if all(map(is_empty, (X, k, w))):
+        if all(map(check.is_empty, (X, k, w))):
             return
-        X = array("X", X, None, self.dimension)
-        choices, w = array("k", k, len(X)), array("w", w, len(X))
-        if np.asarray(k).dtype.kind not in "iu" or choices.min() < 0 or choices.max() >= len(self.g):
-            raise ValueError(f"k must be an integer from 0 to {len(self.g) - 1} in every row")
-        self._observe(np.column_stack([choices, self._not_too_large(X), w]), w.min(), w.max())
+        X = check.array("X", X, None, self.dimension)
+        k, w = check.indices("k", k, len(X), len(self.g)), check.array("w", w, len(X))
+        self.model.check_observable(w.min(), w.max())
+        self._observe(check.small(np.column_stack([k, X, w]), self._largest))
 
-    def _context(self, x: ArrayLike) -> list[float]:
-        """The checked context. The usual kind, an array of moderate floats, passes without the slower checks."""
-        if type(x) is np.ndarray and x.dtype == np.float64 and x.shape == (self.dimension,):
-            values = x.tolist()
-            if math.hypot(*values) <= self._largest:
-                return values
-        return self._not_too_large(array("x", x, self.dimension)).tolist()
-
-    def _not_too_large(self, values: Array) -> Array:
-        if max(values.max(), -values.min()) > self._largest:
-            raise ValueError(TOO_LARGE)
-        return values
-
-    def _observe(self, rows: Array, least: float, greatest: float) -> None:
-        """Take rows (k, x, w), whose w run from `least` to `greatest`."""
-        low, high = self.model.observable
-        if least < low or greatest > high:
-            w = least if least < low else greatest
-            raise ValueError(f"w must lie in [{low}, {high}] for {self.model.kind} costs, not {w:g}")
-        if max(greatest, -least) > self._largest:
-            raise ValueError(TOO_LARGE)
-        if self.n == 0:
+    def _observe(self, rows: Array) -> None:
+        if self.n == 0:  # a warm start
             self._sample.offer(self._inputs(rows[:, 1:-1]))
         if self.costs is None:
             self._regression.add(rows)
@@ -201,10 +176,10 @@ class SelfTuning:
         """What the rule works from: the contexts, or their costs if these are known."""
         if isinstance(self.costs, Costs):
             with np.errstate(over="ignore", invalid="ignore"):
-                x = array("the costs of x", self.costs(x), len(x), len(self.g))
+                x = check.array("the costs of x", self.costs(x), len(x), len(self.g))
         elif self.costs is not None:
-            x = np.array([array("the costs of x", self.costs(row), len(self.g)) for row in x])
-        return self._not_too_large(x)
+            x = np.array([check.array("the costs of x", self.costs(row), len(self.g)) for row in x])
+        return check.small(x, self._largest)
 
     def _select(self, x: Array, eligible: Mask | None) -> NDArray[np.intp]:
         if self.n + len(x) > self.horizon:
@@ -223,8 +198,8 @@ class SelfTuning:
         """Choose for the rows, an epoch at a time. An epoch ends early when an alternative fills."""
         deviates, ties = self._thompson.take(len(inputs)), self._ties.take(len(inputs))
         choices = np.empty(len(inputs), np.intp)
-        first = 0
-        while first < len(inputs):
+        start = self.n
+        while (first := self.n - start) < len(inputs):
             if self.n >= self._epoch_end:
                 self._start_epoch()
             rows = slice(first, first + self._epoch_end - self.n)
@@ -245,13 +220,12 @@ class SelfTuning:
             self._chosen += taken
             self._places -= taken
             self.n += len(part)
-            first += len(part)
         return choices
 
     def _scores(self, inputs: Array, deviates: Array, ties: Array) -> Array:
         if not self._temperature:
             return ties - np.log(self._shares.clip(1e-300))
-        costs = self._belief.draw(inputs, deviates) if self._belief else inputs
+        costs = self._belief.draw(inputs, deviates.T).T if self._belief else inputs
         return costs - self.g + self._temperature * ties
 
     def _least(self, scores: Array, eligible: Mask | None) -> NDArray[np.intp]:
@@ -262,14 +236,14 @@ class SelfTuning:
         return np.where(allowed.any(1), np.where(allowed, np.fmin(scores, 1e300), np.inf).argmin(1), -1)
 
     def _start_epoch(self) -> None:
-        replaced = self._sample.update()
+        self._sample.update()
         left = self.horizon - self.n
         # Places beyond twice the arrivals left bind no more than that many would.
         aim = self.targets if left == math.inf else np.minimum(self._places / left, 2)
         bias, coolest = np.zeros(len(aim)), 0.0
-        if self._temperature and self._kept_costs.shape[1] == KEPT:
-            bias, coolest = self._bias_of_kept(replaced)
-        else:
+        if self._temperature and self._sample.seen > KEPT:
+            bias, coolest = self._bias_of_kept()
+        else:  # the weights will know no more than the kept contexts do
             self._sample.forget_unkept()
         self._chosen[:] = 0
         self._shares = aim
@@ -283,38 +257,33 @@ class SelfTuning:
     def _solve(self, aim: Array, bias: Array, coolest: float) -> None:
         """Find the weights at which the arrivals get the shares `aim`, if the kept contexts' are less by `bias`."""
         seen, has_room = self._sample.seen, aim > 0
-        self._kept_costs = self._costs_of_kept(slice(min(seen, KEPT)))
-        self._temperature = TEMPERATURE * spread(self._kept_costs[has_room]) / math.sqrt(seen)
+        costs, barred = self._kept()
+        self._temperature = TEMPERATURE * spread(costs[has_room]) / math.sqrt(seen)
         if not self._temperature:
             return
         self._solved_at = max(self._temperature, coolest)
-        g = np.zeros(len(aim))
-        if seen >= KEPT or not within_chance(self._shares_of_kept(g)[0][has_room], aim[has_room], seen):
-            kept_aim = np.maximum(aim - bias, aim / 100)[has_room]
-            kept_aim *= aim.sum() / kept_aim.sum()
-            tolerance = TOLERANCE * np.sqrt(kept_aim.clip(max=1) / min(seen, self.horizon - self.n))
-            costs, barred = self._kept_costs[has_room], self._sample.barred[has_room, :seen]
-            g[has_room] = solve(costs, kept_aim, self.g[has_room], self._solved_at, tolerance, barred)
-        self.g = g
-        if seen >= KEPT:
-            self._shares = self._shares_of_kept(g)[0] + bias
+        kept_aim, start = np.maximum(aim - bias, aim / 100)[has_room], self.g[has_room]
+        kept_aim *= aim.sum() / kept_aim.sum()
+        tolerance = TOLERANCE * np.sqrt(kept_aim.clip(max=1) / min(seen, self.horizon - self.n))
+        self.g = np.zeros(len(aim))
+        if seen < KEPT:
+            unweighted = shares_at(costs, barred, self.g, self._solved_at)[0]
+            kept_aim, start = discount_chance(kept_aim, start, unweighted[has_room], seen)
+        self.g[has_room] = solve(costs[has_room], barred[has_room], kept_aim, start, self._solved_at, tolerance)
+        self._shares = shares_at(costs, barred, self.g, self._solved_at)[0] + bias
 
-    def _costs_of_kept(self, slots: slice | NDArray[np.intp]) -> Array:
+    def _kept(self) -> tuple[Array, Mask]:
+        """The kept contexts' costs under this epoch's rule, and what they are barred from, each of shape (K, N)."""
+        slots = slice(self._sample.seen)
         inputs = self._sample.rows[slots]
-        return (self._belief.draw(inputs, self._kept_deviates.T[slots]) if self._belief else inputs).T.copy()
-
-    def _shares_of_kept(self, g: Array) -> tuple[Array, Array]:
+        costs = self._belief.draw(inputs, self._kept_deviates[:, slots]) if self._belief else inputs.T.copy()
         was_full = self._places + self._chosen == 0  # when the epoch began
-        barred = self._sample.barred[:, : self._kept_costs.shape[1]] | was_full[:, None]
-        return shares_at(self._kept_costs, g, self._solved_at, barred)
+        return costs, self._sample.barred[:, slots] | was_full[:, None]
 
-    def _bias_of_kept(self, replaced: NDArray[np.intp]) -> tuple[Array, float]:
-        """How far the arrivals' shares are from the kept contexts', after the paper's step with α = 1 on the former.
-
-        Also the least temperature at which the kept are still dense enough to show how the shares move with g.
-        """
-        self._kept_costs[:, replaced] = self._costs_of_kept(replaced)
-        kept, curvature = self._shares_of_kept(self.g)
+    def _bias_of_kept(self) -> tuple[Array, float]:
+        """How far the arrivals' shares are from the kept contexts', and the least temperature that suits the kept."""
+        kept, curvature = shares_at(*self._kept(), self.g, self._solved_at)
+        # The paper's step with α = 1, taken on the shares.
         shares = self._shares + (self._chosen - self._chosen.sum() * self._shares) / self._sample.seen
         undecided, enough = KEPT * curvature.trace(), UNDECIDED * len(shares)
         return shares - kept, self._solved_at * enough / max(undecided, enough)

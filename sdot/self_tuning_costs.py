@@ -29,36 +29,39 @@ class Belief:
     noise: float
 
     def draw(self, x: Array, deviates: Array) -> Array:
-        """Costs (..., K) at x (..., d), each `deviates` standard errors from its estimate, up to a common term."""
+        """Costs (K, N) at the rows of x, each `deviates` standard errors from its estimate, up to a common term."""
         rows = max(128, 2**17 // self.mean.size)  # so that the products stay in the processor's cache
-        if x.ndim > 1 and len(x) > rows:
-            return np.vstack([self.draw(x[i : i + rows], deviates[i : i + rows]) for i in range(0, len(x), rows)])
-        features = np.empty((*x.shape[:-1], len(self.centre) + 1))
-        features[..., 0] = 1
-        features[..., 1:] = np.minimum(np.maximum((x - self.centre) * self.scaling, -LARGEST_FEATURE), LARGEST_FEATURE)
-        spans = features.astype(np.float32).dot(self._roots).reshape(*deviates.shape, -1)
-        errors = self.noise * deviates * np.sqrt(np.vecdot(spans, spans))
+        if len(x) > rows:
+            return np.hstack([self.draw(x[i : i + rows], deviates[:, i : i + rows]) for i in range(0, len(x), rows)])
+        features = np.ones((self.mean.shape[1], len(x)))
+        features[1:] = (x.T.copy() - self.centre[:, None]) * self.scaling[:, None]
+        features.clip(-LARGEST_FEATURE, LARGEST_FEATURE, out=features)
+        spans = self.root @ features.astype(np.float32)
+        errors = self.noise * deviates * np.sqrt(np.einsum("kin,kin->kn", spans, spans))
+        return self._costs(self.mean @ features + errors, x)
+
+    def draw_one(self, x: Array, deviates: Array) -> Array:
+        """`draw` for one context (d,), in the fewest calls to NumPy."""
+        features = np.empty(len(x) + 1)
+        features[0], features[1:] = 1, x - self.centre
+        mean, roots = self._unscaled
+        spans = roots.dot(features).reshape(mean.shape)
+        return self._costs(mean.dot(features) + deviates * np.sqrt(np.vecdot(spans, spans)), x)
+
+    @cached_property
+    def _unscaled(self) -> tuple[Array, Array]:
+        scaling = np.append(1, self.scaling)
+        return self.mean * scaling, np.concatenate(self.root) * scaling * self.noise
+
+    def _costs(self, predictor: Array, x: Array) -> Array:
         if issubclass(self.model, Distance):
-            offsets = (x - self.origin)[..., None, :] - self._sites
-            return np.sqrt(np.maximum(np.vecdot(offsets, offsets) + errors, 0))
-        predictor = features.dot(self.mean.T) + errors
+            offsets = x - self.origin
+            return np.sqrt(np.maximum(predictor + np.vecdot(offsets, offsets), 0))
         return predictor if self.model.link is Costs.link else self.model.link(np.minimum(predictor, LARGEST_PREDICTOR))
-
-    @cached_property
-    def _roots(self) -> Array:
-        return np.concatenate(self.root).T.copy()
-
-    @cached_property
-    def _sites(self) -> Array:
-        """From the origin. The slopes of a squared distance are −2 times its site."""
-        return -self.mean[:, 1:] * self.scaling / 2
 
 
 class Posterior:
-    """Of coefficients that are a part shared by all alternatives plus a part of their own, for noise of variance 1.
-
-    The `prior` variances have a row for each part, shared and own, and a column for the intercept and for the slopes.
-    """
+    """Of coefficients that are a part shared by all alternatives plus a part of their own, for noise of variance 1."""
 
     def __init__(self, gram: Array, moment: Array, prior: Array) -> None:
         identity = np.eye(moment.shape[1])
@@ -100,7 +103,7 @@ class Regression:
         self.gram = np.zeros((size, dimension + 1, dimension + 1))
         self.moment = np.zeros((size, dimension + 1))
         self.coefficients = np.zeros((size, dimension + 1))  # of (1, x − origin): where a link's next fit starts
-        self.prior: Array = np.ones((2, 2))
+        self.prior: Array = np.ones((2, 2))  # variances over the noise's: (shared, own) by (intercept, slope)
 
     def add(self, rows: Array) -> None:
         """Take rows (k, x, w)."""
@@ -121,6 +124,9 @@ class Regression:
         basis = np.diag(np.append(1, scaling))
         basis[1:, 0] = -scaling * centre[1:-1]
         mean, root, noise = self._fit_link(basis) if self.has_link else self._fit_line(basis, centre[-1], variance[-1])
+        if issubclass(self.model, Distance):  # the fitted intercept holds the noise's variance: use the site's own
+            sites = -mean[:, 1:] * scaling / 2
+            mean[:, 0] = np.vecdot(sites, sites - 2 * centre[1:-1])
         return Belief(self.model, self.origin, self.origin + centre[1:-1], scaling, mean, root.astype("f4"), noise)
 
     def _sort_waiting(self) -> None:

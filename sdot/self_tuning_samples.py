@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from sdot.arguments import Array, Mask
 
@@ -35,7 +34,6 @@ class Reservoir:
         self.rng = rng
         self.rows = np.zeros((KEPT, width))
         self.barred = np.zeros((size, KEPT), bool)
-        self.replaced = np.zeros(KEPT, bool)
         self.seen = 0
         self.waiting: list[Array] = []
         self.waiting_rows = 0
@@ -47,31 +45,23 @@ class Reservoir:
         self.waiting.append(rows)
         self.waiting_rows += len(rows)
         if self.waiting_rows >= 1024:
-            self._admit()
+            self.update()
 
-    def update(self) -> NDArray[np.intp]:
-        """Bring `rows` and `seen` up to date, and return the slots that changed since the last update."""
-        if self.waiting:
-            self._admit()
-        slots = np.flatnonzero(self.replaced)
-        self.replaced[:] = False
-        return slots
-
-    def forget_unkept(self) -> None:
-        """Count only the rows that are kept, for when nothing was learnt from the others."""
-        self.seen = min(self.seen, KEPT)
-
-    def _admit(self) -> None:
+    def update(self) -> None:
+        """Bring `rows`, `barred` and `seen` up to date."""
+        if not self.waiting:
+            return
         rows = np.concatenate(self.waiting)
-        eligible = np.ones((len(rows), len(self.barred)), bool)
-        for first, part in self.waiting_eligible:
-            eligible[first : first + len(part)] = part
+        barred = np.zeros((len(rows), len(self.barred)), bool)
+        for first, eligible in self.waiting_eligible:
+            barred[first : first + len(eligible)] = ~eligible
         index = self.seen + np.arange(len(rows))
         slots = np.where(index < KEPT, index, (self.rng.random(len(rows)) * (index + 1)).astype(np.intp))
         admitted = np.flatnonzero(slots < KEPT)
-        slots = slots[admitted]
-        self.rows[slots] = rows[admitted]
-        self.barred[:, slots] = ~eligible[admitted].T
-        self.replaced[slots] = True
+        self.rows[slots[admitted]] = rows[admitted]
+        self.barred[:, slots[admitted]] = barred[admitted].T
         self.seen += len(rows)
         self.waiting, self.waiting_eligible, self.waiting_rows = [], [], 0
+
+    def forget_unkept(self) -> None:
+        self.seen = min(self.seen, KEPT)

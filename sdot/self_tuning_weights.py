@@ -3,17 +3,15 @@
 import math
 
 import numpy as np
-from scipy.special import chdtrc
 
 from sdot.arguments import Array, Mask
 
 MOST_PASSES = 24  #: of Newton's method over the sample
 COOLING = 4.0  #: the ratio of one temperature to the next
-SIGNIFICANCE = 0.05  #: of the test that weights are needed at all
-# These three are in temperatures.
-DECIDED = 14.0  #: a lead that leaves the other alternatives no chance worth counting
-FIRST_RADIUS = 16.0  #: of the trust region
-USUAL_MOVE = 40.0  #: of g in one epoch
+CHANCE = 3.0  #: Pearson's χ² for each degree of freedom, up to which a miss of the shares is put down to chance
+DECIDED = 14.0  #: a lead, in temperatures, that leaves the other alternatives no chance worth counting
+FIRST_RADIUS = 16.0  #: of the trust region, in temperatures
+USUAL_MOVE = 40.0  #: of g in one epoch, in temperatures
 
 
 def spread(costs: Array) -> float:
@@ -60,21 +58,22 @@ class SmoothDual:
         return value, shares + self.settled, np.diag(shares) - (chances * self.mass) @ chances.T
 
 
-def shares_at(costs: Array, g: Array, temperature: float, barred: Mask) -> tuple[Array, Array]:
+def shares_at(costs: Array, barred: Mask, g: Array, temperature: float) -> tuple[Array, Array]:
     """The softmin's shares if no `barred` pair is chosen, and their derivatives by g/temperature."""
     if barred.any():
         costs = np.where(barred, costs.max() + np.ptp(g) + 2 * DECIDED * temperature, costs)
     return SmoothDual(costs, g, temperature).at(np.zeros(len(g)))[1:]
 
 
-def within_chance(shares: Array, aim: Array, count: int) -> bool:
-    """Whether Pearson's test finds the shares of `count` contexts no further from the aim than chance puts them."""
-    slack = (aim - shares).clip(1e-12)
-    filled = shares + (aim.sum() - 1) * slack / slack.sum()  # spare room may stay empty
-    return bool(chdtrc(len(aim) - 1, count * ((filled - aim) ** 2 / aim).sum()) > SIGNIFICANCE)
+def discount_chance(aim: Array, g: Array, unweighted: Array, count: int) -> tuple[Array, Array]:
+    """Shrink the aim toward the shares that `count` contexts have without weights, and g toward 0, as Stein would."""
+    slack = (aim - unweighted).clip(1e-12)
+    miss = aim - unweighted - (aim.sum() - 1) * slack / slack.sum()  # spare room may stay empty
+    shrinkage = max(count * (miss**2 / aim).sum() / (CHANCE * (len(aim) - 1)), 1) ** -2
+    return aim - shrinkage * miss, (1 - shrinkage) * g
 
 
-def solve(costs: Array, aim: Array, start: Array, temperature: float, tolerance: Array, barred: Mask) -> Array:
+def solve(costs: Array, barred: Mask, aim: Array, start: Array, temperature: float, tolerance: Array) -> Array:
     """The g, summing to 0, at which the softmin of (costs − g)/temperature has the shares `aim` ± `tolerance`.
 
     What the aim has over 1 is spare room. A `barred` pair costs more than a chain of swaps could save, but not
@@ -96,7 +95,7 @@ def solve(costs: Array, aim: Array, start: Array, temperature: float, tolerance:
             return g - g.mean()
     # The start was far off, so come down from a temperature at which the problem is smooth.
     g = np.median(costs - costs.mean(0), axis=1)
-    hottest = max(spread(costs), penalty, np.ptp(g) if spare > 1e-9 else 0, temperature)
+    hottest = max(spread(costs), penalty, np.ptp(g), temperature)
     for stage in range(math.ceil(math.log(hottest / temperature, COOLING)), -1, -1):
         g, _ = attempt(g, temperature * COOLING**stage, math.inf)
     return g - g.mean()

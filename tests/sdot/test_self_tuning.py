@@ -312,7 +312,9 @@ def test_bad_settings_are_refused(options, message):
 def test_the_solve_meets_its_aim_from_any_start(seed, size, count, temperature):
     rng = np.random.default_rng(seed)
     costs, aim = rng.standard_normal((size, count)), rng.dirichlet(np.full(size, 3))
-    g = solve(costs, aim, 100 * rng.standard_normal(size), temperature, np.full(size, 1e-4), costs == np.inf)
+    g = solve(
+        costs, np.zeros(costs.shape, bool), aim, 100 * rng.standard_normal(size), temperature, np.full(size, 1e-4)
+    )
     assert softmax((g[:, None] - costs) / temperature, axis=0).mean(1) == pytest.approx(aim, abs=1.1e-4)
 
 
@@ -322,7 +324,7 @@ def test_the_regression_has_the_estimates_and_standard_errors_of_least_squares()
     for rows in np.array_split(np.column_stack([k, x, w[np.arange(len(x)), k]]), 7):
         regression.add(rows)
     belief, design, point = regression.fit(), np.column_stack([np.ones(len(x)), x]), np.append(1, at)
-    middle, above = (belief.draw(at, np.full((1, 2), normal))[0] for normal in (0, 1))
+    middle, above = (belief.draw(at, np.full((2, 1), normal))[:, 0] for normal in (0, 1))
     fits = [point @ np.linalg.lstsq(design[k == j], w[k == j, j])[0] for j in (0, 1)]
     errors = [0.3 * np.sqrt(point @ np.linalg.solve(design[k == j].T @ design[k == j], point)) for j in (0, 1)]
     assert np.diff(middle) == pytest.approx(np.diff(fits), rel=1e-3)
