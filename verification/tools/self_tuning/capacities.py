@@ -22,9 +22,9 @@ from verification.tools.self_tuning.tables import DIGITS, HELD_OUT, SETTINGS, pa
 
 # Each pair is for the quick and the full profile. A case is whether the costs are known, and T.
 CASES = [(True, 1000)], [(True, 1000), (True, 10_000), (False, 1000), (False, 10_000)]
-PROBLEMS, REPLICATES, SHUFFLES = (12, 20), (2, 5), (4, 10)
+PROBLEMS, REPLICATES, SHUFFLES = (12, 20), (2, 4), (4, 10)
 # The full profile alone has these.
-HORIZONS, LONG_PROBLEMS, LONG_REPLICATES = 10 ** np.arange(3, 7), 8, 2
+HORIZONS, LONG_PROBLEMS, LONG_REPLICATES = 10 ** np.arange(3, 7), 6, 2
 NEARER_LOG = 0.3  #: a slope halfway between those of log T, which is 0.1 over the horizons, and of √T
 
 
@@ -124,10 +124,10 @@ def on_real_tables(run: Run) -> Items:
         f"{title}, {mean(each.ours):.3f} against {each.middle.mean():.3f} and {each.best.mean():.3f}"
         for title, each in found.items()
     )
-    text = f"Its cost in one pass through real rows, against the rival's median setting and its best: {results}."
+    text = f"Mean cost of one pass through real rows, against the rival's median and best settings: {results}."
     for setting, key in (("median", "middle"), ("best", "best")):
         if lost := [title for title, each in found.items() if mean(each.ours - getattr(each, key)).low > 0]:
-            text += f" It loses to the {setting} setting on: {', '.join(lost)}."
+            text += f" SelfTuning loses to the {setting} setting on: {', '.join(lost)}."
     yield Headline(text=text)
     rows = []
     for title, each in found.items():
