@@ -91,7 +91,7 @@ def test_the_studys_truths_against_their_closed_forms(kind, over_past):
 
 @pytest.mark.slow
 def test_the_study_fails_with_a_flattered_gain_and_deaf_checks(monkeypatch):
-    def flattered(self, scores, shortfall=0):
+    def flattered(self, scores, shortfall=0, widening=1):
         return Interval.student(abs(scores.mean()) + 0.1, 0.005, 100)
 
     monkeypatch.setattr(gain.Scorer, "mean", flattered)

@@ -75,7 +75,7 @@ def _flexible(fit: Fit, judge: Judge, scorer: Scorer, linear: Scores) -> Flexibl
     if not judge.bends:
         return None
     scores = scorer.scores(flexible_model(judge))
-    gain, lead = scorer.mean(scores.over_random, scores.shortfall), scorer.mean(scores.over_random - linear.over_random)
+    gain, lead = scorer.gains(scores)[0], scorer.mean(scores.over_random - linear.over_random)
     if gain.low <= 0 or lead.value < max(3 * lead.error, gain.value / 10):
         return None
     features = [fit.features[j] for j in judge.bent_features(fit.shuffled[:MOST_ROWS])]
@@ -110,7 +110,7 @@ def weigh(fit: Fit) -> Worth:
 def _with_gains(worth: Worth, fit: Fit, judge: Judge, chances: np.ndarray) -> Worth:
     scorer = Scorer(fit, judge, chances)
     scores = scorer.scores(papers_model(fit))
-    gain, over_past = (scorer.mean(each, scores.shortfall) for each in (scores.over_random, scores.over_past))
+    gain, over_past = scorer.gains(scores)
     flexible = _flexible(fit, judge, scorer, scores)
     # A code for a gap is harmless only if a gain shows in spite of it, and no greater one hides behind it.
     is_harmless = gain.low > 0 and not flexible

@@ -55,6 +55,7 @@ class Scores:
     over_random: Array
     over_past: Array
     shortfall: float  #: about how much more the best rule would save than those that were judged
+    least_error: float  #: of the gain over random assignment, were every alternative as noisy as all of them together
 
 
 class Scorer:
@@ -63,13 +64,14 @@ class Scorer:
         for part in range(PARTS):
             rows = np.flatnonzero(fit.parts == part)
             self.expected[:, rows] = judge.costs(judge.held_out[part], rows)
-        self.corrections = (fit.costs - self.expected[fit.choices, np.arange(fit.rows)]) / chances
+        self.residuals = fit.costs - self.expected[fit.choices, np.arange(fit.rows)]
+        self.corrections = self.residuals / chances
         self.judged = np.flatnonzero(fit.parts > 0)
 
     def scores(self, learn: Learner) -> Scores:
         """Costs count less the rule's weights. That changes no gain, and takes out the noise of who got what."""
         fit, targets = self.fit, self.fit.targets
-        over_random, over_past, losses = np.zeros((3, fit.rows))
+        over_random, over_past, losses, variances = np.zeros((4, fit.rows))
         final = learn(PARTS, np.arange(fit.rows))
         best, best_weights = best_rule(final, targets)
         for part in range(1, PARTS):
@@ -83,15 +85,25 @@ class Scorer:
             over_random[rows] = targets @ guesses - under_rule
             over_past[rows] = fit.costs[rows] - past_weights - under_rule
             losses[rows] = ((rule - best[:, rows]) * (final[:, rows] - best_weights[:, None])).sum(0)
+            variances[rows] = 1 / fit.shares @ (targets[:, None] - rule) ** 2 * self.residuals[rows] ** 2
         # A rule from m rows falls short of the best by c/m, and of the rule from all n rows by c/m − c/n.
         shortfall = max(0, losses[self.judged].mean()) / (1 - 1 / np.mean(PARTS / np.arange(1, PARTS)))
-        return Scores(over_random[self.judged], over_past[self.judged], float(shortfall))
+        least_error = np.sqrt(variances.sum()) / len(self.judged)
+        return Scores(over_random[self.judged], over_past[self.judged], float(shortfall), float(least_error))
 
-    def mean(self, scores: Array, shortfall: float = 0) -> Interval:
+    def gains(self, scores: Scores) -> tuple[Interval, Interval]:
+        """Over random assignment and over the past. A small alternative may have missed its extreme costs by luck."""
+        widening = max(1, scores.least_error / (self.mean(scores.over_random).error or np.inf))
+        return (
+            self.mean(scores.over_random, scores.shortfall, widening),
+            self.mean(scores.over_past, scores.shortfall, widening),
+        )
+
+    def mean(self, scores: Array, shortfall: float = 0, widening: float = 1) -> Interval:
         """With the errors summed by block, and Satterthwaite's degrees of freedom. Only the top has the shortfall."""
         blocks, value = np.unique(self.fit.blocks[self.judged], return_inverse=True)[1], scores.mean()
         sums = np.bincount(blocks, scores - value)
-        error = np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(scores)
+        error = widening * np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(scores)
         found = Interval.student(value, error, min(len(sums), 1 + int(2 * effective_count(sums))))
         most = np.ptp(self.fit.costs)
         value, low, high = np.clip([found.value, found.low, found.high + shortfall], -most, most).tolist()

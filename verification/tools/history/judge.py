@@ -16,7 +16,7 @@ MOST_ROWS, MOST_SPLINES, MOST_FACTORS = 100_000, 80, 10
 CHUNK = 2**14  #: rows whose terms are held at one time
 NONE = 1e12  #: a penalty that leaves a term out
 #: In rows, the simplest first: on the shared curves, on an alternative's own slopes, and on its own curves.
-PENALTIES = [(NONE, NONE, NONE), (NONE, 1, NONE), (1, NONE, NONE), (1, 1, NONE), (100, 1, 100), (1, 1, 1)]
+PENALTIES = [(NONE, NONE, NONE), (NONE, 1, NONE), (0.1, NONE, NONE), (0.1, 1, NONE), (30, 1, 100), (0.1, 1, 3)]
 
 
 class Basis:
@@ -29,8 +29,8 @@ class Basis:
         self.mean, self.spread = sample[:, self.varying].mean(0), sample[:, self.varying].std(0)
         z = (sample[:, self.varying] - self.mean) / self.spread
         graded = [j for j, feature in enumerate(z.T) if len(np.unique(feature)) > 2]
-        count = min(round(1.3 * len(z) ** 0.25), MOST_SPLINES // max(1, len(graded)))
-        levels = np.linspace(0.002, 0.998, count)
+        count = min(round(1.5 * len(z) ** 0.25), MOST_SPLINES // max(1, len(graded)))
+        levels = 0.5 - 0.499 * np.cos(np.linspace(0, np.pi, count))  # closer in the tails, where rows are far apart
         self.knots = {j: np.unique(np.quantile(z[:, j], levels)) for j in graded if count > 2}
         costs = fit.costs[fit.shuffled[:MOST_ROWS]]
         factors = np.argsort(-np.abs((costs - costs.mean()) @ z))[:MOST_FACTORS]
