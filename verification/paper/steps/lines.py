@@ -17,6 +17,7 @@ from verification.paper.steps.solver import follows
 
 Answer = tuple[bool | None, str]  #: whether it holds, and any detail
 SIGNS = {"≤": sp.Le, "<": sp.Lt, "≥": sp.Ge, ">": sp.Gt, "=": sp.Eq}
+SPELLING = {"**": "^", "*": "·", "-": "−", "sqrt": "√", "Min": "min", "Max": "max", "&": "and", ") | (": ") or ("}
 CASES = (18, 150)  #: for a tested line, in the quick and the full profile
 
 
@@ -67,16 +68,7 @@ class _Printer(sp.StrPrinter):
 
 def _text(term: Any) -> str:
     text = term if isinstance(term, str) else _Printer().doprint(term)
-    for code, sign in {
-        "**": "^",
-        "*": "·",
-        " - ": " − ",
-        "sqrt": "√",
-        "Min": "min",
-        "Max": "max",
-        "&": "and",
-        ") | (": ") or (",
-    }.items():
+    for code, sign in SPELLING.items():
         text = text.replace(code, sign)
     return text
 
