@@ -23,9 +23,9 @@ LANES = 32  #: the most replicates in a block
 CHUNK = 2048  #: the steps whose random numbers are drawn at once
 
 _SHARED_CODE = [Path(__file__).with_name(f"{name}.py") for name in ("compiled", "state", "scoring")]
-_OPTIONS = {"nogil": True, "error_model": "numpy"} | if_known(no_cfunc_wrapper=True)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | if_known(no_cfunc_wrapper=True)
 _INLINED = _OPTIONS | {"forceinline": True} | if_known(no_cpython_wrapper=True)
-_FAST = {"fastmath": {"contract", "reassoc"}}
+_FAST: dict[str, Any] = {"fastmath": {"contract", "reassoc"}}
 #: Counting the references to each slice would take half of a step. Code that does not count cannot allocate.
 UNCOUNTED = if_known(_nrt=False)
 _CONFIG: Any = numba.config

@@ -6,6 +6,3 @@ from verification.tools.race.contestants import at_random, self_tuning
 from verification.tools.race.naming import Named
 from verification.tools.race.racing import MEASURES, Contestant, IsolatedPolicy, race
 from verification.tools.race.workers import Workers
-
-Outcome = Runs
-Guest = IsolatedPolicy

@@ -71,7 +71,7 @@ def race(
         for block in blocks
     ]
     results = iter((compute or Compute()).run(simulations))
-    found = {}
+    found: dict[Name, Runs] = {}
     for names, blocks in plan:
         parts = [next(results) for _ in blocks]
         found |= {name: Runs.gather(n, problem.targets, parts, j) for j, name in enumerate(names)}

@@ -19,8 +19,8 @@ def play(
     run: Run, name: str, problem: sdot.Problem, g_star: Array, factory: Factory, n: ArrayLike, replicates: int
 ) -> Runs:
     """What `race` gives for one Python policy, but in processes: threads would share one core."""
-    with closing(IsolatedPolicy(problem, g_star, factory, run.seed, name, run.compute.jobs, time_limit=600)) as guest:
-        return guest.race(n, replicates)
+    with closing(IsolatedPolicy(problem, g_star, factory, run.seed, name, run.compute.jobs, time_limit=600)) as policy:
+        return policy.race(n, replicates)
 
 
 def median(values: Array) -> Interval:
