@@ -8,7 +8,7 @@ from verification.core.engine import arrivals, replicate
 from verification.core.oracle import Oracle
 from verification.core.problems.recorded import recorded_problem
 from verification.tools.inputs.problems.problem_file import load_problem
-from verification.tools.race import at_random, race, self_tuning
+from verification.tools.race import at_random, final_mean, race, self_tuning
 
 
 class Always:
@@ -41,14 +41,14 @@ def test_the_measures_of_a_fixed_choice_on_square():
     above, below = 1.5**3 / 24 + 0.5, 1.5**3 / 24
     expected = {"wrong": 23 / 32, "regret": above / (9 / 32 * above + 23 / 32 * below), "cost": 0}
     for measure, value in expected.items():
-        assert single.final(measure).value == pytest.approx(value, abs=4 * single.final(measure).error)
+        assert final_mean(single, measure).value == pytest.approx(value, abs=4 * final_mean(single, measure).error)
         np.testing.assert_array_equal(getattr(single, measure), getattr(batches, measure))
     np.testing.assert_allclose(single.share_miss, 23 / 32)
 
 
 def test_random_assignment_meets_the_shares_with_a_regret_of_one():
     random = race(load_problem("square"), [-0.25, 0.25], {"random": at_random}, [20_000], 8)["random"]
-    assert random.final("regret").value == pytest.approx(1, abs=4 * random.final("regret").error)
+    assert final_mean(random, "regret").value == pytest.approx(1, abs=4 * final_mean(random, "regret").error)
     np.testing.assert_allclose(random.shares.mean(0)[0], [9 / 32, 23 / 32], atol=0.005)
 
 

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from sdot.arguments import Array
 from verification.core.engine.compute import Arrays
-from verification.core.stats import Interval, mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,3 @@ class Runs:
     def selections(self) -> NDArray[np.int64]:
         """The counts at the end."""
         return self.counts[:, -1]
-
-    def final(self, measure: str) -> Interval:
-        """The mean over the replicates, at the last n."""
-        return mean(getattr(self, measure)[:, -1])

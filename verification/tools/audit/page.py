@@ -17,7 +17,7 @@ from verification.tools.audit import words
 from verification.tools.audit.examination import Audit
 from verification.tools.audit.forecast import Forecast, at_each_alpha
 from verification.tools.audit.limit_words import assumptions_and_limits
-from verification.tools.race import Runs
+from verification.tools.race import Runs, final_mean
 from verification.tools.tuning.trial import Trial
 
 LABELS = {"wrong": "wrong", "regret": "regret", "share_miss": "share miss"}
@@ -111,7 +111,7 @@ def sections(audit: Audit, with_limits: bool) -> Iterator[Section]:
 def _against_alpha(found: Forecast, raced: dict[float, Runs]) -> Plot:
     series = []
     for group, (measure, label) in enumerate(LABELS.items()):
-        points = estimates(label, list(raced), [runs.final(measure) for runs in raced.values()], group)
+        points = estimates(label, list(raced), [final_mean(runs, measure) for runs in raced.values()], group)
         series.append(points.model_copy(update={"style": "measured"}))
     given, best = found.as_given.problem.algorithm.alpha, found.best.problem.algorithm.alpha
     marks = {"advised" if found.advice else "as given": best}

@@ -17,7 +17,7 @@ from verification.core.stats.verdict import Verdict, weakest
 from verification.core.suite.entries import Items, Run, study
 from verification.core.theory import Prediction
 from verification.tools.audit.forecast import forecast
-from verification.tools.race import race
+from verification.tools.race import final_mean, race
 from verification.tools.rates import words
 from verification.tools.rates.measurement import Rates, measure_rates
 from verification.tools.tuning.search import best_in_hindsight
@@ -101,7 +101,7 @@ def measure(run: Run, index: int) -> Measured:
         family=family,
         forecasts=(audited.as_given.value("wrong"), audited.advised.value("wrong")),
         wrong=(given.value("wrong"), advised.value("wrong")),
-        best=raced[best].final("wrong").value if best else None,
+        best=final_mean(raced[best], "wrong").value if best else None,
         works=(given.works, works_tuned, works_tuned or bool(audited.centred and audited.centred.works)),
         works_later=Trial(problem, later).works,
         promises=[kept for pair in zip(trials, longer, strict=True) for kept in _promises(*pair)],

@@ -4,5 +4,5 @@ from verification.core.engine import Runs
 from verification.tools.race.calls import CheckedPolicy, Factory, Hang, PolicyError, Setting
 from verification.tools.race.contestants import at_random, self_tuning
 from verification.tools.race.naming import Named
-from verification.tools.race.racing import MEASURES, Contestant, IsolatedPolicy, race
+from verification.tools.race.racing import MEASURES, Contestant, IsolatedPolicy, final_mean, race
 from verification.tools.race.workers import Workers

@@ -15,6 +15,7 @@ from verification.core.engine.compute import Arrays
 from verification.core.engine.runs import Simulation
 from verification.core.engine.scoring import tie_width
 from verification.core.engine.state import block_size
+from verification.core.stats import Interval, mean
 from verification.tools.race.calls import Factory
 from verification.tools.race.naming import Named, loaded
 from verification.tools.race.python_policy import PythonPolicy
@@ -26,6 +27,11 @@ Contestant = sdot.Algorithm | Factory
 Name = TypeVar("Name", bound=Hashable)
 Capacities = Sequence[int] | None
 MOST_COEFFICIENTS = 2000  #: among a simulation's policies, which share the work of drawing but each hold a state
+
+
+def final_mean(runs: Runs, measure: str) -> Interval:
+    """The mean over the replicates, at the last n."""
+    return mean(getattr(runs, measure)[:, -1])
 
 
 def _plan(

@@ -14,7 +14,7 @@ from verification.core.problems.everyday import greedy_trap
 from verification.core.stats import binomial, fit_slope, mean
 from verification.core.suite.entries import Items, Run
 from verification.paper.violations.atlas import ATLAS
-from verification.tools.race import Runs, race, self_tuning
+from verification.tools.race import Runs, final_mean, race, self_tuning
 from verification.tools.self_tuning.rivals import play, standing
 
 TRAP_STEPS, TRAP_REPLICATES = 20_000, (24, 96)
@@ -43,7 +43,7 @@ def trap(run: Run) -> Items:
     yield Listing(
         title="The greedy trap",
         columns=["Policy", "Runs trapped", "Wrong choices"],
-        rows=[[label, str(trapped[label]), str(outcome.final("wrong"))] for label, outcome in outcomes.items()],
+        rows=[[label, str(trapped[label]), str(final_mean(outcome, "wrong"))] for label, outcome in outcomes.items()],
         note="A flag lowers both costs alike, so a rule that learns this of one alternative may never try the other "
         f"there. {replicates} runs of {TRAP_STEPS:,} arrivals, with 95% intervals. Algorithm 1 has centred features.",
     )
@@ -61,11 +61,11 @@ def atlas(run: Run) -> Items:
         rows.append(
             [
                 case.how,
-                str(ours.final("wrong")),
-                str(paper.final("wrong")),
+                str(final_mean(ours, "wrong")),
+                str(final_mean(paper, "wrong")),
                 standing(mean(ours.wrong[:, -1] - paper.wrong[:, -1])),
                 str(fit_slope(n, n * ours.wrong)),
-                str(ours.final("share_miss")),
+                str(final_mean(ours, "share_miss")),
             ]
         )
     yield Listing(

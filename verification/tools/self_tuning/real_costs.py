@@ -18,7 +18,7 @@ from verification.core.stats.verdict import decided
 from verification.core.suite.entries import Item, Items, Run, study
 from verification.tools.history import examine, real_costs
 from verification.tools.inputs.problems.problem_file import Stated, load
-from verification.tools.race import MEASURES, Contestant, Runs, at_random, race, self_tuning
+from verification.tools.race import MEASURES, Contestant, Runs, at_random, final_mean, race, self_tuning
 from verification.tools.self_tuning.tables import DIGITS
 from verification.tools.tuning.search import advise
 
@@ -66,7 +66,7 @@ def _race(run: Run, name: str, stated: Stated, oracle: Oracle) -> dict[str, Runs
 
 
 def _standings(title: str, outcomes: dict[str, Runs], note: str) -> Listing:
-    rows = [[name, *(str(outcome.final(m)) for m in ("cost", *MEASURES))] for name, outcome in outcomes.items()]
+    rows = [[name, *(str(final_mean(outcome, m)) for m in ("cost", *MEASURES))] for name, outcome in outcomes.items()]
     runs = f"Means over {STEPS:,} arrivals in {len(outcomes['random'].cost)} runs, with 95% intervals."
     runs += " The advice comes from a smaller search than audit's."
     columns = ["Policy", "Cost", "Wrong", "Regret", "Share miss"]
@@ -102,15 +102,16 @@ def _digits(run: Run) -> Iterator[Item]:
         summary=facts["summary"][0],
     )
     for name, outcome in (("Algorithm 1", paper), ("the self-tuning policy", tuned)):
-        cost = outcome.final("cost")
+        cost = final_mean(outcome, "cost")
         yield in_band(f"Digits: {name} costs under half of random", "Its cost", cost, -math.inf, random / 2)
     if run.profile == "full":
         lead = mean(paper.cost[:, -1] - tuned.cost[:, -1])
         yield in_band("Digits: self-tuning costs less than Algorithm 1 at its defaults", "Its lead", lead, 0, math.inf)
+    misrouted = {name: final_mean(outcome, "cost").value for name, outcome in outcomes.items()}
     yield Headline(
-        text=f"Of {STEPS:,} handwritten digits, Algorithm 1 sends {paper.final('cost').value:.1%} to the wrong queue "
-        f"at its defaults and {outcomes['Algorithm 1 as advised'].final('cost').value:.1%} as advised, the self-tuning "
-        f"policy {tuned.final('cost').value:.1%}, the best linear fit {facts['best_in_model']:.1%}, and random "
+        text=f"Of {STEPS:,} handwritten digits, Algorithm 1 sends {misrouted['Algorithm 1 at its defaults']:.1%} to "
+        f"the wrong queue at its defaults and {misrouted['Algorithm 1 as advised']:.1%} as advised, the self-tuning "
+        f"policy {misrouted['self-tuning']:.1%}, the best linear fit {facts['best_in_model']:.1%}, and random "
         f"assignment {random:.0%}."
     )
     yield _standings("Digits: the policies", outcomes, f"{' '.join(facts['summary'])} {DIGITS_CREDIT}")

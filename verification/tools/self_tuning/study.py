@@ -18,7 +18,7 @@ from verification.core.suite.entries import Items, Run, study
 from verification.core.theory import Prediction
 from verification.core.theory.efficiency import efficiency_bound
 from verification.paper.experiments import partition
-from verification.tools.race import race, self_tuning
+from verification.tools.race import final_mean, race, self_tuning
 from verification.tools.self_tuning.limits import atlas, trap
 from verification.tools.self_tuning.rivals import Ideal, median, play
 from verification.tools.tuning.search import best_in_hindsight
@@ -105,7 +105,7 @@ def _worst_cases(run: Run, ours: list[Played]) -> Listing:
     for label, measure in (("Wrong choices", "wrong"), ("Share miss", "share_miss")):
         worst = ours[np.argmax([getattr(each, measure) for each in ours])]
         runs = play(run, f"{worst.name} again", worst.problem, worst.g_star, self_tuning, [HORIZON], WORST_REPLICATES)
-        rows.append([label, worst.family, str(runs.final(measure))])
+        rows.append([label, worst.family, str(final_mean(runs, measure))])
     note = "The problem that looked worst is run afresh, since the largest of many noisy figures is too large."
     return Listing(title="The worst everyday problem", columns=["Measure", "Family", "Mean"], rows=rows, note=note)
 

@@ -10,7 +10,7 @@ from verification.core.problems.recorded import criterion
 from verification.core.stats import Interval, mean
 from verification.core.stats.verdict import Verdict, weakest
 from verification.core.theory.forced import realised_shares
-from verification.tools.race import Runs
+from verification.tools.race import Runs, final_mean
 
 #: Settings that work stay within these, and give every alternative half its share of the unforced choices.
 BOUNDS = {"wrong": 0.1, "regret": 1.0, "share_miss": 0.02}
@@ -37,7 +37,7 @@ class Trial:
 
     def estimate(self, measure: str) -> Interval:
         """Kept to the values that the measure can take."""
-        found, floor = self.runs.final(measure), -np.inf if measure == "cost" else 0.0
+        found, floor = final_mean(self.runs, measure), -np.inf if measure == "cost" else 0.0
         ceiling = 1.0 if measure in ("wrong", "share_miss") else np.inf
         return replace(found, low=max(found.low, floor), high=min(found.high, ceiling))
 
