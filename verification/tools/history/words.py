@@ -83,8 +83,8 @@ def _cause_and_remedy(found: Appraisal, obstacle: Obstacle) -> tuple[str, str]:
             return cause, f"{remedy}, or leave out the rarest alternatives by `names`."
         case FewHeavyRows(k, count):
             return (
-                f"what is known of {names[k]!r} rests on about {count:.0f} {units}, which have an extreme {cost!r} or "
-                "had little chance of that choice",
+                f"what is known of {names[k]!r} rests on about {count:.0f} of its {units}, with an extreme {cost!r} "
+                "or little chance of that choice",
                 "Cap the extreme values, or gather more rows in which the choice is random.",
             )
     return suspect_words.clause_and_remedy(obstacle, cost)
