@@ -66,7 +66,7 @@ def _entries(policies: Policies | None, exact: bool) -> dict[str, Policy | Named
 def _built_in_seconds(problem: Problem, policy: Policy, steps: int) -> float:
     """For one replicate. It follows from the problem's size, so that a seed fixes the result."""
     if policy == "dual-descent":  # with its share of the search, which tries about 40 settings
-        work = steps * (600 + 2 * len(problem.targets) * visible_dimension(problem) ** 2)
+        work = steps * (600.0 + 2 * len(problem.targets) * visible_dimension(problem) ** 2)
         return work * (1 + 40 * SEARCH_REPLICATES / FEWEST_REPLICATES) / 2e9
     work = self_tuning_work(problem, steps) if policy == "self-tuning" else steps * (600 + step_work(problem))
     return work / 2e9
@@ -136,7 +136,12 @@ class _Field:
             steps = min(steps, SEARCH_STEPS)
             search = SEARCH_REPLICATES, seed, "search", compute, self.capacities(steps)
             return dual_descent.tune(self.problem, self.oracle, steps, *search)[0]
-        return {"paper": self.problem.algorithm, "self-tuning": self_tuning, "random": at_random}.get(policy, policy)
+        named: dict[str, Contestant] = {
+            "paper": self.problem.algorithm,
+            "self-tuning": self_tuning,
+            "random": at_random,
+        }
+        return named.get(policy, policy)
 
     def run(self, steps: int, replicates: int, seed: int, compute: Compute) -> dict[str, Runs]:
         n, capacities = checkpoints(steps), self.capacities(steps)

@@ -145,7 +145,8 @@ def _plots(race: Standings) -> Iterator[Plot]:
     for measure in MEASURES:
         title, lines = TITLES[measure], _curves(race, race.ranked, measure)
         caption = f"Over the first n arrivals: {MEANINGS[measure]}. {BANDS}"
-        yield Plot(title=title, caption=caption, x_label="arrivals n", y_label=title.lower(), series=lines)
+        log_y = not (race.capacities and measure == "share_miss")  # which ends at 0
+        yield Plot(title=title, caption=caption, x_label="arrivals n", y_label=title.lower(), series=lines, log_y=log_y)
     lines = _curves(race, [policy for policy in race.ranked if policy.shows_weights], "dual_error")
     if race.capacities or not lines:  # weights that aim at the places left are no estimate of the optimal ones
         return
@@ -169,4 +170,6 @@ def items(race: Standings, notes: list[str]) -> Items:
         summary=failures or "None raised an error, made an invalid choice or hung.",
     )
     if race.ranked:
-        yield from (_ranking(race), _other_measures(race, [*_settings(race), *notes]), *_plots(race))
+        yield _ranking(race)
+        yield _other_measures(race, [*_settings(race), *notes])
+        yield from _plots(race)

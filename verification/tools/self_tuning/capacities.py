@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def duels(run: Run, count: int, is_known: bool, steps: int, replicates: int) -> 
     """The rival's settings are the best for the very runs on which it is judged."""
     rows = []
     for i in range(count):
-        problem, oracle = run.once(("capacities", i), lambda i=i: _problem(run, i))
+        problem, oracle = run.once(("capacities", i), partial(_problem, run, i))
         problem = problem.with_algorithm(estimator="known") if is_known else problem
         draws = replicates, run.seed, f"capacities {i} {steps}"
         plans = hindsight(problem, steps, *draws)
@@ -105,7 +106,7 @@ def on_growth(run: Run) -> Items:
     yield Listing(
         title="Growth of the total regret, with known costs",
         columns=["T", "SelfTuning", "Over ln T", "Dual descent", "Over √T"],
-        rows=[[steps, *(str(mean(column[:, j])) for column in columns)] for j, steps in enumerate(HORIZONS)],
+        rows=[[steps, *(str(mean(column[:, j])) for column in columns)] for j, steps in enumerate(HORIZONS.tolist())],
         note=f"{note} The rival is tuned anew for each T.",
     )
     lines = [measured("SelfTuning", HORIZONS, ours), measured("dual descent", HORIZONS, rival, group=1)]

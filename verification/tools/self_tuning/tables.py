@@ -6,13 +6,14 @@ from itertools import product
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from sklearn import datasets
 from statsmodels.datasets import anes96
 
 import sdot
 from sdot.arguments import Array
 from verification.tools.compare.dual_descent import DualDescent
-from verification.tools.race import CheckedPolicy, Setting, self_tuning
+from verification.tools.race import CheckedPolicy, Factory, Setting, self_tuning
 
 #: The rival's step size, bonus and penalty. They lie round its best on the digits.
 SETTINGS = list(product([0.3, 3], [0.1, 0.3], [1, 10, 100]))
@@ -22,10 +23,10 @@ SETTINGS = list(product([0.3, 3], [0.1, 0.3], [1, 10, 100]))
 class Labelled:
     title: str
     credit: str
-    load: Callable[[], tuple[Array, Array]]  #: the features, and the classes as 0, 1, …
+    load: Callable[[], tuple[Array, NDArray[np.int64]]]  #: the features, and the classes as 0, 1, …
 
 
-def _election() -> tuple[Array, Array]:
+def _election() -> tuple[Array, NDArray[np.int64]]:
     """The features are the five that statsmodels offers for this outcome."""
     data = anes96.load_pandas()
     return data.exog.to_numpy(float), data.endog.to_numpy(int)
@@ -61,12 +62,15 @@ class Passes:
     random: float  #: expected
 
 
-def passes(x: Array, classes: Array, shuffles: int, rng: Generator) -> Passes:
+def passes(x: Array, classes: NDArray[np.int64], shuffles: int, rng: Generator) -> Passes:
     """Each policy meets every row once, one at a time, and learns the cost of its choice alone."""
     sizes = np.bincount(classes)
     shares, costs = sizes / len(x), 1 - np.eye(len(sizes))[classes]
     told = Setting(tuple(shares), x.shape[1], 1, 1, 0, horizon=len(x), capacities=tuple(sizes.tolist()))
-    factories = [self_tuning, *(DualDescent(c, b, penalty, x.mean(0), x.std(0)) for c, b, penalty in SETTINGS)]
+    factories: list[Factory] = [
+        self_tuning,
+        *(DualDescent(c, b, penalty, x.mean(0), x.std(0)) for c, b, penalty in SETTINGS),
+    ]
     found = np.empty((len(factories), shuffles))
     for j in range(shuffles):
         order, setting = rng.permutation(len(x)), replace(told, seed=int(rng.integers(2**31)))
