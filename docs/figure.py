@@ -60,8 +60,8 @@ def draw_rate(axes: Axes, runs: Runs, series: str, predicted: Array, title: str)
     shown = runs.n >= 100
     n, means = runs.n[shown], getattr(runs, series).mean(0)[shown]
     slope = slope_of(runs, series)
-    label = f"measured: slope {slope.value:.3f} ± {slope.error:.3f}".replace("-", "−")
-    axes.loglog(n[::2], means[::2], "o", color=COLOURS[0], markersize=5.5, label=label, zorder=3)
+    fitted = f"slope {slope.value:.3f} ± {slope.error:.3f}".replace("-", "−")
+    axes.loglog(n[::2], means[::2], "o", color=COLOURS[0], markersize=5.5, label="measured", zorder=3)
     axes.loglog(n, predicted[shown], color=COLOURS[1], linewidth=2, label="predicted")
     axes.set_title(title, fontsize=12.5, color=INK, loc="left", pad=4)
     axes.minorticks_off()
@@ -70,7 +70,7 @@ def draw_rate(axes: Axes, runs: Runs, series: str, predicted: Array, title: str)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e8eb")
     corner = "lower left" if slope.value < 0 else "lower right"
-    axes.legend(loc=corner, edgecolor="none", fontsize=12, labelcolor=INK, handlelength=1.2)
+    axes.legend(loc=corner, title=fitted, title_fontsize=12, alignment="left", edgecolor="none", fontsize=12)
 
 
 def draw(figure: Figure) -> None:

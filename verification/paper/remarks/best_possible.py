@@ -31,7 +31,7 @@ def lower_bound(run: Run) -> Items:
     here is its exact form at each $n$, for rules that see the order of the arrivals. Algorithm 1 should exceed it by
     the factor $\alpha\lambda/\sqrt{2\alpha\lambda - 1}$, which is 1 at $\alpha = 1/\lambda$.
     """
-    steps, replicates, room = run.budget((3 * 10**4, 2048, 0.1), (10**5, 8192, 0.05))
+    steps, replicates, room = run.budget((3 * 10**4, 2048, 0.1), (10**5, 4096, 0.05))
     square = run.prediction("square")
     n = np.arange(steps // 10, steps) + 1
     bound = least_chance(n, square.problem.targets[0]).sum() / (math.sqrt(steps) - math.sqrt(steps / 10))
@@ -46,12 +46,13 @@ def lower_bound(run: Run) -> Items:
     yield agrees("α = 1/λ attains it", [best], room)
     yield agrees("The others exceed it by the predicted factor", [point for point in laws if point.x > 1], room)
     yield table("Against the lower bound", floors)
-    plot = figure("square: wrong choices against step size", laws, "αλ", "mistakes/√n")
+    plot = figure("square: wrong choices against step size", laws, "αλ", "mistakes/√n", log_y=False)
     floor = plot.series[1].model_copy(update={"label": "lower bound", "y": [bound] * len(laws), "style": "reference"})
     yield plot.model_copy(update={"series": [*plot.series, floor]})
     yield Headline(
-        text=f"Even with known costs, a policy that has to learn the arrivals' law makes {bound:.2f}·√n wrong choices "
-        f"on a problem with two alternatives, and Algorithm 1 at its best α makes {best.ratio:.2f} times that."
+        text="Even with known costs, no policy that has to learn the arrivals' law can count on fewer than "
+        f"{bound:.2f}·√n wrong choices on one problem with two alternatives, and Algorithm 1 at its best α makes "
+        f"{best.ratio:.2f} times that."
     )
 
 
@@ -62,7 +63,7 @@ def separation(run: Run) -> Items:
     inside the range, so with a large $\alpha$ it wanders evenly over it and keeps stepping out: a choice should be
     wrong with chance $\alpha/(2Wn)$. That beats $1/\sqrt{n}$, but is not exponential.
     """
-    replicates, room = run.budget((1024, 0.15), (16_384, 0.05))
+    replicates, room = run.budget((1024, 0.15), (8192, 0.05))
     alpha, width, steps = 200, 4, 10**5
     algorithm = sdot.Algorithm(alpha, estimator="known")
     problem = sdot.Problem([0.5, 0.5], sdot.Table([[-1], [1]]), sdot.Linear([[1], [-1]]), algorithm=algorithm)

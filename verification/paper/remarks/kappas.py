@@ -39,7 +39,7 @@ def threshold_kappas(run: Run) -> Items:
     are exact. The true threshold $1/(2\lambda)$ is then $1/(8\kappa_1\kappa_2)$: it should halve twice, and otherwise
     stay.
     """
-    start, replicates, room = run.budget((30, 320, 0.25), (100, 2048, 0.1))
+    start, replicates, room = run.budget((30, 320, 0.25), (100, 1280, 0.1))
     cases = {"none": BASE} | {f"κ{index}": BASE * (1 + row) for index, row in zip("₁₂₃₄₅", np.eye(5), strict=True)}
     points = []
     for place, (doubled, kappa) in enumerate(cases.items()):
@@ -56,7 +56,7 @@ def threshold_kappas(run: Run) -> Items:
     yield agrees("The true threshold halves with κ₁ and with κ₂", points[:3], room)
     yield agrees("It stays as κ₃, κ₄ and κ₅ double", points[3:], room)
     yield table("The true threshold", points)
-    yield figure("The true threshold", points, "i, where κᵢ is doubled (0: none)", "α", log_x=False)
+    yield figure("The true threshold", points, "i, where κᵢ is doubled (0: none)", "α", log_x=False, log_y=False)
     base, *changed = (point.measured.value for point in points)
     yield Headline(
         text="The α that is really needed follows the density at the boundary, and not the bounds that the proof also "

@@ -73,7 +73,7 @@ def regret(run: Run) -> Items:
     $1/\sqrt{n}$, so $n$ times the regret of a step should tend to a constant, which is $\frac12 \mathrm{tr}(H\Sigma)$
     with known costs. A forced period has a regret of order 1, and they number $(\log n/a)^9$.
     """
-    steps, replicates, room = run.budget((10**5, 256, 0.2), (10**6, 1024, 0.1))
+    steps, replicates, room = run.budget((10**5, 256, 0.2), (10**6, 512, 0.1))
     oracle = run.prediction("cube").oracle
     excess = -oracle.g_star - oracle.objective().value  # of each alternative, on average: every cost has mean 0
     points = {}

@@ -24,12 +24,12 @@ at a time: $K$ with equal shares, the smaller of two shares $p$ (both with known
 
 
 def _cases(run: Run) -> Iterator[tuple[str, float, Size, int]]:
-    """The symbol that varies, its value, the problem, and the replicates: fewer where δ has many directions."""
-    replicates = run.budget(256, 1536)
+    """The symbol that varies, its value, the problem, and the replicates: fewer where a step is slow."""
+    replicates = run.budget(256, 1024)
     for count in run.budget((2, 8, 64), (2, 4, 8, 12, 16, 32, 64)):
         yield "K", count, Size(count), max(32, 2 * replicates // count)
     for features in run.budget((2, 8), (2, 4, 8, 16, 32, 64)):
-        yield "d", features, Size(features=features), replicates
+        yield "d", features, Size(features=features), replicates if features <= 16 else replicates // 2
     for share in run.budget((0.125, 0.002), (0.25, 0.1, 0.03, 0.01, 0.002)):
         yield "p", share, Size(share=share), replicates
 
@@ -93,11 +93,11 @@ def size_threshold(run: Run) -> Items:
     points = {symbol: list[Point]() for symbol in AXES}
     for symbol, x, size, replicates in _cases(run):
         problem = size.problem(SMALL * size.threshold)
-        found = measure_threshold(run, f"threshold {size}", problem, _start(run, size), replicates)
+        found = measure_threshold(run, f"threshold {size}", problem, _start(run, size), run.budget(1, 3) * replicates)
         points[symbol].append(Point(f"{symbol} = {x}", "threshold", x, size.threshold, found))
     for symbol, own in points.items():
         yield agrees(f"The law in {symbol}", own, run.budget(0.25, 0.1))
-        yield figure(f"The threshold against {symbol}", own, AXES[symbol], "α")
+        yield figure(f"The threshold against {symbol}", own, AXES[symbol], "α", log_y=symbol == "p")
     yield table("Thresholds", [point for own in points.values() for point in own])
     many, wide, small = (own[-1] for own in points.values())
     yield Headline(
@@ -134,8 +134,8 @@ def size_onset(run: Run) -> Items:
         limit = size.limits(problem.algorithm.alpha)[series]
         if size.onset < 10**5:
             runs = _simulate(run, f"onset {size}", problem, _dense(10 * size.onset + 100), replicates)
-            place = 1 / x if size.share else x
-            reached.append(Point(case, f"onset against {symbol}", place, size.onset, _onset(runs, series, limit)))
+            axis, place = ("1/p", 1 / x) if size.share else (symbol, x)
+            reached.append(Point(case, f"onset against {axis}", place, size.onset, _onset(runs, series, limit)))
             continue
         runs = _simulate(run, f"onset {size}", problem, _dense(10**4), replicates)
         stalled.append(Point(case, "n·E‖δ‖² at n = 10,000", x, limit, mean(10**4 * runs.dual_error[:, -1])))
