@@ -92,6 +92,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers():
 def scheduler():
     """The process and the address of a scheduler without workers."""
     script = (
+        "import verification.core.engine;"  # or it would be silent while it opens the first task
         f"from distributed import LocalCluster; local = LocalCluster(n_workers=0, scheduler_port=0, **{LOOPBACK});"
         "print(local.scheduler_address, flush=True); input()"
     )

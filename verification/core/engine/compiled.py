@@ -24,7 +24,7 @@ CHUNK = 2048  #: the steps whose random numbers are drawn at once
 
 _SHARED_CODE = [Path(__file__).with_name(f"{name}.py") for name in ("compiled", "state", "scoring")]
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | if_known(no_cfunc_wrapper=True)
-_INLINED = _OPTIONS | {"forceinline": True} | if_known(no_cpython_wrapper=True)
+_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True} | if_known(no_cpython_wrapper=True)
 _FAST: dict[str, Any] = {"fastmath": {"contract", "reassoc"}}
 #: Counting the references to each slice would take half of a step. Code that does not count cannot allocate.
 UNCOUNTED = if_known(_nrt=False)
