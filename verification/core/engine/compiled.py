@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | if_known(no
 _INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True} | if_known(no_cpython_wrapper=True)
 _FAST: dict[str, Any] = {"fastmath": {"contract", "reassoc"}}
 #: Counting the references to each slice would take half of a step. Code that does not count cannot allocate.
-UNCOUNTED = if_known(_nrt=False)
+UNCOUNTED: dict[str, Any] = if_known(_nrt=False)
 _CONFIG: Any = numba.config
 _JIT_SWITCH = threading.RLock()
 

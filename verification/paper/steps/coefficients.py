@@ -92,7 +92,7 @@ def bias() -> Lines:
 
     def split(fit: Fit) -> Inequality:
         bias, noise = fit.ρ / (fit.ρ + least(fit.V())) * norm(fit.beta), norm(solve(fit.V(fit.ρ), fit.v))
-        return Inequality(fit.Δ @ fit.Δ, 2 * bias**2 + 2 * noise**2)
+        return Inequality(float(fit.Δ @ fit.Δ), 2 * bias**2 + 2 * noise**2)
 
     yield on_runs("‖Δ‖² is within (116), before the expectation", split)
     yield holds((ρ / (ρ + λ)) ** 2, "≤", (ρ / (ρ + κ6 * n / 10)) ** 2 + indicator(~informed))

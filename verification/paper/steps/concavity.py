@@ -194,7 +194,7 @@ def worst_error() -> Lines:
 def estimated_tangent() -> Lines:
     """Concavity turns Lemma 5.1 into a bound on the shares."""
     yield from _tangent_above()
-    bound = q / (8 * K) * total * indicator(Δ <= κp1 / (2 * κ4 * κ9))
+    bound = q / (8 * K) * total * indicator(κp1 / (2 * κ4 * κ9) >= Δ)
     yield holds(after - before, "≥", bound, given=[F_moved - F + after >= 0, F - F_moved - before >= bound])
 
 

@@ -23,7 +23,7 @@ def entry_by_entry() -> Lines:
     """Each of the d² entries has terms within ±κ₄², and the spectral norm is at most d times the largest entry."""
     yield holds(Abs(x_i * x_j), "≤", κ4**2, given=[Abs(x_i) <= κ4, Abs(x_j) <= κ4])
     yield identity(2 * (z / d) ** 2 / (T * (2 * κ4**2) ** 2), design_exponent)
-    yield on_matrices("‖A‖ ≤ d·max|A_ij|", lambda a, b: Inequality(norm(a - b, 2), len(a) * np.abs(a - b).max()))
+    yield on_matrices("‖A‖ ≤ d·max|A_ij|", lambda a, b: Inequality(float(norm(a - b, 2)), len(a) * np.abs(a - b).max()))
 
 
 @step(38, LEMMA_5_6)
@@ -96,7 +96,7 @@ def mean_of_the_statistic() -> Lines:
 
 def _bias_and_noise(exponent: float, only_forced: bool) -> Callable[[Fit], Inequality]:
     def inequality(fit: Fit) -> Inequality:
-        rows = fit.x[fit.forced] if only_forced else fit.x
+        rows = fit.forced if only_forced else fit.x
         floor = fit.ρ + least(rows.T @ rows)
         bound = fit.ρ / floor * norm(fit.beta) + norm(power(fit.V(1), exponent) @ fit.v) / floor**0.5
         return Inequality(float(norm(fit.Δ)), bound)

@@ -119,7 +119,9 @@ def for_large_n(small: Any, large: Any) -> Line:
     return Line("proved", "SymPy", _sentence([small, "<", large]) + ", for large n", decide)
 
 
-def searched(says: str, inequality: Callable[..., Inequality], family: Family | None = None, **strategies: Any) -> Line:
+def searched(
+    says: str, inequality: Callable[..., Inequality], family: Family | None = None, /, **strategies: Any
+) -> Line:
     """Hypothesis searches for a counterexample. With a `family`, each case has one of its random problems."""
 
     def decide(run: Run) -> Answer:

@@ -5,7 +5,6 @@ from numpy.linalg import norm
 from scipy.special import expit
 from sympy import Abs, Eq, Expr, Limit, Rational, exp, log, oo, sqrt
 
-from sdot import Logistic
 from sdot.arguments import Array
 from verification.paper.claims.search import Inequality
 from verification.paper.steps.ledger import definition, step
@@ -51,7 +50,7 @@ def minimiser() -> Lines:
     def no_worse(fit: Fit) -> Inequality:
         return Inequality(_penalised_loss(fit, fit.estimate), _penalised_loss(fit, fit.beta))
 
-    yield on_runs("the logistic estimate meets (123)", no_worse, Logistic)
+    yield on_runs("the logistic estimate meets (123)", no_worse, is_linear=False)
 
 
 @step(124, "lemma-8.8")
@@ -61,9 +60,10 @@ def summed() -> Lines:
     def basic(fit: Fit) -> Inequality:
         reach = RADIUS * norm(fit.x, axis=1).max()
         curved = expit(reach) * expit(-reach) / 2 * fit.Δ @ fit.V() @ fit.Δ
-        return Inequality(curved + fit.ρ * fit.estimate @ fit.estimate, fit.ρ * fit.beta @ fit.beta - fit.v @ fit.Δ)
+        room = float(fit.ρ * fit.beta @ fit.beta - fit.v @ fit.Δ)
+        return Inequality(curved + fit.ρ * fit.estimate @ fit.estimate, room)
 
-    yield on_runs("the logistic estimate meets (124)", basic, Logistic)
+    yield on_runs("the logistic estimate meets (124)", basic, is_linear=False)
 
 
 @step(126, "lemma-8.8")
@@ -147,7 +147,7 @@ def unscaled() -> Lines:
     def stretched(fit: Fit) -> Inequality:
         return Inequality(norm(fit.Δ) * (least(fit.V()) + fit.ρ) ** 0.5, norm(power(fit.V(fit.ρ), 0.5) @ fit.Δ) + 1e-12)
 
-    yield on_runs("‖Δ̃‖ ≥ ‖Δ‖√(λmin + μ)", stretched, Logistic)
+    yield on_runs("‖Δ̃‖ ≥ ‖Δ‖√(λmin + μ)", stretched, is_linear=False)
 
 
 @step(133, "proposition-8.1")

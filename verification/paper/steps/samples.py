@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import sdot
 from sdot.arguments import Array
-from sdot.costs import Costs
 from sdot.estimators import Likelihood, rho
 from verification.paper.claims.search import Inequality
 from verification.paper.steps.lines import Line, searched
@@ -48,7 +47,7 @@ class Fit:
 
     x: Array
     w: Array
-    forced: Array  #: which rows are from forced periods
+    forced: Array  #: the rows of x that are from forced periods
     beta: Array
     estimate: Array
     ρ: float
@@ -63,23 +62,29 @@ class Fit:
 
 
 @lru_cache(maxsize=256)
-def _fit(model: type[Costs], seed: int, steps: int) -> Fit:
-    rng, is_linear = np.random.default_rng(seed), model is sdot.Linear
-    width, beta = 10 ** rng.uniform(-0.5, 1.5 if is_linear else 0.5), rng.uniform(-1, 1, (2, 2))
+def _fit(is_linear: bool, seed: int, steps: int) -> Fit:
+    rng = np.random.default_rng(seed)
+    model = sdot.Linear if is_linear else sdot.Logistic
+    width = 10 ** rng.uniform(-0.5, 1.5 if is_linear else 0.5)
+    beta = rng.uniform(-1, 1, (2, 2))
     algorithm = sdot.Algorithm(5, sdot.ExplorationSets(2.5), "ridge" if is_linear else "glm", "printed", RADIUS)
     problem = sdot.Problem([0.6, 0.4], sdot.Box([-width] * 2, [width] * 2), model(beta), algorithm=algorithm)
     path = sdot.simulate(problem, steps, rng)
     k = path.choices[-1]
-    rows = np.flatnonzero(path.choices == k)
+    rows = np.flatnonzero(path.choices == k).tolist()
     x, w = path.contexts[rows], path.observations[rows]
     estimator = algorithm.new_estimator(2, model) if is_linear else Likelihood(2, model, "printed", RADIUS, exact=True)
-    for period, context, cost in zip(rows + 1, x, w, strict=True):
-        estimator.update(context, cost, period)
+    for period, context, cost in zip(rows, x, w, strict=True):
+        estimator.update(context, cost, period + 1)
     forced = np.array([sdot.ExplorationSets(2.5).forced(period, 0, 2, rng) is not None for period in rows])
     noise = (w - model.link(x @ beta[k])) * (1 if is_linear else -1)
-    return Fit(x, w, forced, beta[k], estimator.b, rho("printed", steps), noise @ x)
+    return Fit(x, w, x[forced], beta[k], estimator.b, rho("printed", steps), noise @ x)
 
 
-def on_runs(says: str, inequality: Callable[[Fit], Inequality], model: type[Costs] = sdot.Linear) -> Line:
-    sizes = {"seed": SEEDS, "steps": st.integers(1, 40)}
-    return searched(f"On recorded runs, {says}", lambda seed, steps: inequality(_fit(model, seed, steps)), **sizes)
+def on_runs(says: str, inequality: Callable[[Fit], Inequality], is_linear: bool = True) -> Line:
+    """With linear costs and the printed ridge, or else with logistic ones and Section 8's estimator."""
+
+    def drawn(seed: int, steps: int) -> Inequality:
+        return inequality(_fit(is_linear, seed, steps))
+
+    return searched(f"On recorded runs, {says}", drawn, seed=SEEDS, steps=st.integers(1, 40))
