@@ -1,4 +1,7 @@
-"""The speed of `sdot.SelfTuning`, in CPU time on one core. See docs/self-tuning.md."""
+"""The speed of `sdot.SelfTuning`, in CPU time on one core. See docs/self-tuning.md.
+
+POT's semidiscrete solver is the averaged stochastic gradient of Genans and others.
+"""
 
 import time
 from collections.abc import Callable
@@ -13,11 +16,13 @@ import sdot
 from verification.core.stats import mean
 from verification.core.theory import Prediction
 from verification.core.theory.efficiency import efficiency_bound
+from verification.tools.compare.hindsight import places
 from verification.tools.inputs.problems.problem_file import load_problem
 from verification.tools.self_tuning.rivals import Ideal
 
 SAMPLES, POT_RUNS, OUR_RUNS = 10**6, 3, 6
 BATCH, LARGE_BATCH, ROUNDS = 2048, 8192, 3
+ARRIVALS, TURN = (2_000, 20_000), 200  # of the runs of single calls, and of one policy's turn
 
 
 def seconds(job: Callable[[], object]) -> float:
@@ -71,8 +76,7 @@ def noisy_arrivals(problem: sdot.Problem, count: int) -> tuple[np.ndarray, np.nd
     return contexts, problem.costs(contexts) + problem.noise.sample(rng, count)[:, None]
 
 
-def one_by_one(kind: type, problem: sdot.Problem, contexts: np.ndarray, costs: np.ndarray) -> None:
-    policy = kind(problem.targets, problem.contexts.dimension, rng=0)
+def one_by_one(policy: Any, contexts: np.ndarray, costs: np.ndarray) -> None:
     for x, w in zip(contexts, costs.tolist(), strict=True):
         k = policy.select(x)
         policy.observe(x, k, w[k])
@@ -89,16 +93,23 @@ def in_batches(problem: sdot.Problem, contexts: np.ndarray, costs: np.ndarray, b
     return pauses
 
 
-def against_semi_myopic(name: str, problem: sdot.Problem, singles: int = 20_000) -> list[object]:
-    contexts, costs = noisy_arrivals(problem, SAMPLES)
-    few = contexts[:singles], costs[:singles]
-    jobs = [
-        (partial(one_by_one, sdot.SemiMyopic, problem, *few), singles),
-        (partial(one_by_one, sdot.SelfTuning, problem, *few), singles),
-        (partial(in_batches, problem, contexts, costs), SAMPLES),
+def single_calls(problem: sdot.Problem, count: int) -> np.ndarray:
+    """Seconds for SemiMyopic, SelfTuning, and SelfTuning with capacities. They take turns, to meet the same machine."""
+    contexts, costs = noisy_arrivals(problem, count)
+    d = problem.contexts.dimension
+    policies = [
+        sdot.SemiMyopic(problem.targets, d, rng=0),
+        sdot.SelfTuning(problem.targets, d, rng=0),
+        sdot.SelfTuning.for_capacities(places(problem.targets, count), d, rng=0),
     ]
-    theirs, single, batched = np.array([[seconds(job) / n * 1e6 for job, n in jobs] for _ in range(ROUNDS)]).T
-    return [name, *map(spread, (theirs, single, batched, theirs / single, theirs / batched))]
+    turns = np.array_split(np.arange(count), count // TURN)
+    return np.sum([[seconds(partial(one_by_one, p, contexts[i], costs[i])) for p in policies] for i in turns], axis=0)
+
+
+def against_semi_myopic(name: str, problem: sdot.Problem, count: int) -> list[object]:
+    theirs, plain, exact = np.transpose([single_calls(problem, count) / count for _ in range(ROUNDS)])
+    batched = seconds(partial(in_batches, problem, *noisy_arrivals(problem, count))) / count
+    return [name, f"{count:,}", *map(spread, (1e6 * theirs, plain / theirs, exact / theirs, batched / theirs))]
 
 
 def longest_pause(size: int, d: int) -> list[object]:
@@ -122,7 +133,7 @@ if __name__ == "__main__":
         *(against_pot(name, problem) for name, problem in problems.items()),
     )
     table(
-        ["µs an arrival", "SemiMyopic", "One by one", "In batches", "Times faster, one by one", "In batches"],
-        *(against_semi_myopic(name, problem) for name, problem in problems.items()),
+        ["Problem", "Arrivals", "SemiMyopic, µs", "SelfTuning over it", "With capacities", "In batches"],
+        *(against_semi_myopic(name, problem, count) for name, problem in problems.items() for count in ARRIVALS),
     )
     table(["100,000 arrivals", "Longest pause, s", "All choices, s"], longest_pause(5, 10), longest_pause(50, 50))

@@ -79,6 +79,33 @@ def test_a_batch_gets_the_choices_of_single_calls_or_is_refused_whole(world, bat
         policy.observe_many(x[rows], expected, w[rows, expected])
 
 
+@some(30)
+@given(worlds(), st.sampled_from([1e-30, 1e20]), st.integers(0, 30))
+def test_wild_contexts_and_costs_that_fit_no_model_break_no_capacity(world, unit, warm):
+    policy, capacities, x, w, _ = world
+    rng, (low, high) = np.random.default_rng(warm), policy.model.observable
+    x = x * np.exp(8 * rng.standard_normal(x.shape))
+    w = (unit * rng.standard_cauchy(w.shape)).clip(low, high)
+    policy.observe_many(x[:warm], np.zeros(len(x[:warm]), int), w[:warm, 0])
+    choices = []
+    for rows in np.split(np.arange(len(x)), range(7, len(x), 7)):
+        choices.extend(k := policy.select_many(x[rows]))
+        policy.observe_many(x[rows], k, w[rows, k])
+    assert (np.bincount(choices, minlength=len(capacities)) <= capacities).all()
+    assert np.isfinite(policy.g).all()
+
+
+def test_capacities_that_eligibility_cannot_fill_are_used_as_far_as_they_can_be():
+    """A tenth of the arrivals may have the last alternative, which has two fifths of the places."""
+    rng, policy = np.random.default_rng(0), SelfTuning.for_capacities([300, 300, 400], 1, costs=LINE, rng=0)
+    x, eligible = rng.random((1000, 1)), rng.random((1000, 3)) < [1, 1, 0.1]
+    stranded = np.flatnonzero(~eligible[:, 2])[600]  # whatever a policy does
+    choices = policy.select_many(x[: stranded - 10], eligible[: stranded - 10])
+    assert ((choices == 2) == eligible[: stranded - 10, 2])[20:].all()  # the first few cannot show the shortage
+    rest = slice(stranded - 10, stranded + 1)
+    assert_refused(policy, lambda: policy.select_many(x[rest], eligible[rest]), "no eligible alternative has room")
+
+
 def test_a_batch_is_refused_whole_when_its_own_rows_take_the_last_place():
     policy = SelfTuning.for_capacities([2, 5], 1, costs=sdot.Linear([[0], [1]]), rng=0)
     assert_refused(policy, lambda: policy.select_many(np.ones((3, 1)), [[True, False]] * 3), "room for row 2")

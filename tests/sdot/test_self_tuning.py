@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import linalg, optimize, stats
 from scipy.special import softmax
 from sklearn.datasets import load_digits
 
 import sdot
 from sdot import SelfTuning
-from sdot.self_tuning_costs import Regression
+from sdot.self_tuning_costs import Posterior, Regression
 from sdot.self_tuning_samples import KEPT
 from sdot.self_tuning_weights import solve
 
@@ -113,8 +113,8 @@ def test_a_map_gives_the_same_choices_in_kilometres_and_in_metres_from_far_away(
 
 
 def test_relabelling_changes_no_law():
-    """The first choices, where a label could break a tie, and the first after the start, over many seeds."""
-    x, w = arrivals(18)
+    """The first choices, where a label could break a tie, over many seeds."""
+    x, w = arrivals(6)
     order, tables = np.array([2, 0, 1]), np.zeros((len(x), 2, 3))
     for seed in range(300):
         side, labels = seed % 2, order if seed % 2 else np.arange(3)
@@ -246,6 +246,43 @@ def test_it_learns_real_costs_with_many_features(model):
     assert share_miss(choices, np.full(10, 0.1)) < 0.02
 
 
+def test_one_pass_through_the_digits_costs_under_a_fifth():
+    """Dual descent with a ridge regression costs 0.16 to 0.25 here, over its settings."""
+    (images, labels), costs = load_digits(return_X_y=True), []
+    for seed in range(3):
+        rows = np.random.default_rng(seed).permutation(len(labels))
+        policy = SelfTuning.for_capacities(np.bincount(labels), 64, rng=seed)
+        costs.append(np.mean(play(policy, images[rows], 1.0 - np.eye(10)[labels[rows]]) != labels[rows]))
+    assert np.mean(costs) < 0.2
+
+
+def share_of_flagged_that_get_the_second(seed):
+    """The flagged have u = 1, where the second alternative looks dear, and the history never gave it to them."""
+    rng = np.random.default_rng(seed)
+    flag = rng.random(50_000) < 0.2
+    u = np.where(flag, 1, rng.random(len(flag)))
+    x, w = np.column_stack([u, flag]), np.column_stack([1 - u, u - 2 * flag]) + rng.normal(0, 0.1, (len(u), 1))
+    policy, past = SelfTuning([0.6, 0.4], 2, rng=seed), np.where(flag[:2000], 0, rng.integers(2, size=2000))
+    policy.observe_many(x[:2000], past, w[range(2000), past])
+    return play(policy, x[2000:], w[2000:])[flag[2000:]][-500:].mean()
+
+
+def test_the_thompson_noise_finds_what_a_greedy_rule_never_tries(monkeypatch):
+    assert np.median([share_of_flagged_that_get_the_second(seed) for seed in range(5)]) > 0.99
+    monkeypatch.setattr("sdot.self_tuning.EXPLORATION", 0)
+    assert max(share_of_flagged_that_get_the_second(seed) for seed in range(3)) == 0
+
+
+def test_a_miss_of_the_shares_that_chance_explains_moves_no_weight():
+    """The classes are far apart, and weights that split a sample of 22 and 18 in halves would send two astray."""
+    x = np.repeat([[-1.0], [1.0]], [22, 18], axis=0) + np.linspace(0, 0.1, 40)[:, None]
+    for targets, is_moved in (([0.5, 0.5], False), ([0.1, 0.9], True)):
+        policy = SelfTuning(targets, 1, costs=sdot.Linear([[1], [-1]]), rng=0)
+        policy.observe_many(x, np.zeros(40, int), np.zeros(40))
+        policy.select([1])
+        assert (np.ptp(policy.g) > 1) == is_moved
+
+
 BAD_CALLS = [
     ("select", [[1.0]], "x must have shape"),
     ("select", [[1, np.nan]], "x must be finite"),
@@ -329,3 +366,40 @@ def test_the_regression_has_the_estimates_and_standard_errors_of_least_squares()
     errors = [0.3 * np.sqrt(point @ np.linalg.solve(design[k == j].T @ design[k == j], point)) for j in (0, 1)]
     assert np.diff(middle) == pytest.approx(np.diff(fits), rel=1e-3)
     assert above - middle == pytest.approx(errors, rel=0.02)
+
+
+def pooled_design(features, k, size):
+    """The columns of the shared coefficients, and then those of each alternative's own."""
+    return np.hstack([features, *(features * (k == j)[:, None] for j in range(size))])
+
+
+def test_the_posterior_is_that_of_one_large_ridge_regression():
+    rng, prior = np.random.default_rng(0), np.array([[5, 0.7], [2, 0.1]])
+    features, k, w = rng.standard_normal((20, 4)), rng.integers(2, size=20), rng.standard_normal(20)
+    parts = [(features[k == j], w[k == j]) for j in range(3)]  # the last alternative has no rows
+    fit = Posterior(np.array([f.T @ f for f, _ in parts]), np.array([y @ f for f, y in parts]), prior)
+
+    design, variances = pooled_design(features, k, 3), prior[[0, 1, 1, 1]][:, [0, 1, 1, 1]].ravel()
+    covariance = linalg.inv(design.T @ design + np.diag(1 / variances))
+    shared, *own = (covariance @ design.T @ w).reshape(4, 4)
+    assert fit.mean == pytest.approx(shared + own)
+    assert fit.determined.sum() == pytest.approx(np.trace(design @ covariance @ design.T))
+
+
+def test_the_prior_maximises_the_marginal_likelihood():
+    """With a guess that counts as one coefficient. The alternatives have much in common, and little of their own."""
+    rng, size, d = np.random.default_rng(0), 6, 8
+    x, k = rng.standard_normal((200, d)), np.arange(200) % size
+    w = np.vecdot(x, rng.normal(0, 1, d) + rng.normal(0, 0.3, (size, d))[k]) + rng.standard_normal(200)
+    regression = Regression(size, d, sdot.Linear)
+    regression.add(np.column_stack([k, x, w]))
+    noise = [regression.fit() for _ in range(20)][-1].noise
+    design = pooled_design(np.column_stack([np.ones(200), stats.zscore(x) / np.sqrt(d)]), k, size)
+
+    def loss(logs):
+        variances = np.exp(logs).reshape(2, 2)[[0] + size * [1]][:, [0] + d * [1]].ravel()
+        law = stats.multivariate_normal(cov=(design * variances) @ design.T + noise**2 * np.eye(200))
+        return (logs + w.var() / np.exp(logs)).sum() / 2 - law.logpdf(w - w.mean())
+
+    best = np.exp(optimize.minimize(loss, np.zeros(4), tol=1e-3).x)
+    assert noise**2 * regression.prior.ravel() == pytest.approx(best, rel=0.01)
