@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from sdot import Box, Linear, Logistic, Problem
 from sdot.costs import Costs
+from verification.core.findings import Check
 from verification.core.oracle import Estimate, Oracle
 from verification.core.oracle.rules import Array, Cells
 from verification.core.oracle.truth import Comparison
@@ -157,7 +158,8 @@ class Family:
     ) -> Items:
         case = _cases(self.model, self.most_when_sharp if sharp else self.most)
         cases = run.budget(*self.cases) // (2 if sharp else 1)  # a sharp constant has a search for each side
-        return for_all(run, name, inequality, cases, sharp, case=case, **more)
+        for item in for_all(run, name, inequality, cases, case=case, **more) if run.wants(sharp) else []:
+            yield item.model_copy(update={"sharp": sharp}) if isinstance(item, Check) else item
 
     def sharply(
         self, run: Run, what: str, bound: Callable[..., Inequality], estimated: Any = None, **more: Any

@@ -101,15 +101,11 @@ def _own_settings(cases: int) -> hypothesis.settings:
     )
 
 
-def for_all(
-    run: Run, name: str, inequality: Callable[..., Inequality], cases: int, sharp: bool = False, **strategies: Any
-) -> Items:
+def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: int, **strategies: Any) -> Items:
     """Yield a check that `inequality` holds on `cases` informative inputs, and the series of their slack.
 
     Each argument comes from a strategy, or from a function that makes one from the arguments before it.
     """
-    if not run.wants(sharp):
-        return
     seen: dict[str, tuple[str, float]] = {}
     sides: set[tuple[Any, ...]] = set()
     failures: list[str] = []
@@ -154,6 +150,6 @@ def for_all(
         verdict, summary = Verdict.INCONCLUSIVE, f"Only {tally}. A verdict needs {needed}; the full profile tries more."
     else:
         verdict, summary = Verdict.CONFIRMED, f"No counterexample in {tally}. The smallest slack is {slacks[0]:.4g}."
-    yield Check(name=name, verdict=verdict, summary=summary, sharp=sharp, numbers=numbers)
+    yield Check(name=name, verdict=verdict, summary=summary, numbers=numbers)
     if slacks:
         yield Series(label=name, x=[(i + 1) / len(slacks) for i in range(len(slacks))], y=slacks, style="points")
