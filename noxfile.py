@@ -23,7 +23,7 @@ def pytest(session: nox.Session, *pins: str) -> None:
 
 
 def verify(session: nox.Session, *arguments: str) -> None:
-    session.install("-e", ".[airports,digits,proofs]")
+    session.install("-e", ".[airports]")
     session.run("sdot-verify", *arguments, *session.posargs)
 
 
@@ -43,9 +43,7 @@ def pythons(session: nox.Session) -> None:
 def lowest(session: nox.Session) -> None:
     """Run the tests on the lowest versions that pyproject.toml allows."""
     declared = PROJECT["dependencies"] + [
-        r
-        for name in ("airports", "cluster", "digits", "proofs", "tables", "test")
-        for r in PROJECT["optional-dependencies"][name]
+        r for name in ("airports", "cluster", "tables", "test") for r in PROJECT["optional-dependencies"][name]
     ]
     pytest(session, *(requirement.replace(">=", "==") for requirement in declared if ">=" in requirement))
 
@@ -77,6 +75,12 @@ def lemmas(session: nox.Session) -> None:
     """Check the lemmas, the gradient and the exploration sets."""
     numbers = ["3.1", "4.1", "4.2", "4.3", "4.4", *(f"{s}.{i}" for s in (5, 8) for i in range(1, 10)), "9.1", "9.2"]
     verify(session, "check", "proposition-2.1", "exploration-sets", *(f"lemma-{number}" for number in numbers))
+
+
+@nox.session
+def proofs(session: nox.Session) -> None:
+    """Check the proofs, equation by equation."""
+    verify(session, "check", "steps")
 
 
 @nox.session
@@ -114,7 +118,7 @@ def experiments(session: nox.Session) -> None:
 @nox.session
 def stability(session: nox.Session) -> None:
     """Require every verdict of the quick report to be as expected on 20 seeds in a row."""
-    session.install("-e", ".[airports,digits,proofs]")
+    session.install("-e", ".[airports]")
     first = int(session.posargs[0]) if session.posargs else 2001
     for seed in range(first, first + 20):
         session.run("sdot-verify", "report", "--seed", str(seed), "--out", f"reports/seed-{seed}", silent=True)

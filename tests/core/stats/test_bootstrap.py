@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from verification.core.stats import fit_slope, summarise
+from verification.core.stats import Interval, fit_slope, summarise
 
 pytestmark = pytest.mark.filterwarnings("error")
 N, NAN = np.array([10.0, 40, 100]), math.nan
@@ -55,3 +55,27 @@ def test_two_replicates_give_an_interval():
 def test_a_checkpoint_that_a_resample_misses_does_not_spoil_the_band():
     curve = summarise(N, np.array([[1, 1, 7], [1, 1, NAN]]))
     assert (curve.low[-1], curve.high[-1]) == (7, 7)
+
+
+def with_wild_runs(count):
+    """64 runs near 1/n, of which `count` start a thousand times too high."""
+    values = np.random.default_rng(0).uniform(1, 2, (64, 3)) / N
+    values[:count, 0] *= 1000
+    return values
+
+
+@pytest.mark.parametrize(("count", "start"), [(1, "One run drives it: "), (2, "2 runs drive it: ")])
+def test_the_advice_counts_the_runs_that_drive_a_slope(count, start):
+    assert fit_slope(N, with_wild_runs(count)).advice(-2, 0).startswith(start)
+
+
+@pytest.mark.parametrize(("count", "options"), [(4, {}), (1, {"centre": "median"}), (1, {"degree": 2})])
+def test_only_the_slope_of_a_mean_is_driven_and_by_three_runs_at_most(count, options):
+    assert type(fit_slope(N, with_wild_runs(count), **options)) is Interval
+
+
+def test_a_runs_influence_is_relative_to_the_mean_at_each_checkpoint():
+    values = with_wild_runs(0)
+    values[-1, -1] *= 1000
+    values *= (10 / N) ** 8  # so that it is wild where all values are tiny
+    assert fit_slope(N, values).others.value == pytest.approx(-9, abs=0.05)
