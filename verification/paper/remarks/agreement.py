@@ -51,7 +51,9 @@ def agrees(name: str, points: Sequence[Point], room: float, **fields: Any) -> Ch
 
 
 def table(title: str, points: Sequence[Point]) -> Listing:
-    rows = [[point.case, point.quantity, point.predicted, str(point.measured), str(point.ratio)] for point in points]
+    rows: list[list[Any]] = [
+        [point.case, point.quantity, point.predicted, str(point.measured), str(point.ratio)] for point in points
+    ]
     return Listing(title=title, columns=["Case", "Quantity", "Predicted", "Measured", "Ratio"], rows=rows)
 
 
