@@ -35,6 +35,6 @@ def result_name(id: str) -> str:
     return id.replace("-", " ").capitalize()
 
 
-def in_words(parts: Sequence[str]) -> str:
+def in_words(parts: Sequence[str], conjunction: str = "and") -> str:
     """As "a, b and c"."""
-    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
+    return f"{', '.join(parts[:-1])} {conjunction} {parts[-1]}" if len(parts) > 1 else "".join(parts)

@@ -40,7 +40,7 @@ def test_right_answers_are_confirmed_only_by_enough_problems():
 
 
 def test_wrong_answers_fail_every_check(monkeypatch):
-    race, judge = forecast.race, measurement.judge
+    race, judge = forecast.race, measurement.judge_series
 
     def flattering(*arguments):
         raced = race(*arguments).items()
@@ -48,7 +48,7 @@ def test_wrong_answers_fail_every_check(monkeypatch):
 
     monkeypatch.setattr(forecast, "race", flattering)
     monkeypatch.setattr(forecast, "advise", lambda problem, oracle, steps, *rest: tuning.Advice(problem, steps))
-    monkeypatch.setattr(measurement, "judge", lambda *arguments: replace(judge(*arguments), verdict=Verdict.REFUTED))
+    monkeypatch.setattr(measurement, "judge_series", lambda *given: replace(judge(*given), verdict=Verdict.REFUTED))
     finding = REGISTRY["everyday"](TwoProblems())
     assert (finding.error, [check.verdict for check in finding.checks]) == ("", ["refuted"] * 4)
     misses = " ".join(row[-1] for row in finding.tables[-1].rows)

@@ -10,7 +10,7 @@ import sdot
 from verification.core.engine import Compute
 from verification.core.oracle import Oracle
 from verification.tools.compare.dual_descent import DualDescent, tune
-from verification.tools.compare.hindsight import best_plan, hindsight, places
+from verification.tools.compare.hindsight import best_plan, hindsight, whole_capacities
 from verification.tools.race import Setting, race
 
 SETTING = Setting(targets=(0.75, 0.25), dimension=2, alpha=5, exploration=4.5, seed=0, horizon=4)
@@ -36,9 +36,9 @@ def test_the_plan_costs_what_the_linear_program_and_the_assignment_problem_do(ki
 
 
 def test_places_go_to_the_largest_remainders():
-    assert places([0.46, 0.35, 0.19], 10) == [5, 3, 2]
-    assert places(np.array([29, 57, 14]) / 100, 100) == [29, 57, 14]
-    assert places([0.99, 0.01], 10) == [10, 0]
+    assert whole_capacities([0.46, 0.35, 0.19], 10) == [5, 3, 2]
+    assert whole_capacities(np.array([29, 57, 14]) / 100, 100) == [29, 57, 14]
+    assert whole_capacities([0.99, 0.01], 10) == [10, 0]
 
 
 def test_the_plan_is_for_the_arrivals_of_the_race():

@@ -50,4 +50,4 @@ def test_a_pass_costs_the_share_of_wrong_classes(monkeypatch):
     found = tables.passes(classes[:, None].astype(float), classes, 4, np.random.default_rng(0))
     assert found.random == 0.375
     assert found.ours.mean() == pytest.approx(0.375, abs=0.05)
-    assert found.best.mean() <= found.middle.mean() < 0.1
+    assert found.best.mean() <= found.median.mean() < 0.1

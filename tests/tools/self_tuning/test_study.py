@@ -26,7 +26,7 @@ def verdicts(items):
 
 
 @pytest.mark.parametrize(
-    ("module", "part"), [(self_tuning, self_tuning.on_partitions), (self_tuning_limits, self_tuning_limits.trap)]
+    ("module", "part"), [(self_tuning, self_tuning.on_partitions), (self_tuning_limits, self_tuning_limits.on_the_trap)]
 )
 def test_random_assignment_is_refuted(module, part, monkeypatch):
     monkeypatch.setattr(module, "self_tuning", at_random)

@@ -86,6 +86,10 @@ class Oracle:
         rule = self.method.cells(cells := self.cells(g, b))
         return rule.total(np.take_along_axis(cells.scores(rule.points), rule.labels, 1)[:, 0])
 
+    def optimal_cost(self) -> float:
+        """Of an arrival, under the best assignment."""
+        return float(self.objective().value + self.problem.targets @ self.g_star)
+
     def moments(self, g: Array | None = None, b: Array | None = None, scale: Any = None) -> Estimate:
         """S_k(b, g) = E[XXᵀ; π^{b,g} = k] of the features, shape (K, m, m), or with a factor scale(x, k)."""
         rule = self.method.cells(cells := self.cells(g, b))

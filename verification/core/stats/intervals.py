@@ -1,7 +1,7 @@
 """An estimate with its uncertainty."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,10 @@ class Interval:
 
     def within(self, low: float, high: float) -> Verdict:
         return judge(self.low, self.high, (low, high))
+
+    def clipped(self, least: float, most: float = math.inf) -> "Interval":
+        """With its ends kept to the values that the quantity can take."""
+        return replace(self, low=max(self.low, least), high=min(self.high, most))
 
     def advice(self, low: float, high: float) -> str:
         """The budget that would decide, if the estimate stayed where it is."""

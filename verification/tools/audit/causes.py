@@ -10,7 +10,7 @@ from verification.core.engine import Compute, replicate
 from verification.core.oracle import Oracle
 from verification.core.problems.recorded import has_real_costs, visible_dimension
 from verification.core.theory import Prediction
-from verification.tools.audit.forecast import Forecast, offsets
+from verification.tools.audit.forecast import Forecast, distances_from_origin
 from verification.tools.audit.in_the_limit import forcing
 from verification.tools.tuning.trial import BOUNDS, Trial
 
@@ -39,7 +39,8 @@ class Snapshot:
 
 
 def _snapshot(trial: Trial, g_star: Array, seed: int, compute: Compute | None) -> Snapshot:
-    problem, size, count = trial.problem, len(g_star), min(16, trial.replicates)
+    problem = trial.problem
+    count = min(16, trial.replicates)
     runs = replicate(problem, g_star, [trial.steps // 3], count, seed, "forecast", compute)
     x = problem.contexts.sample(np.random.default_rng(seed), 8192)
     costs = np.asarray(problem.costs(x))
@@ -50,7 +51,7 @@ def _snapshot(trial: Trial, g_star: Array, seed: int, compute: Compute | None) -
         with np.errstate(over="ignore"):
             estimates = np.array([problem.model.predict(b, x) for b in runs.coefficients])
     plug_in = (estimates - runs.g[:, None]).argmin(2)
-    shares = np.array([np.bincount(choices, minlength=size) / len(x) for choices in plug_in])
+    shares = np.array([np.bincount(choices, minlength=len(g_star)) / len(x) for choices in plug_in])
     return Snapshot(x, costs, estimates, runs.g, plug_in, shares)
 
 
@@ -59,7 +60,8 @@ def _weights(trial: Trial, seen: Snapshot, g_star: Array, step_ratio: float) -> 
 
     `step_ratio` is the trial's α over the best that was found, with which no cause may disagree.
     """
-    p, shortfall = trial.problem.targets, trial.problem.targets - trial.unforced_shares
+    p = trial.problem.targets
+    shortfall = p - trial.unforced_shares
     is_thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, g_star))).mean(0) >= OFTEN
     is_emptied = is_thrown & (shortfall > p / 4)
     is_short = ~is_thrown & (shortfall > np.minimum(BOUNDS["share_miss"], p / 2)) & (seen.shares.mean(0) < p)
@@ -76,7 +78,8 @@ def _unexplored(trial: Trial, seen: Snapshot, g_star: Array) -> Iterator[Cause]:
     rows, best = np.arange(len(seen.x)), (seen.costs - g_star).argmin(1)
     trapped = []
     for estimates, g, plug_in, shares in zip(seen.estimates, seen.g, seen.plug_in, seen.shares, strict=True):
-        error, scores = np.abs(estimates - seen.costs), estimates - g
+        error = np.abs(estimates - seen.costs)
+        scores = estimates - g
         blamed = (plug_in != best) & (seen.costs[rows, best] - g[best] < scores[rows, plug_in])
         blamed &= shares[best] >= trial.problem.targets[best] / 2  # a starved alternative has its own cause
         blamed &= error[rows, best] > 10 * error[rows, plug_in].mean()
@@ -97,7 +100,8 @@ def _forced(trial: Trial) -> Iterator[Cause]:
 
 def _estimator(trial: Trial, prediction: Prediction) -> Iterator[Cause]:
     """What the theory says against it."""
-    algorithm, largest = trial.problem.algorithm, np.linalg.norm(trial.problem.coefficients, axis=1).max()
+    algorithm = trial.problem.algorithm
+    largest = np.linalg.norm(trial.problem.coefficients, axis=1).max()
     if algorithm.estimator == "glm" and largest > algorithm.radius:
         yield Cause("radius", amount=2 * largest)
     elif prediction.identified and (prediction.bias_horizon or 0) > trial.steps:
@@ -112,7 +116,7 @@ def _causes(trial: Trial, forecast: Forecast, oracle: Oracle, seed: int, compute
         return []
     problem, best = trial.problem, forecast.best
     if best is forecast.centred and trial is not best and not forecast.advised.works:
-        far = offsets(problem)
+        far = distances_from_origin(problem)
         return [Cause("far-from-origin", feature=int(far.argmax()), amount=far.max())]
     seen = _snapshot(trial, oracle.g_star, seed, compute)
     found = list(_weights(trial, seen, oracle.g_star, problem.algorithm.alpha / best.problem.algorithm.alpha))
@@ -127,7 +131,7 @@ def _causes(trial: Trial, forecast: Forecast, oracle: Oracle, seed: int, compute
     return sorted(found, key=lambda cause: cause.id == "long-steps") or [Cause(last_resort)]
 
 
-def diagnose(forecast: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> tuple[list[Cause], list[Cause]]:
+def explain(forecast: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> tuple[list[Cause], list[Cause]]:
     """Why the settings as given do not work, and why the best that were found do not."""
     given = _causes(forecast.as_given, forecast, oracle, seed, compute)
     if not forecast.advice:

@@ -12,13 +12,13 @@ from verification.tools.audit.examination import Audit, run_audit
 from verification.tools.audit.forecast import Forecast
 from verification.tools.audit.limit_words import limits_in_words
 from verification.tools.inputs.problems.problem_file import Source
-from verification.tools.tuning.trial import Trial
+from verification.tools.tuning.trial import RANGES, Trial
 
 HORIZON = 100_000
 
 
 def _trial(trial: Trial, has_settings: bool = True) -> dict[str, Any]:
-    measures = {name: trial.estimate(name).estimate() for name in ("wrong", "regret", "share_miss", "cost")}
+    measures = {name: trial.interval(name).estimate() for name in RANGES}
     document = {"works": trial.works, "replicates": trial.replicates, "shares": trial.shares, **measures}
     document["overshoot"] = trial.overshoot.estimate()
     if has_settings:
@@ -45,7 +45,8 @@ def _cause(found: Audit, cause: Cause) -> dict[str, Any]:
 
 
 def as_json(found: Audit) -> dict[str, Any]:
-    answer, limits = words.answer(found), [] if found.real_costs else limits_in_words(found.theory)
+    answer = words.answer(found)
+    limits = [] if found.real_costs else limits_in_words(found.theory)
     steps = found.forecast and found.forecast.as_given.steps_for_99("plug_in_wrong")
     document = {
         "format": FORMAT,

@@ -7,7 +7,7 @@ from sdot.arguments import integer
 from verification.core.engine import Compute
 from verification.core.oracle import Oracle
 from verification.core.problems.recorded import has_real_costs
-from verification.tools.audit.causes import Cause, diagnose
+from verification.tools.audit.causes import Cause, explain
 from verification.tools.audit.forecast import Forecast, forecast
 from verification.tools.audit.in_the_limit import Theory, theory_of
 from verification.tools.history import Appraisal, appraise, real_costs
@@ -30,13 +30,14 @@ class Audit:
 
 
 def run_audit(source: Source, horizon: int, theory_only: bool, seed: int, compute: Compute | None) -> Audit:
-    horizon, seed = integer("horizon", horizon, 100), integer("seed", seed, 0)
-    within_limit("steps", horizon)
+    horizon = within_limit("steps", integer("horizon", horizon, 100))
+    seed = integer("seed", seed, 0)
     stated = as_stated(source)
-    oracle, longest = Oracle(stated.problem), longest_horizon(stated.problem)
+    oracle = Oracle(stated.problem)
+    longest = longest_horizon(stated.problem)
     theory = theory_of(stated.problem, oracle)
     found = None if theory_only or horizon > longest else forecast(stated.problem, oracle, horizon, seed, compute)
-    given_causes, best_causes = diagnose(found, oracle, seed, compute) if found else ([], [])
+    given_causes, best_causes = explain(found, oracle, seed, compute) if found else ([], [])
     return Audit(
         stated=stated,
         oracle=oracle,

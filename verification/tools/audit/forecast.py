@@ -25,7 +25,7 @@ WORTH_CHANGING, WORTH_CENTRING = 0.9, 0.75
 
 
 @dataclass(frozen=True)
-class Loss:
+class Excess:
     """What an arrival costs above the best assignment, in the user's unit."""
 
     paid: float  #: negative if missing the shares saves more than the wrong choices cost
@@ -44,7 +44,7 @@ class Forecast:
     advised: Trial
     centred: Trial | None  #: with settings of its own, where centring helps
     self_tuning: Trial | None
-    loss: Loss  #: of the settings as given
+    excess: Excess  #: of the settings as given
     steps_searched: int
     is_cut_short: bool  #: there are fewer runs than usual
 
@@ -68,30 +68,31 @@ def tabulated(problem: Problem, oracle: Oracle) -> Problem:
     return replace(problem, contexts=costs, costs=sdot.Linear(np.eye(oracle.count)))
 
 
-def offsets(problem: Problem) -> Array:
+def distances_from_origin(problem: Problem) -> Array:
     """How far each feature's mean is from 0, in standard deviations. It matters only to costs that are learnt."""
     centre, spread = mean_and_spread(problem.contexts)
     matters = (spread > 0) & (problem.algorithm.estimator != "known") & (not has_real_costs(problem))
     return np.divide(np.abs(centre), spread, out=np.zeros(len(spread)), where=matters)
 
 
-def _loss(trial: Trial, oracle: Oracle) -> Loss:
-    targets, scores = trial.problem.targets, oracle.cells().scores(oracle.scatter.points)
+def _excess(trial: Trial, oracle: Oracle) -> Excess:
+    targets = trial.problem.targets
+    scores = oracle.cells().scores(oracle.scatter.points)
     priced = trial.value("regret") * oracle.scatter.weights @ (scores @ targets - scores.min(1))
-    return Loss(priced + oracle.g_star @ (trial.shares - targets), priced)
+    return Excess(priced + oracle.g_star @ (trial.shares - targets), priced)
 
 
 def forecast(
     problem: Problem, oracle: Oracle, horizon: int, seed: int, compute: Compute | None, with_self_tuning: bool = True
 ) -> Forecast:
     """Search for settings, then measure them and the given ones on the same fresh arrivals."""
-    problem, n = tabulated(problem, oracle), checkpoints(horizon)
-    farthest = offsets(problem).max()
+    problem = tabulated(problem, oracle)
+    farthest = distances_from_origin(problem).max()
     share = 0.6 if farthest > FAR else 1.0  # it will take two searches
     replicates = budget.replicates((1 - SEARCH_SHARE) / 2 * share * budget.affordable_runs(problem, horizon))
 
     def measure(problem: Problem, contestants: dict[str, Any], replicates: int) -> dict[str, Runs]:
-        return race(problem, oracle.g_star, contestants, n, replicates, seed, "forecast", compute)
+        return race(problem, oracle.g_star, contestants, checkpoints(horizon), replicates, seed, "forecast", compute)
 
     advice = advise(problem, oracle, horizon, seed, compute, share)
     settings = {"given": problem.algorithm}
@@ -113,7 +114,7 @@ def forecast(
         runs = measure(problem, {"self-tuning": self_tuning}, budget.self_tuning_runs(problem, horizon))["self-tuning"]
         untuned = Trial(problem.with_algorithm(exploration=None), runs)
     is_cut_short = budget.is_large(problem) or replicates < 64
-    return Forecast(horizon, as_given, advised, moved, untuned, _loss(as_given, oracle), advice.steps, is_cut_short)
+    return Forecast(horizon, as_given, advised, moved, untuned, _excess(as_given, oracle), advice.steps, is_cut_short)
 
 
 def at_each_alpha(found: Forecast, oracle: Oracle, seed: int, compute: Compute | None) -> dict[float, Runs]:

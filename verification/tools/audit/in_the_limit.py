@@ -86,7 +86,7 @@ def theory_of(problem: Problem, oracle: Oracle) -> Theory:
         method=oracle.method.name,
         g_star=oracle.g_star,
         g_star_error=oracle.g_error,
-        optimal_cost=oracle.objective().value + problem.targets @ oracle.g_star,
+        optimal_cost=oracle.optimal_cost(),
         curvature=oracle.curvature.value,
         curvature_error=oracle.curvature.error,
         alpha=problem.algorithm.alpha,

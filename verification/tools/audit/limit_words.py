@@ -7,7 +7,7 @@ from verification.core.findings import Listing, Section, number
 from verification.tools.audit.in_the_limit import Theory
 
 
-def named(names: Sequence[str], k: int) -> str:
+def alternative_name(names: Sequence[str], k: int) -> str:
     """An alternative, in a sentence."""
     return f"alternative {names[k]}" if names[k].isdigit() else names[k]
 
@@ -50,7 +50,7 @@ def _rates(theory: Theory) -> Iterator[str]:
 
 
 def _transients(theory: Theory) -> Iterator[str]:
-    name, when = named(theory.names, theory.refill.alternative), _when(theory.refill.horizon)
+    name, when = alternative_name(theory.names, theory.refill.alternative), _when(theory.refill.horizon)
     if theory.refill.horizon > 1000 and theory.refill.out_of_reach:
         yield f"The cell of {name} starts empty, and by a rough estimate fills {when}. A larger α is quicker."
     elif theory.refill.horizon > 1000:

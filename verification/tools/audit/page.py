@@ -47,7 +47,7 @@ def _forecast(found: Forecast) -> Section:
     choices, shares = [], []
     for label, trial in (tried | {"SelfTuning": found.self_tuning}).items():
         if trial:
-            wrong, regret, share_miss = (_in_percent(trial.estimate(measure)) for measure in LABELS)
+            wrong, regret, share_miss = (_in_percent(trial.interval(measure)) for measure in LABELS)
             choices.append([label, wrong, regret])
             shares.append([label, share_miss, f"{trial.overshoot:,.0f}"])
     on_choices = (
@@ -152,7 +152,8 @@ def _shares(label: str, trial: Trial) -> Plot:
 
 
 def page(audit: Audit, source: str, seed: int, started: float, compute: Compute | None) -> Results:
-    parts, option = list(sections(audit, with_limits=True)), "--theory-only"
+    parts = list(sections(audit, with_limits=True))
+    option = "--theory-only"
     if found := audit.forecast:
         figures = [_against_alpha(found, at_each_alpha(found, audit.oracle, seed, compute))]
         figures.append(_shares("as given", found.as_given))

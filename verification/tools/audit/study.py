@@ -31,7 +31,7 @@ LONGER, FOR_RATES = 256, 96  #: replicates of the independent simulation, and of
 
 
 @dataclass(frozen=True)
-class Measured:
+class Audited:
     """One problem. A pair is for the paper's defaults and for the advised settings."""
 
     family: str
@@ -69,22 +69,23 @@ def _wrong_verdicts(rates: Rates, longer: Trial) -> Iterator[str]:
     prediction = rates.prediction
     ratios = dict.fromkeys(["mistakes", "mistakes_with_forced"], _mistakes_over_limit(prediction, longer))
     ratios["dual_error"] = longer.value("dual_error") * longer.steps / (prediction.limits["dual_error"] or np.nan)
+    is_above = prediction.algorithm.alpha > prediction.threshold
     for track, found in rates.judgements.items():
-        name, ratio, evidence = track.name, ratios.get(track.name), words.summary(rates, track)
+        name, ratio = track.name, ratios.get(track.name)
+        evidence = words.summary(rates, track)
         if found.as_predicted is Verdict.REFUTED:
             yield f"rates refuted the prediction for {name}. {evidence}"
-        elif (
-            ratio is not None and found.verdict is Verdict.REFUTED and prediction.algorithm.alpha > prediction.threshold
-        ):
+        elif ratio is not None and found.verdict is Verdict.REFUTED and is_above:
             yield f"rates refuted the rate of {name} above the threshold. {evidence}"
         elif ratio is not None and found.verdict is Verdict.CONFIRMED and not 0.5 <= ratio <= 2:
             yield f"rates confirmed {name}, which ends at {ratio:.2f} times its limit. {evidence}"
 
 
-def measure(run: Run, index: int) -> Measured:
+def measure(run: Run, index: int) -> Audited:
     family = MIX[index % len(MIX)]
     problem = everyday(run.rng(f"everyday {index}"), family)
-    oracle, seed = Oracle(problem), int(run.rng(f"everyday audit {index}").integers(2**31))
+    oracle = Oracle(problem)
+    seed = int(run.rng(f"everyday audit {index}").integers(2**31))
     audited = forecast(problem, oracle, STEPS, seed, run.compute, with_self_tuning=False)
     trials = audited.as_given, audited.advised
     best = None
@@ -97,7 +98,7 @@ def measure(run: Run, index: int) -> Measured:
     rates = [measure_rates(Prediction(t.problem, oracle), STEPS, FOR_RATES, seed, run.compute) for t in trials]
     later = replicate(problem, g_star, [10 * STEPS], 32, run.seed, f"everyday later {index}", run.compute)
     works_tuned = given.works or advised.works
-    return Measured(
+    return Audited(
         family=family,
         forecasts=(audited.as_given.value("wrong"), audited.advised.value("wrong")),
         wrong=(given.value("wrong"), advised.value("wrong")),
@@ -120,11 +121,12 @@ def _on_most(name: str, what: str, holds: list[bool]) -> Check:
     return Check(name=name, verdict=verdict, summary=summary, numbers={"holds": sum(holds), "problems": len(holds)})
 
 
-def _advice(results: list[Measured]) -> Check:
+def _advice(results: list[Audited]) -> Check:
     ratios = np.array([r.wrong[1] / r.best for r in results if r.best])
     logarithm = mean(np.log(ratios))
     low, value, high = np.exp([logarithm.low, logarithm.value, logarithm.high])
-    typical, near = replace(logarithm, value=value, low=low, high=high), int((ratios <= 1 + CLOSE).sum())
+    typical = replace(logarithm, value=value, low=low, high=high)
+    near = int((ratios <= 1 + CLOSE).sum())
     summary = (
         f"The advised settings make {typical:.2f} times the wrong choices of a fine grid's best, as a geometric mean. "
         f"They are within {CLOSE:.0%} on {near} of {len(ratios)} problems: a share of {binomial(near, len(ratios))}."
@@ -133,14 +135,15 @@ def _advice(results: list[Measured]) -> Check:
     return Check(name=name, verdict=typical.within(0, 1 + CLOSE), summary=summary)
 
 
-def checks(results: list[Measured]) -> Iterator[Check]:
+def checks(results: list[Audited]) -> Iterator[Check]:
     what = f"Both forecasts of wrong choices are within {CLOSE:.0%} of {LONGER} independent runs"
     yield _on_most(f"The forecast holds on {MOST:.0%} of problems", what, [r.forecast_holds for r in results])
     yield _advice(results)
     chances = [chance for r in results for chance in r.promises]
     summary = "None was made: more problems are needed."
     if chances:
-        worst, count = max(chances, key=lambda chance: chance.high), sum(bool(r.promises) for r in results)
+        worst = max(chances, key=lambda chance: chance.high)
+        count = sum(bool(r.promises) for r in results)
         summary = f"It is promised on {count} of the problems. At worst, {worst:.2%} of the choices are wrong."
     verdict = weakest(chance.within(-np.inf, 0.02) for chance in chances)
     yield Check(name="Where 99% right is promised, over 98% are", verdict=verdict, summary=summary)
@@ -150,7 +153,7 @@ def checks(results: list[Measured]) -> Iterator[Check]:
     yield _on_most(f"Verdicts are right on {MOST:.0%} of problems", f"{what}It gives no wrong verdict", holds)
 
 
-def _misses(results: list[Measured]) -> Iterator[Listing]:
+def _misses(results: list[Audited]) -> Iterator[Listing]:
     rows: list[list[Any]] = []
     for index, r in enumerate(results):
         misses = r.wrong_verdicts[:1]
@@ -164,7 +167,7 @@ def _misses(results: list[Measured]) -> Iterator[Listing]:
         yield Listing(title="Where an answer missed", columns=["Problem", "Family", "Miss"], rows=rows, note=note)
 
 
-def _by_family(results: list[Measured]) -> Listing:
+def _by_family(results: list[Audited]) -> Listing:
     rows: list[list[Any]] = []
     for family in FAMILIES:
         if group := [r.works for r in results if r.family == family]:
@@ -180,7 +183,7 @@ def _by_family(results: list[Measured]) -> Listing:
     )
 
 
-def _figure(results: list[Measured]) -> Plot:
+def _figure(results: list[Audited]) -> Plot:
     series = []
     for group, family in enumerate(FAMILIES):
         if members := [r for r in results if r.family == family]:

@@ -3,11 +3,12 @@
 import math
 
 from verification.core.findings import number
+from verification.core.names import in_words
 from verification.tools import history
 from verification.tools.audit.causes import Cause
 from verification.tools.audit.examination import Audit
 from verification.tools.audit.forecast import Forecast
-from verification.tools.audit.limit_words import named
+from verification.tools.audit.limit_words import alternative_name
 from verification.tools.tuning.trial import Trial
 
 OTHER_SHARES = "Change that alternative's share, or merge it with another."
@@ -73,7 +74,7 @@ def cause_and_remedy(audit: Audit, cause: Cause) -> tuple[str, str]:
     feature = str(cause.feature + 1)
     if audit.stated.history:
         feature = repr(audit.stated.history.features[cause.feature])
-    name = named(audit.theory.names, cause.alternative or 0)
+    name = alternative_name(audit.theory.names, cause.alternative or 0)
     parts = {"name": name, "feature": feature, "amount": cause.amount, "size": number(cause.amount, 2)}
     return clause.format_map(parts), remedy.format_map(parts)
 
@@ -81,7 +82,7 @@ def cause_and_remedy(audit: Audit, cause: Cause) -> tuple[str, str]:
 def _result(audit: Audit, trial: Trial) -> str:
     if not audit.real_costs:
         return f"{percent(trial.value('wrong'))} wrong"
-    return f"a mean reward of {trial.reward}" if audit.stated.maximise else f"a mean cost of {trial.estimate('cost')}"
+    return f"a mean reward of {trial.reward}" if audit.stated.maximise else f"a mean cost of {trial.interval('cost')}"
 
 
 def _shares(trial: Trial, causes: list[Cause]) -> str:
@@ -89,7 +90,8 @@ def _shares(trial: Trial, causes: list[Cause]) -> str:
     if trial.meets_shares or k is None:
         return f"the worst share misses its target by {percent(trial.value('share_miss')).rstrip('%')} points"
     got, due = percent(trial.unforced_shares[k]), percent(trial.problem.targets[k])
-    return f"{named(trial.problem.names, k)} gets {got} of {'the unforced ones' if trial.forced else 'them'}, not {due}"
+    whole = "the unforced ones" if trial.forced else "them"
+    return f"{alternative_name(trial.problem.names, k)} gets {got} of {whole}, not {due}"
 
 
 def _will_it_work(audit: Audit, trial: Trial) -> str:
@@ -107,7 +109,8 @@ def _will_it_work(audit: Audit, trial: Trial) -> str:
 
 
 def _what_it_costs(audit: Audit, forecast: Forecast) -> str:
-    loss, regret = forecast.loss, forecast.as_given.value("regret")
+    loss = forecast.excess
+    regret = forecast.as_given.value("regret")
     noun, better = ("reward", "earns {} more") if audit.stated.maximise else ("cost", "costs {} less")
     beside = f"{percent(regret)} of" if regret < 1 else f"{number(regret, 2)} times"
     loses = f"loses {number(loss.priced, 2)} in your unit of {noun}, {beside} what it would lose if assigned at random."
@@ -141,7 +144,8 @@ def _what_to_change(audit: Audit, forecast: Forecast) -> str:
 
 def _by_theory(audit: Audit) -> str:
     """Theory can rule the paper's rates out, but says nothing of any given n."""
-    theory, step_size = audit.theory, audit.theory.conditions["step-size"].status
+    theory = audit.theory
+    step_size = theory.conditions["step-size"].status
     if audit.real_costs:
         return "Real costs follow no model, so the theory cannot say whether these settings work."
     if math.isinf(theory.alpha_threshold):
@@ -158,17 +162,19 @@ def _by_theory(audit: Audit) -> str:
     verdict = "The step size is long enough for the paper's rates, but those are limits, and may set in very late."
     failed = [key for key, found in theory.statuses.items() if found.status == "fails"]
     if failed:
-        verdict += f" Their proofs do not cover this problem, since these assumptions fail: {', '.join(failed)}."
+        verdict += f" Their proofs do not cover this problem, since these assumptions fail: {in_words(failed)}."
     return verdict
 
 
 def answer(audit: Audit) -> list[str]:
     """Short paragraphs. A history's gain comes from its rows, so it goes first, in place of the fitted model's cost."""
     if found := audit.forecast:
-        verdict, advice = _will_it_work(audit, found.as_given), _what_to_change(audit, found)
+        verdict = _will_it_work(audit, found.as_given)
         cost = [_what_it_costs(audit, found)]
+        advice = _what_to_change(audit, found)
     else:
-        verdict, cost = _by_theory(audit), []
+        verdict = _by_theory(audit)
+        cost = []
         if audit.history:
             verdict = f"On the fitted model, {verdict[0].lower()}{verdict[1:]}"
         advice = "Leave out --theory-only for a forecast, and for advice on the settings."

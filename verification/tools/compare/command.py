@@ -16,7 +16,7 @@ from verification.core.suite.entries import conclude
 from verification.core.suite.record import record
 from verification.core.theory import Prediction
 from verification.tools.compare import dual_descent, page
-from verification.tools.compare.hindsight import hindsight, places
+from verification.tools.compare.hindsight import hindsight, whole_capacities
 from verification.tools.compare.standings import standings
 from verification.tools.inputs.problems.problem_file import Source, Stated, as_stated
 from verification.tools.inputs.tables.text import LIMITS, within_limit
@@ -28,15 +28,15 @@ from verification.tools.tuning.search import advise
 T = TypeVar("T")
 DEFAULT = ["paper", "advised", "self-tuning", "random"]
 BUILT_IN = [*DEFAULT, "dual-descent"]  #: the default with exact capacities
-Policy = str | Contestant
-Policies = Iterable[Policy] | Mapping[str, Policy]
+PolicySpec = str | Contestant
+Policies = Iterable[PolicySpec] | Mapping[str, PolicySpec]
 STEPS = [10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000]  #: the default is one of these
 FEWEST_REPLICATES, MOST_REPLICATES = 8, 32  #: by default
 SECONDS = 60  #: of one core, for the race at its default size
 SEARCH_STEPS, SEARCH_REPLICATES = 100_000, 4  #: for dual descent, whose best step is c/√T with much the same c at any T
 
 
-def _entered(policy: Policy) -> Policy | Named:
+def _entered(policy: PolicySpec) -> PolicySpec | Named:
     if isinstance(policy, str):
         if ":" in policy or policy.endswith(".py"):
             return Named(policy)
@@ -48,12 +48,12 @@ def _entered(policy: Policy) -> Policy | Named:
     return policy
 
 
-def _entries(policies: Policies | None, exact: bool) -> dict[str, Policy | Named]:
+def _entries(policies: Policies | None, exact: bool) -> dict[str, PolicySpec | Named]:
     if isinstance(policies, Mapping) and policies:
         return {str(name): _entered(policy) for name, policy in policies.items()}
-    entries: dict[str, Policy | Named] = {}
-    listed = [policies] if isinstance(policies, str) or callable(policies) else list(policies or ())
-    for policy in listed or (BUILT_IN if exact else DEFAULT):
+    entries: dict[str, PolicySpec | Named] = {}
+    given = [policies] if isinstance(policies, str) or callable(policies) else list(policies or ())
+    for policy in given or (BUILT_IN if exact else DEFAULT):
         if not isinstance(policy, str):
             name = getattr(policy, "__name__", type(policy).__name__)
             name = f"{name} {len(entries) + 1}" if name in entries else name
@@ -63,7 +63,7 @@ def _entries(policies: Policies | None, exact: bool) -> dict[str, Policy | Named
     return entries
 
 
-def _built_in_seconds(problem: Problem, policy: Policy, steps: int) -> float:
+def _built_in_seconds(problem: Problem, policy: PolicySpec, steps: int) -> float:
     """For one replicate. It follows from the problem's size, so that a seed fixes the result."""
     if policy == "dual-descent":  # with its share of the search, which tries about 40 settings
         work = steps * (600.0 + 2 * len(problem.targets) * visible_dimension(problem) ** 2)
@@ -72,7 +72,7 @@ def _built_in_seconds(problem: Problem, policy: Policy, steps: int) -> float:
     return work / 2e9
 
 
-class _Field:
+class _Entrants:
     """The policies that are still in the race, and why the others are out."""
 
     def __init__(
@@ -87,7 +87,7 @@ class _Field:
         self.settings: dict[str, Contestant] = {}  #: of ours, once they have run
 
     def capacities(self, steps: int) -> list[int] | None:
-        return places(self.problem.targets, steps) if self.exact else None
+        return whole_capacities(self.problem.targets, steps) if self.exact else None
 
     def each_of_theirs(self, action: Callable[[IsolatedPolicy], T]) -> dict[str, T]:
         results = {}
@@ -136,19 +136,20 @@ class _Field:
             steps = min(steps, SEARCH_STEPS)
             search = SEARCH_REPLICATES, seed, "search", compute, self.capacities(steps)
             return dual_descent.tune(self.problem, self.oracle, steps, *search)[0]
-        named: dict[str, Contestant] = {
+        by_name: dict[str, Contestant] = {
             "paper": self.problem.algorithm,
             "self-tuning": self_tuning,
             "random": at_random,
         }
-        return named.get(policy, policy)
+        return by_name.get(policy, policy)
 
     def run(self, steps: int, replicates: int, seed: int, compute: Compute) -> dict[str, Runs]:
-        n, capacities = checkpoints(steps), self.capacities(steps)
-        outcomes = self.each_of_theirs(lambda policy: policy.race(n, replicates, compute.progress, capacities))
+        n = checkpoints(steps)
+        capacities = self.capacities(steps)
+        raced = self.each_of_theirs(lambda policy: policy.race(n, replicates, compute.progress, capacities))
         self.settings = {name: self._contestant(policy, steps, seed, compute) for name, policy in self.ours.items()}
         g_star = self.oracle.g_star
-        return outcomes | race(self.problem, g_star, self.settings, n, replicates, seed, "compare", compute, capacities)
+        return raced | race(self.problem, g_star, self.settings, n, replicates, seed, "compare", compute, capacities)
 
 
 def _check_hindsight_fits(problem: Problem, steps: int) -> None:
@@ -174,9 +175,9 @@ def run_comparison(
     seed = integer("seed", seed, 0)
     time_limit = checked_limit(time_limit)
     if steps is not None:
-        within_limit("steps", steps := integer("steps", steps, STEPS[0]))
+        steps = within_limit("steps", integer("steps", steps, STEPS[0]))
     if replicates is not None:
-        within_limit("replicates", replicates := integer("replicates", replicates, 2))
+        replicates = within_limit("replicates", integer("replicates", replicates, 2))
     stated = as_stated(source)
     if exact and steps:
         _check_hindsight_fits(stated.problem, steps)
@@ -191,15 +192,15 @@ def run_comparison(
                     stated.problem, prediction.oracle.g_star, policy, seed, "compare", compute.jobs, time_limit
                 )
                 theirs[name] = stack.enter_context(closing(isolated))
-        field = _Field(ours, theirs, prediction, exact)
-        field.each_of_theirs(field.timed)  # a name that cannot be imported is told at once
-        size = field.budget(steps, replicates)
-        outcomes = field.run(*size, seed, compute)
+        entrants = _Entrants(ours, theirs, prediction, exact)
+        entrants.each_of_theirs(entrants.timed)  # a name that cannot be imported is told at once
+        size = entrants.budget(steps, replicates)
+        raced = entrants.run(*size, seed, compute)
     notes = list(stated.notes)
     if theirs and size != (steps, replicates):
         notes.append(f"The size of the race was set by timing your policy. Repeat it with {_flags(*size)}.")
     plans = hindsight(stated.problem, *size, seed, "compare") if exact else None
-    found = standings(stated, prediction, list(entries), outcomes, field.failures, field.settings, plans)
+    found = standings(stated, prediction, list(entries), raced, entrants.failures, entrants.settings, plans)
     problem = "PROBLEM" if isinstance(source, Problem | Stated) else shlex.quote(str(source))
     flags = f"{_flags(*size)} --seed {seed}" + (" --exact" if exact else "")
     finding = conclude(
@@ -212,7 +213,7 @@ def run_comparison(
     )
     document = {"format": FORMAT, "steps": size[0], "replicates": size[1], "seed": seed, "notes": notes}
     results = record("compare", seed, started, title=f"Policies on {problem}", studies=[finding])
-    return plain(document | {"summary": page.summary(found)} | found.facts()), results
+    return plain(document | {"summary": page.summary(found)} | found.as_json()), results
 
 
 def _flags(steps: int, replicates: int) -> str:

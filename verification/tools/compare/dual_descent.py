@@ -25,7 +25,7 @@ from verification.tools.tuning.trial import BOUNDS
 CREDIT = "Balseiro, Lu and Mirrokni, The best of many worlds, arXiv 2011.10124"
 BONUSES = (0, 0.3, 1, 3)  #: of the coarse grid, in units of the spread of the costs
 PENALTIES = (0.1, 1, 10, 100)
-Point = tuple[float, float, float]  #: a step size, a bonus and a penalty
+GridPoint = tuple[float, float, float]  #: a step size, a bonus and a penalty
 
 
 @entry_point
@@ -137,15 +137,15 @@ def tune(
     The runs flatter the winner: they are what "tuned in hindsight" means, and a fair race needs new arrivals.
     """
     mean, spread = (part[: visible_dimension(problem)] for part in mean_and_spread(problem.contexts))
-    tried: dict[Point, Runs] = {}
+    tried: dict[GridPoint, Runs] = {}
 
-    def loss(point: Point) -> tuple[float, ...]:
+    def loss(point: GridPoint) -> tuple[float, ...]:
         runs = tried[point]
         if capacities is not None:
             return (runs.cost.mean(),)
         return max(runs.share_miss.mean(), BOUNDS["share_miss"]), getattr(runs, criterion(problem)).mean()
 
-    def best_with(step_sizes: Iterable[float], *learning: Iterable[float]) -> Point:
+    def best_with(step_sizes: Iterable[float], *learning: Iterable[float]) -> GridPoint:
         grid = product(step_sizes, *(([0], [1]) if problem.algorithm.estimator == "known" else learning))
         points = [tuple(float(f"{value:.2g}") for value in point) for point in grid]
         new = {(c, b, penalty): DualDescent(c, b, penalty, mean, spread) for c, b, penalty in set(points) - set(tried)}

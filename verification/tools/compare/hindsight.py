@@ -11,7 +11,7 @@ from verification.core.engine import Runs, arrivals
 from verification.core.oracle.tables import merge_rows, table_optimum
 
 
-def places(targets: ArrayLike, steps: int) -> list[int]:
+def whole_capacities(targets: ArrayLike, steps: int) -> list[int]:
     """Whole capacities that sum to `steps`. The largest remainders are rounded up."""
     quotas = steps * np.asarray(targets)
     counts = np.floor(quotas).astype(np.int64)
@@ -54,7 +54,7 @@ class Hindsight:
 
 def hindsight(problem: sdot.Problem, steps: int, replicates: int, seed: int, study: str) -> Hindsight:
     """For the arrivals that `race` draws from the same seed and study."""
-    capacities = places(problem.targets, steps)
+    capacities = whole_capacities(problem.targets, steps)
     best, random = np.empty((2, replicates))
     for i in range(replicates):
         _, costs = arrivals(problem, steps, seed, study, i)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from sdot import Algorithm
 from verification.core.findings import Check, Headline, Listing, Plot, Series, number
 from verification.core.findings.measured import measured
+from verification.core.names import in_words
 from verification.core.stats import Interval
 from verification.core.stats.verdict import decided
 from verification.core.suite.entries import Items
@@ -44,24 +45,20 @@ def _label(race: Standings, name: str) -> str:
 
 
 def _lead(race: Standings) -> Iterator[str]:
-    def percent(policy: Standing) -> str:
-        return f"{number(100 * policy.measures[race.criterion].value)}%"
-
-    def labels(policies: list[Standing], word: str) -> str:
-        return f" {word} ".join(_label(race, policy.name) for policy in policies)
-
+    labels = {policy.name: _label(race, policy.name) for policy in race.ranked}
+    scores = {policy.name: f"{number(100 * policy.measures[race.criterion].value)}%" for policy in race.ranked}
     best = race.ranked[0]
-    score = SCORES[race.criterion].format(percent(best), best.runs.n[-1])
+    score = SCORES[race.criterion].format(scores[best.name], best.runs.n[-1])
     if not race.rivals:
-        yield f"{_label(race, best.name)} {score}."
+        yield f"{labels[best.name]} {score}."
         return
-    second = f"{percent(race.rivals[0])} for {_label(race, race.rivals[0].name)}"
-    yield f"{_label(race, best.name)} does best: it {score}, against {second}."
+    second = race.rivals[0].name
+    yield f"{labels[best.name]} does best: it {score}, against {scores[second]} for {labels[second]}."
     if race.level_with_leader:
-        yield f"These runs cannot tell it from {labels(race.level_with_leader, 'or')}."
+        yield f"These runs cannot tell it from {in_words([labels[p.name] for p in race.level_with_leader], 'or')}."
     for measure in MEASURES:
         if not race.capacities and (ahead := race.ahead_of_leader(measure)):
-            yield f"On {TITLES[measure].lower()} it is behind {labels(ahead, 'and')}."
+            yield f"On {TITLES[measure].lower()} it is behind {in_words([labels[p.name] for p in ahead])}."
 
 
 def summary(race: Standings) -> str:
@@ -70,7 +67,7 @@ def summary(race: Standings) -> str:
         sentences += ["No policy keeps the counts."] if race.ranked[0].overshoots else _lead(race)
     if over := [policy for policy in race.ranked if policy.overshoots]:
         places = [f"{number(policy.measures['overshoot'].value)} for {_label(race, policy.name)}" for policy in over]
-        sentences.append(f"The places given over capacity in a run average {', '.join(places)}.")
+        sentences.append(f"The places given over capacity in a run average {in_words(places)}.")
     return " ".join(sentences)
 
 
@@ -143,7 +140,8 @@ def _curves(race: Standings, policies: list[Standing], measure: str) -> list[Ser
 
 def _plots(race: Standings) -> Iterator[Plot]:
     for measure in MEASURES:
-        title, lines = TITLES[measure], _curves(race, race.ranked, measure)
+        title = TITLES[measure]
+        lines = _curves(race, race.ranked, measure)
         caption = f"Over the first n arrivals: {MEANINGS[measure]}. {BANDS}"
         log_y = not (race.capacities and measure == "share_miss")  # which ends at 0
         yield Plot(title=title, caption=caption, x_label="arrivals n", y_label=title.lower(), series=lines, log_y=log_y)

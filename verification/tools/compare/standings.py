@@ -1,6 +1,6 @@
 """What a race found: each policy's measures, who leads, and by how much."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from verification.tools.history import real_costs
 from verification.tools.inputs.problems.problem_file import Stated
 from verification.tools.race import MEASURES, Runs
 
-USUAL, EXACT = (*MEASURES, "cost"), ("hindsight_regret", "overshoot")
+USUAL = (*MEASURES, "cost")
+EXACT = ("hindsight_regret", "overshoot")
 
 
 @dataclass(frozen=True)
@@ -39,18 +40,14 @@ class Standing:
     def shows_weights(self) -> bool:
         return bool(np.isfinite(self.runs.dual_error).all())
 
-    def facts(self) -> dict[str, Any]:
-        facts: dict[str, Any] = {measure: found.estimate() for measure, found in self.measures.items()}
-        facts["differences"] = {measure: found.estimate() for measure, found in self.differences.items()}
+    def as_json(self) -> dict[str, Any]:
+        document: dict[str, Any] = {measure: found.estimate() for measure, found in self.measures.items()}
+        document["differences"] = {measure: found.estimate() for measure, found in self.differences.items()}
         if isinstance(self.settings, Algorithm):
-            facts |= {"alpha": self.settings.alpha, "exploration": getattr(self.settings.exploration, "a", None)}
+            document |= {"alpha": self.settings.alpha, "exploration": getattr(self.settings.exploration, "a", None)}
         if isinstance(self.settings, DualDescent):
-            facts |= {
-                "step_size": self.settings.step_size,
-                "bonus": self.settings.bonus,
-                "penalty": self.settings.penalty,
-            }
-        return facts
+            document |= {name: getattr(self.settings, name) for name in ("step_size", "bonus", "penalty")}
+        return document
 
 
 @dataclass(frozen=True)
@@ -78,8 +75,8 @@ class Standings:
     def ahead_of_leader(self, measure: str) -> list[Standing]:
         return [policy for policy in self.rivals if policy.differences[measure].high < 0]
 
-    def facts(self) -> dict[str, Any]:
-        finished = {policy.name: policy.facts() for policy in self.ranked}
+    def as_json(self) -> dict[str, Any]:
+        finished = {policy.name: policy.as_json() for policy in self.ranked}
         blank = dict.fromkeys([*USUAL, *(EXACT if self.capacities else ()), "differences"])
         return {
             "best": self.ranked[0].name if self.ranked else None,
@@ -103,18 +100,18 @@ def _finals(runs: Runs, plans: Hindsight | None) -> dict[str, Array]:
 
 
 def _ranked(
-    outcomes: dict[str, Runs], settings: dict[str, Any], plans: Hindsight | None, ranked_by: str
+    raced: dict[str, Runs], settings: dict[str, Any], plans: Hindsight | None, ranked_by: str
 ) -> list[Standing]:
-    finals = {name: _finals(runs, plans) for name, runs in outcomes.items()}
+    finals = {name: _finals(runs, plans) for name, runs in raced.items()}
     keys = ["overshoot", ranked_by] if plans else [ranked_by]
     order = sorted(finals, key=lambda name: [finals[name][key].mean() for key in keys])
     ranked = []
     for name in order:
         measures = {measure: mean(values) for measure, values in finals[name].items()}
         if plans:
-            measures["overshoot"] = replace(measures["overshoot"], low=max(measures["overshoot"].low, 0.0))
+            measures["overshoot"] = measures["overshoot"].clipped(0.0)
         differences = {measure: mean(values - finals[order[0]][measure]) for measure, values in finals[name].items()}
-        ranked.append(Standing(name, outcomes[name], settings.get(name), measures, differences))
+        ranked.append(Standing(name, raced[name], settings.get(name), measures, differences))
     return ranked
 
 
@@ -122,7 +119,7 @@ def standings(
     stated: Stated,
     prediction: Prediction,
     names: list[str],
-    outcomes: dict[str, Runs],
+    raced: dict[str, Runs],
     failures: dict[str, str],
     settings: dict[str, Any],
     plans: Hindsight | None,
@@ -130,11 +127,8 @@ def standings(
     """`plans` are given where the capacities were to be kept exactly."""
     problem, oracle = stated.problem, prediction.oracle
     ranked_by = "hindsight_regret" if plans else criterion(problem)
-    ranked = _ranked({name: outcomes[name] for name in names if name in outcomes}, settings, plans, ranked_by)
-    optimal_cost, best_in_model = float(oracle.objective().value + problem.targets @ oracle.g_star), None
-    if has_real_costs(problem):
-        costs = real_costs(stated, oracle)
-        optimal_cost, best_in_model = costs["optimal_cost"], costs["best_in_model"]
+    ranked = _ranked({name: raced[name] for name in names if name in raced}, settings, plans, ranked_by)
+    real = real_costs(stated, oracle) if has_real_costs(problem) else None
     explored = max((policy.measures["wrong"].value for policy in ranked if policy.shows_weights), default=0)
     return Standings(
         stated=stated,
@@ -143,8 +137,8 @@ def standings(
         failures=failures,
         criterion=ranked_by,
         capacities=plans.capacities if plans else None,
-        optimal_cost=optimal_cost,
-        best_in_model=best_in_model,
+        optimal_cost=real["optimal_cost"] if real else oracle.optimal_cost(),
+        best_in_model=real["best_in_model"] if real else None,
         efficiency_bound=efficiency_bound(prediction) if bound_holds(prediction, 0).status == "holds" else None,
         bound_holds=bound_holds(prediction, explored),
     )

@@ -22,16 +22,15 @@ NO_SERIES = dict.fromkeys(["slope", "low", "high", "predicted_slope", "constant"
 def run_rates(problem: Problem, steps: int | None, replicates: int | None, seed: int, compute: Compute | None) -> Rates:
     if has_real_costs(problem):
         raise ValueError("a table of real costs follows no model, so no rate is predicted: use audit or compare")
-    usual_steps, usual_replicates = default_budget(problem)
-    steps = integer("steps", usual_steps if steps is None else steps, 100)
-    replicates = integer("replicates", usual_replicates if replicates is None else replicates, 2)
-    within_limit("steps", steps)
-    within_limit("replicates", replicates)
+    usual_steps, usual_runs = default_budget(problem)
+    steps = usual_steps if steps is None else within_limit("steps", integer("steps", steps, 100))
+    replicates = usual_runs if replicates is None else within_limit("replicates", integer("replicates", replicates, 2))
     return measure_rates(Prediction(problem), steps, replicates, integer("seed", seed, 0), compute)
 
 
 def _series(found: Rates, track: Track) -> dict[str, Any]:
-    constant, judgement = level_of(track.runs, track.name), found.judgements[track]
+    constant = level_of(track.runs, track.name)
+    judgement = found.judgements[track]
     return {
         "slope": track.slope.value,
         "low": track.slope.low,

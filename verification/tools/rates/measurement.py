@@ -15,7 +15,7 @@ from verification.core.theory.forced import realised_shares
 from verification.core.theory.limits import PAPER_SLOPES
 from verification.core.theory.startup import slowest_refill
 from verification.core.theory.tables import table_effects
-from verification.tools.rates.verdicts import Doubts, Judgement, Track, judge
+from verification.tools.rates.verdicts import Doubts, Judgement, Track, judge_series
 from verification.tools.tuning.budget import step_work
 
 FEWEST_STEPS, FEWEST_REPLICATES = 10_000, 8  #: for a verdict: two decades from n = 100
@@ -66,9 +66,11 @@ def _starved(prediction: Prediction, runs: Runs) -> int | None:
 
 
 def _doubts(prediction: Prediction, runs: Runs) -> Doubts:
-    steps, is_table = int(runs.n[-1]), isinstance(prediction.problem.contexts, Table)
+    steps = int(runs.n[-1])
+    is_table = isinstance(prediction.problem.contexts, Table)
     n, wrong = curves_of(runs, "mistake_probability")
-    wrong_at_start, starved = wrong[:, fitted(n).argmax()].mean(), _starved(prediction, runs)
+    wrong_at_start = wrong[:, fitted(n).argmax()].mean()
+    starved = _starved(prediction, runs)
     of_theory = {
         "table": is_table and steps > (table_effects(prediction).horizon or 0) / 10,
         "near-threshold": conditions(prediction)["step-size"].status == "undecided",
@@ -90,9 +92,10 @@ def _doubts(prediction: Prediction, runs: Runs) -> Doubts:
 def measure_rates(prediction: Prediction, steps: int, replicates: int, seed: int, compute: Compute | None) -> Rates:
     n = checkpoints(steps)
     runs = replicate(prediction.problem, prediction.oracle.g_star, n, replicates, seed, "rates", compute)
-    curves, doubts = predicted_curves(prediction, n.astype(float)), _doubts(prediction, runs)
+    curves = predicted_curves(prediction, n.astype(float))
+    doubts = _doubts(prediction, runs)
     tracks = [Track(name, prediction, runs, curves.get(name)) for name in PAPER_SLOPES if name in prediction.slopes]
-    found = {track.name: judge(track, doubts) for track in tracks}
+    found = {track.name: judge_series(track, doubts) for track in tracks}
     if found["mistakes_with_forced"].verdict is Verdict.CONFIRMED:  # forced periods could drown a miss of the rest
         found["mistakes_with_forced"] = found["mistakes"]
     return Rates(prediction, runs, seed, doubts, {track: found[track.name] for track in tracks})

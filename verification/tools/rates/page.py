@@ -24,7 +24,8 @@ def _figure(track: Track) -> Plot:
 
 def _at_the_end(rates: Rates) -> Section:
     problem, runs, g_star = rates.prediction.problem, rates.runs, rates.prediction.oracle.g_star
-    shares, names = realised_shares(problem, rates.steps)[1], list(enumerate(problem.names))
+    shares = realised_shares(problem, rates.steps)[1]
+    names = list(enumerate(problem.names))
     rows = [[f"Share of {name}", shares[k], str(mean(runs.selections[:, k] / rates.steps))] for k, name in names]
     rows += [[f"Weight of {name}", g_star[k], str(mean(runs.g[:, k]))] for k, name in names]
     note = "With 95% intervals. The predicted shares allow for forced periods."
@@ -33,7 +34,8 @@ def _at_the_end(rates: Rates) -> Section:
 
 
 def page(rates: Rates, notes: list[str], source: str, started: float) -> Results:
-    name, theory = shlex.quote(source), theory_of(rates.prediction.problem, rates.prediction.oracle)
+    name = shlex.quote(source)
+    theory = theory_of(rates.prediction.problem, rates.prediction.oracle)
     items: list[Item] = [Headline(text=words.answer(rates))]
     for track, found in rates.judgements.items():
         label = f"{LABELS[track.name]}: as predicted"

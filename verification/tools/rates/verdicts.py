@@ -9,7 +9,7 @@ import numpy as np
 
 from sdot.arguments import Array
 from verification.core.engine import Runs
-from verification.core.findings.measured import slope_of, tolerance, window_slope
+from verification.core.findings.measured import fitted, slope_of, tolerance, window_slope
 from verification.core.stats import Interval, mean
 from verification.core.stats.slopes import Centre, DrivenSlope
 from verification.core.stats.verdict import Verdict
@@ -90,7 +90,7 @@ class Track:
 
     def over(self, values: Array, curve: Array) -> Array:
         """The mean ratio of `values` to `curve` in the last decade."""
-        last = self.judged.n >= self.judged.n[-1] / 10 * 0.99
+        last = fitted(self.judged.n, decades=1)
         return (self.as_judged(values) / self.as_judged(curve).clip(1e-300))[..., last].mean(-1)
 
     def levels(self, curve: Array) -> Array:
@@ -138,30 +138,36 @@ class Track:
         return is_slower or (is_critical and self.name != "coefficient_error")
 
 
+def _undecided(reason: str) -> Judgement:
+    return Judgement(INCONCLUSIVE, INCONCLUSIVE, reason)
+
+
 def _against(track: Track, curve: Array) -> Judgement:
     """A level that is off refutes only if the typical run shows it too, and it is not on its way back."""
-    levels, predicted = track.levels(curve), track.slope_of_curve(curve)
-    level, bound = mean(levels).within(1 / FACTOR, FACTOR), track.slope.within(-math.inf, predicted + track.room)
+    levels = track.levels(curve)
+    predicted = track.slope_of_curve(curve)
+    level = mean(levels).within(1 / FACTOR, FACTOR)
+    bound = track.slope.within(-math.inf, predicted + track.room)
     if level is CONFIRMED and bound is CONFIRMED:
         return Judgement(CONFIRMED, CONFIRMED)
     if level is CONFIRMED and bound is REFUTED:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "slope-lags")
+        return _undecided("slope-lags")
     if levels.mean() > FACTOR >= np.median(levels) or isinstance(track.slope, DrivenSlope):
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "runs-lag")
+        return _undecided("runs-lag")
     if level is not REFUTED:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "too-wide")
+        return _undecided("too-wide")
     if bound is REFUTED and levels.mean() > 1:
         return Judgement(REFUTED, REFUTED, "diverging")
     if track.slope.within(predicted - track.room, predicted + track.room) is CONFIRMED:
         return Judgement(INCONCLUSIVE, REFUTED, "wrong-constant")
-    return Judgement(INCONCLUSIVE, INCONCLUSIVE, "level-lags")
+    return _undecided("level-lags")
 
 
 def _hidden(track: Track) -> Judgement:
     """The transients are predicted only roughly, so a miss refutes nothing."""
     stalled = 0.75 * (1 if track.name == "mistakes" else 0) + 0.25 * track.paper
     if track.name != "mistakes_with_forced" and track.predicted_slope > stalled:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "stalled")
+        return _undecided("stalled")
     as_predicted = CONFIRMED if _against(track, track.expected).as_predicted is CONFIRMED else INCONCLUSIVE
     if as_predicted is CONFIRMED and _against(track, track.limit).verdict is CONFIRMED:
         return Judgement(CONFIRMED, CONFIRMED)
@@ -178,7 +184,7 @@ def _failing(track: Track) -> Judgement:
     """The faster terms fade with a weight that the theory does not give, so any slope up to the limit's will do."""
     margin = min(track.room, max(track.predicted_slope - track.paper, 0) / 2)
     if track.slope.within(-math.inf, track.paper + margin) is not REFUTED:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "not-yet-slow")
+        return _undecided("not-yet-slow")
     is_forced = track.name == "mistakes_with_forced" and track.prediction.learns
     slowest = 1.0 if is_forced else max(track.predicted_slope, track.prediction.slopes[track.name])
     if track.slope.within(-math.inf, slowest + track.room) is CONFIRMED:
@@ -186,11 +192,11 @@ def _failing(track: Track) -> Judgement:
     return Judgement(REFUTED, INCONCLUSIVE, "slower-still")
 
 
-def judge(track: Track, doubts: Doubts) -> Judgement:
+def judge_series(track: Track, doubts: Doubts) -> Judgement:
     if doubts.is_too_short:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, "too-short")
+        return _undecided("too-short")
     if track.should_fail:
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, doubts.theory) if doubts.theory else _failing(track)
+        return _undecided(doubts.theory) if doubts.theory else _failing(track)
     if not track.constant:
         found = _bound_only(track)
     elif track.is_hidden:
@@ -198,5 +204,5 @@ def judge(track: Track, doubts: Doubts) -> Judgement:
     else:
         found = _against(track, track.limit)
     if found.as_predicted is not CONFIRMED and found.reason != "too-wide" and (doubt := doubts.theory or doubts.start):
-        return Judgement(INCONCLUSIVE, INCONCLUSIVE, doubt)
+        return _undecided(doubt)
     return found

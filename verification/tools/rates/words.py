@@ -5,7 +5,7 @@ from collections import defaultdict
 from verification.core.findings import Listing, Section, number
 from verification.core.stats import Interval
 from verification.core.stats.verdict import Verdict, weakest
-from verification.tools.audit.limit_words import named
+from verification.tools.audit.limit_words import alternative_name
 from verification.tools.rates.measurement import FEWEST_REPLICATES, FEWEST_STEPS, Rates
 from verification.tools.rates.verdicts import Track
 
@@ -54,7 +54,7 @@ def answer(rates: Rates) -> str:
 
 
 def reason(rates: Rates, track: Track) -> str:
-    name = named(rates.prediction.problem.names, rates.doubts.starved or 0)
+    name = alternative_name(rates.prediction.problem.names, rates.doubts.starved or 0)
     return REASONS[rates.judgements[track].reason].format(wrong=rates.doubts.wrong_at_start, name=name)
 
 

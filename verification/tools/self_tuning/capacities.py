@@ -10,6 +10,7 @@ from sdot import Problem
 from sdot.arguments import Array
 from verification.core.findings import Check, Headline, Listing, Plot
 from verification.core.findings.measured import in_band, measured, reference
+from verification.core.names import in_words
 from verification.core.oracle import Oracle
 from verification.core.problems.everyday import everyday
 from verification.core.stats import Interval, fit_slope, mean
@@ -18,7 +19,7 @@ from verification.core.suite.entries import Items, Run, study
 from verification.tools.compare.dual_descent import CREDIT, tune
 from verification.tools.compare.hindsight import hindsight
 from verification.tools.race import race, self_tuning
-from verification.tools.self_tuning.rivals import median, standing
+from verification.tools.self_tuning.rivals import median, win_or_loss
 from verification.tools.self_tuning.tables import DIGITS, HELD_OUT, SETTINGS, passes
 
 # Each pair is for the quick and the full profile. A case is whether the costs are known, and T.
@@ -115,27 +116,28 @@ def on_growth(run: Run) -> Items:
 
 
 def on_real_tables(run: Run) -> Items:
-    shuffles, tables = run.budget(*SHUFFLES), run.budget(HELD_OUT[:1], [DIGITS, *HELD_OUT])
+    shuffles = run.budget(*SHUFFLES)
+    tables = run.budget(HELD_OUT[:1], [DIGITS, *HELD_OUT])
     found = {table.title: passes(*table.load(), shuffles, run.rng(f"capacities {table.title}")) for table in tables}
     for title, each in found.items():
         yield in_band(
             f"{title}: less cost than random assignment", "The mean cost", mean(each.ours), -math.inf, each.random
         )
     results = "; ".join(
-        f"{title}, {mean(each.ours):.3f} against {each.middle.mean():.3f} and {each.best.mean():.3f}"
+        f"{title}, {mean(each.ours):.3f} against {each.median.mean():.3f} and {each.best.mean():.3f}"
         for title, each in found.items()
     )
     text = f"Mean cost of one pass through real rows, against the rival's median and best settings: {results}."
-    for setting, key in (("median", "middle"), ("best", "best")):
-        if lost := [title for title, each in found.items() if mean(each.ours - getattr(each, key)).low > 0]:
-            text += f" SelfTuning loses to the {setting} setting on: {', '.join(lost)}."
+    for setting in ("median", "best"):
+        if lost := [title for title, each in found.items() if mean(each.ours - getattr(each, setting)).low > 0]:
+            text += f" SelfTuning loses to the {setting} setting on: {in_words(lost)}."
     yield Headline(text=text)
     rows = []
     for title, each in found.items():
         rows.append([title, "SelfTuning", str(mean(each.ours)), "", ""])
-        for label, costs in (("rival's median", each.middle), ("rival's best", each.best)):
+        for label, costs in (("rival's median", each.median), ("rival's best", each.best)):
             difference = mean(each.ours - costs)
-            rows.append([title, label, str(mean(costs)), str(difference), standing(difference)])
+            rows.append([title, label, str(mean(costs)), str(difference), win_or_loss(difference)])
         rows.append([title, "random", f"{each.random:.3f}", "", ""])
     yield Listing(
         title="One pass through real tables",

@@ -14,42 +14,41 @@ from verification.core.problems.everyday import greedy_trap
 from verification.core.stats import binomial, fit_slope, mean
 from verification.core.suite.entries import Items, Run
 from verification.paper.violations.atlas import ATLAS
-from verification.tools.race import Runs, final_mean, race, self_tuning
-from verification.tools.self_tuning.rivals import play, standing
+from verification.tools.race import final_mean, race, self_tuning
+from verification.tools.self_tuning.rivals import play, win_or_loss
+from verification.tools.tuning.trial import Trial
 
 TRAP_STEPS, TRAP_REPLICATES = 20_000, (24, 96)
 TRAPPED = 0.05  #: the share of wrong choices in the second half of a run. The trap holds a tenth of the arrivals
 ATLAS_STEPS, ATLAS_REPLICATES = 100_000, 6
 
 
-def _rates(outcome: Runs) -> np.ndarray:
-    """The share of wrong choices between successive checkpoints, for each replicate."""
-    return np.diff(outcome.wrong * outcome.n) / np.diff(outcome.n)
-
-
-def trap(run: Run) -> Items:
-    problem, n, name = greedy_trap(), [TRAP_STEPS // 2, TRAP_STEPS], "self-tuning trap"
-    replicates, g_star = run.budget(*TRAP_REPLICATES), np.zeros(2)  # by symmetry
-    outcomes = {"SelfTuning": play(run, name, problem, g_star, self_tuning, n, replicates)}
+def on_the_trap(run: Run) -> Items:
+    problem, name = greedy_trap(), "self-tuning trap"
+    g_star = np.zeros(2)  # by symmetry
+    n = [TRAP_STEPS // 2, TRAP_STEPS]
+    replicates = run.budget(*TRAP_REPLICATES)
+    raced = {"SelfTuning": play(run, name, problem, g_star, self_tuning, n, replicates)}
     if run.profile != "quick":
         rivals = {
             "Algorithm 1 without forced periods": problem.algorithm,
             "Algorithm 1 with a = 4.5": replace(problem.algorithm, exploration=sdot.ExplorationSets()),
         }
-        outcomes |= race(centred(problem), g_star, rivals, n, replicates, run.seed, name, run.compute)
-    trapped = {label: binomial((_rates(o) > TRAPPED).sum(), replicates) for label, o in outcomes.items()}
+        raced |= race(centred(problem), g_star, rivals, n, replicates, run.seed, name, run.compute)
+    second_half = {label: Trial(problem, runs).chances("wrong")[1] for label, runs in raced.items()}
+    trapped = {label: binomial((wrong > TRAPPED).sum(), replicates) for label, wrong in second_half.items()}
     what = f"The share of runs with over {TRAPPED:.0%} of their second half wrong"
     yield in_band("It escapes the greedy trap", what, trapped["SelfTuning"], -math.inf, run.budget(0.25, 0.1))
     yield Listing(
         title="The greedy trap",
         columns=["Policy", "Runs trapped", "Wrong choices"],
-        rows=[[label, str(trapped[label]), str(final_mean(outcome, "wrong"))] for label, outcome in outcomes.items()],
+        rows=[[label, str(trapped[label]), str(final_mean(runs, "wrong"))] for label, runs in raced.items()],
         note="A flag lowers both costs alike, so a rule that learns this of one alternative may never try the other "
         f"there. {replicates} runs of {TRAP_STEPS:,} arrivals, with 95% intervals. Algorithm 1 has centred features.",
     )
 
 
-def atlas(run: Run) -> Items:
+def on_the_atlas(run: Run) -> Items:
     if run.profile == "quick":
         return
     n, rows = np.array([ATLAS_STEPS // 10, ATLAS_STEPS]), []
@@ -63,7 +62,7 @@ def atlas(run: Run) -> Items:
                 case.how,
                 str(final_mean(ours, "wrong")),
                 str(final_mean(paper, "wrong")),
-                standing(mean(ours.wrong[:, -1] - paper.wrong[:, -1])),
+                win_or_loss(mean(ours.wrong[:, -1] - paper.wrong[:, -1])),
                 str(fit_slope(n, n * ours.wrong)),
                 str(final_mean(ours, "share_miss")),
             ]

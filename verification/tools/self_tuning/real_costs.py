@@ -54,7 +54,8 @@ def digits() -> Stated:
 
 
 def _race(run: Run, name: str, stated: Stated, oracle: Oracle) -> dict[str, Runs]:
-    problem, (replicates, share) = stated.problem, run.budget((4, 0.003), (16, 0.5))
+    problem = stated.problem
+    replicates, share = run.budget((4, 0.003), (16, 0.5))
     advised = advise(problem, oracle, STEPS, run.seed, run.compute, share).problem.algorithm
     contestants: dict[str, Contestant] = {
         "Algorithm 1 at its defaults": problem.algorithm,
@@ -65,16 +66,17 @@ def _race(run: Run, name: str, stated: Stated, oracle: Oracle) -> dict[str, Runs
     return race(problem, oracle.g_star, contestants, checkpoints(STEPS), replicates, run.seed, name, run.compute)
 
 
-def _standings(title: str, outcomes: dict[str, Runs], note: str) -> Listing:
-    rows = [[name, *(str(final_mean(outcome, m)) for m in ("cost", *MEASURES))] for name, outcome in outcomes.items()]
-    runs = f"Means over {STEPS:,} arrivals in {len(outcomes['random'].cost)} runs, with 95% intervals."
-    runs += " The advice comes from a smaller search than audit's."
+def _standings(title: str, raced: dict[str, Runs], note: str) -> Listing:
+    rows = [[name, *(str(final_mean(runs, m)) for m in ("cost", *MEASURES))] for name, runs in raced.items()]
+    method = f"Means over {STEPS:,} arrivals in {len(raced['random'].cost)} runs, with 95% intervals."
+    method += " The advice comes from a smaller search than audit's."
     columns = ["Policy", "Cost", "Wrong", "Regret", "Share miss"]
-    return Listing(title=title, columns=columns, rows=rows, note=f"{runs} {note}")
+    return Listing(title=title, columns=columns, rows=rows, note=f"{method} {note}")
 
 
 def _visits(run: Run) -> Iterator[Item]:
-    oracle = Oracle((stated := visits()).problem)
+    stated = visits()
+    oracle = Oracle(stated.problem)
     facts = examine(stated, run.seed, oracle)
     for name, defect in (("spread", "overdispersion"), ("dependence", "correlated rows")):
         found = facts["diagnostics"][name]
@@ -92,31 +94,33 @@ def _visits(run: Run) -> Iterator[Item]:
 
 
 def _digits(run: Run) -> Iterator[Item]:
-    oracle = Oracle((stated := digits()).problem)
-    facts, outcomes = real_costs(stated, oracle), _race(run, "digits", stated, oracle)
-    paper, tuned = outcomes["Algorithm 1 at its defaults"], outcomes["self-tuning"]
+    stated = digits()
+    oracle = Oracle(stated.problem)
+    facts = real_costs(stated, oracle)
+    raced = _race(run, "digits", stated, oracle)
+    paper, tuned = raced["Algorithm 1 at its defaults"], raced["self-tuning"]
     random = 1 - float(stated.problem.targets @ stated.problem.targets)
     yield Check(
         name="Digits: the best plan costs nothing, and random assignment 1 − Σp²",
         verdict=decided(abs(facts["optimal_cost"]) < 1e-9 and math.isclose(facts["random_cost"], random)),
         summary=facts["summary"][0],
     )
-    for name, outcome in (("Algorithm 1", paper), ("the self-tuning policy", tuned)):
-        cost = final_mean(outcome, "cost")
+    for name, runs in (("Algorithm 1", paper), ("the self-tuning policy", tuned)):
+        cost = final_mean(runs, "cost")
         yield in_band(f"Digits: {name} costs under half of random", "Its cost", cost, -math.inf, random / 2)
     if run.profile == "full":
         lead = mean(paper.cost[:, -1] - tuned.cost[:, -1])
         yield in_band("Digits: self-tuning costs less than Algorithm 1 at its defaults", "Its lead", lead, 0, math.inf)
-    misrouted = {name: final_mean(outcome, "cost").value for name, outcome in outcomes.items()}
+    misrouted = {name: final_mean(runs, "cost").value for name, runs in raced.items()}
     yield Headline(
         text=f"Of {STEPS:,} handwritten digits, Algorithm 1 sends {misrouted['Algorithm 1 at its defaults']:.1%} to "
         f"the wrong queue at its defaults and {misrouted['Algorithm 1 as advised']:.1%} as advised, the self-tuning "
         f"policy {misrouted['self-tuning']:.1%}, the best linear fit {facts['best_in_model']:.1%}, and random "
         f"assignment {random:.0%}."
     )
-    yield _standings("Digits: the policies", outcomes, f"{' '.join(facts['summary'])} {DIGITS_CREDIT}")
+    yield _standings("Digits: the policies", raced, f"{' '.join(facts['summary'])} {DIGITS_CREDIT}")
     n = paper.n.astype(float)
-    lines = [measured(name, n, outcome.cost, group) for group, (name, outcome) in enumerate(outcomes.items())]
+    lines = [measured(name, n, runs.cost, group) for group, (name, runs) in enumerate(raced.items())]
     lines.append(Series(label="best linear fit", x=n[[0, -1]], y=[facts["best_in_model"]] * 2, style="reference"))
     caption = f"Arrivals are drawn from the same 1,797 images. The bands are pointwise 95% intervals. {DIGITS_CREDIT}"
     yield Plot(title="Digits", caption=caption, x_label="arrivals n", y_label="share in the wrong queue", series=lines)

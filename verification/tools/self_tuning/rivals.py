@@ -30,7 +30,7 @@ def median(values: Array) -> Interval:
     return Interval(middle, (high - low) / 3.92, low, high, len(values))
 
 
-def standing(difference: Interval) -> str:
+def win_or_loss(difference: Interval) -> str:
     """From our loss less the rival's, run by run."""
     return "wins" if difference.high < 0 else "loses" if difference.low > 0 else "level"
 
@@ -43,7 +43,9 @@ class Ideal:
     """
 
     def __init__(self, prediction: Prediction, setting: Setting | None = None) -> None:
-        self.problem, self.g_star, self.learns = prediction.problem, prediction.oracle.g_star, prediction.learns
+        self.problem = prediction.problem
+        self.g_star = prediction.oracle.g_star
+        self.learns = prediction.learns
         self.inverse = (prediction.modes / prediction.curvature) @ prediction.modes.T
         self.influence = np.einsum("ikm,kmn->ikn", prediction.oracle.jacobian.value, pseudo_inverse(prediction.fisher))
         self.counts, self.scores = np.zeros(len(self.g_star)), np.zeros_like(self.problem.coefficients)

@@ -19,7 +19,7 @@ from verification.core.theory import Prediction
 from verification.core.theory.efficiency import efficiency_bound
 from verification.paper.experiments import partition
 from verification.tools.race import final_mean, race, self_tuning
-from verification.tools.self_tuning.limits import atlas, trap
+from verification.tools.self_tuning.limits import on_the_atlas, on_the_trap
 from verification.tools.self_tuning.rivals import Ideal, median, play
 from verification.tools.tuning.search import best_in_hindsight
 
@@ -167,8 +167,8 @@ def on_partitions(run: Run) -> Items:
     n, counts = [partition.STEPS - partition.LAST, partition.STEPS], []
     for i, problem in enumerate(partition.instances(run.budget(*INSTANCES))):
         g_star = Oracle(problem, run.budget(2**16, 2**18)).g_star
-        outcome = play(run, f"self-tuning partition {i}", problem, g_star, self_tuning, n, 1)
-        counts.append(partition.LAST - round(np.diff(outcome.wrong[0] * n).item()))
+        runs = play(run, f"self-tuning partition {i}", problem, g_star, self_tuning, n, 1)
+        counts.append(partition.LAST - round(np.diff(runs.wrong[0] * n).item()))
     least = binomial(min(counts), partition.LAST)
     what = f"Share correct in the last {partition.LAST:,} steps, on Section 6.2's worst instance of {len(counts)}"
     yield in_band("No partition is left far off", what, least, 0.9, math.inf)
@@ -180,5 +180,5 @@ def self_tuning_study(run: Run) -> Items:
     sampling in place of forced periods, with one set of constants for every problem. The quick profile leaves out the
     tuned rival, the worst cases, the long runs and the atlas.
     """
-    for part in (on_everyday_problems, on_efficiency, on_partitions, trap, atlas):
+    for part in (on_everyday_problems, on_efficiency, on_partitions, on_the_trap, on_the_atlas):
         yield from part(run)

@@ -58,7 +58,7 @@ class Passes:
 
     ours: Array
     best: Array  #: of the rival's settings, by their means over the shuffles
-    middle: Array  #: the better of the two in the middle
+    median: Array  #: the better of the two in the middle
     random: float  #: expected
 
 

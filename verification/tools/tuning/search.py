@@ -62,7 +62,8 @@ class _Rounds:
         return [replace(self.problem.algorithm, alpha=alpha, exploration=s) for alpha in alphas for s in schedules]
 
     def play(self, round: int, candidates: list[Algorithm], runs: float) -> list[Trial]:
-        contestants, study = {c: c for c in candidates}, f"{self.study} {round}"
+        contestants = {c: c for c in candidates}
+        study = f"{self.study} {round}"
         replicates = max(1, int(runs / len(contestants)))
         replicates -= replicates % 4 if replicates > 4 else 0  # the engine steps four at a time
         raced = race(
@@ -89,7 +90,8 @@ def advise(
 
     `share` scales the budget. The winner's score is flattered, so whoever reports it must measure it again.
     """
-    runs, levels = SEARCH_SHARE * share * affordable_runs(problem, steps), schedules(problem, steps, 5)
+    runs = SEARCH_SHARE * share * affordable_runs(problem, steps)
+    levels = schedules(problem, steps, 5)
     if runs < FEWEST_RUNS:
         steps, runs = max(100, int(steps * runs / FEWEST_RUNS)), FEWEST_RUNS
     rounds = _Rounds(problem, oracle, steps, seed, "search", compute)

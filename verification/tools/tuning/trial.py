@@ -1,6 +1,6 @@
 """Whether settings work, by the runs that were made with them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from verification.tools.race import Runs, final_mean
 
 #: Settings that work stay within these, and give every alternative half its share of the unforced choices.
 BOUNDS = {"wrong": 0.1, "regret": 1.0, "share_miss": 0.02}
+RANGES = {"wrong": (0.0, 1.0), "regret": (0.0, np.inf), "share_miss": (0.0, 1.0), "cost": (-np.inf, np.inf)}
 FEWEST_FOR_A_PROMISE = 32  #: replicates. Fewer could all escape a trap that catches one run in ten
 
 
@@ -35,11 +36,8 @@ class Trial:
     def value(self, measure: str) -> float:
         return float(getattr(self.runs, measure)[:, -1].mean())
 
-    def estimate(self, measure: str) -> Interval:
-        """Kept to the values that the measure can take."""
-        found, floor = final_mean(self.runs, measure), -np.inf if measure == "cost" else 0.0
-        ceiling = 1.0 if measure in ("wrong", "share_miss") else np.inf
-        return replace(found, low=max(found.low, floor), high=min(found.high, ceiling))
+    def interval(self, measure: str) -> Interval:
+        return final_mean(self.runs, measure).clipped(*RANGES[measure])
 
     @property
     def reward(self) -> Interval:
@@ -52,8 +50,7 @@ class Trial:
     @property
     def overshoot(self) -> Interval:
         """The places given beyond the alternatives' shares of the arrivals, in all."""
-        found = mean((self.runs.selections - self.steps * self.problem.targets).clip(0).sum(1))
-        return replace(found, low=max(found.low, 0.0))
+        return mean((self.runs.selections - self.steps * self.problem.targets).clip(0).sum(1)).clipped(0.0)
 
     @property
     def forced(self) -> float:
@@ -92,7 +89,7 @@ class Trial:
     @property
     def is_close(self) -> bool:
         """Whether the intervals leave it open if the settings work."""
-        verdicts = [self.estimate(name).within(0, BOUNDS[name]) for name in (criterion(self.problem), "share_miss")]
+        verdicts = [self.interval(name).within(0, BOUNDS[name]) for name in (criterion(self.problem), "share_miss")]
         return self.starved is None and weakest(verdicts) is Verdict.INCONCLUSIVE
 
     def beats(self, other: "Trial", by: float) -> bool:

@@ -92,7 +92,7 @@ def _forms(paths: list[Path], choice: Choice, notes: list[str]) -> dict[Path, Fo
             passed.append(f"{_name(path)}: {error}")
             continue
         with about(f"{_name(path)}:"):
-            within_limit("rows", rows := rows + len(sheet.lines))
+            rows = within_limit("rows", rows + len(sheet.lines))
         if sheet.cut_line:
             notes.append(
                 f"Left out the last line of {_name(path)} (row {sheet.cut_line}), which looks cut short. If it is "

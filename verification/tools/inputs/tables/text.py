@@ -45,9 +45,10 @@ def _as_windows_1252(error: Any) -> tuple[str, int]:
 codecs.register_error("as-windows-1252", _as_windows_1252)
 
 
-def within_limit(what: str, count: int) -> None:
+def within_limit(what: str, count: int) -> int:
     if count > LIMITS[what]:
         raise PastLimitError(f"{count:,} {what} is past the limit of {LIMITS[what]:,}")
+    return count
 
 
 class _Streams(io.RawIOBase):
@@ -118,7 +119,7 @@ def blocks(source: Source, limit: str) -> Iterator[str]:
             while block := text.read(BLOCK):
                 block += text.readline(LIMITS["characters in a line"] + 1)
                 within_limit("characters in a line", len(block) - BLOCK)
-                within_limit(limit, size := size + len(block))
+                size = within_limit(limit, size + len(block))
                 block = block.replace("\ufeff", "").rstrip("\x1a\0")  # joined files have a mark each
                 if "\0" in block:
                     raise ValueError("not a text file: save it as text, such as CSV or TOML")
