@@ -240,7 +240,7 @@ class SelfTuning:
         left = self.horizon - self.n
         # Places beyond twice the arrivals left bind no more than that many would.
         aim = self.targets if left == math.inf else np.minimum(self._places / left, 2)
-        bias, coolest = np.zeros(len(aim)), 0.0
+        bias, coolest = np.zeros_like(aim), 0.0
         if self._temperature and self._sample.seen > KEPT:
             bias, coolest = self._bias_of_kept()
         else:  # the weights will know no more than the kept contexts do

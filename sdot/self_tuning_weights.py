@@ -82,7 +82,7 @@ def solve(costs: Array, barred: Mask, aim: Array, start: Array, temperature: flo
     spare = max(aim.sum() - 1, 0)
     penalty = 0.0
     if barred.any():
-        penalty = len(costs) * np.quantile(np.ptp(costs, axis=0), 0.99) + 2 * DECIDED * temperature
+        penalty = len(costs) * float(np.quantile(np.ptp(costs, axis=0), 0.99)) + 2 * DECIDED * temperature
         costs = costs + penalty * barred
 
     def attempt(g: Array, temperature: float, reach: float) -> tuple[Array, bool]:
@@ -95,7 +95,7 @@ def solve(costs: Array, barred: Mask, aim: Array, start: Array, temperature: flo
             return g - g.mean()
     # The start was far off, so come down from a temperature at which the problem is smooth.
     g = np.median(costs - costs.mean(0), axis=1)
-    hottest = max(spread(costs), penalty, np.ptp(g), temperature)
+    hottest = max(spread(costs), penalty, float(np.ptp(g)), temperature)
     for stage in range(math.ceil(math.log(hottest / temperature, COOLING)), -1, -1):
         g, _ = attempt(g, temperature * COOLING**stage, math.inf)
     return g - g.mean()
