@@ -106,7 +106,8 @@ def faults(session: nox.Session) -> None:
 def mutation(session: nox.Session) -> None:
     """Run mutmut on Algorithm 1, the proofs' constants and the statistics. It takes too long for CI."""
     session.install("-e", ".[test]", "mutmut~=3.8.1")  # whose records the script reads
-    session.run("python", "benchmarks/mutation.py", session.create_tmp(), *session.posargs, env=ONE_THREAD)
+    with tempfile.TemporaryDirectory() as folder:
+        session.run("python", "benchmarks/mutation.py", folder, *session.posargs, env=ONE_THREAD)
 
 
 @nox.session

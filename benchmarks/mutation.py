@@ -1,7 +1,8 @@
 """Run mutmut on Algorithm 1, the proofs' constants and the statistics: `nox -s mutation`. See docs/method.md.
 
 Usage: python benchmarks/mutation.py FOLDER [arguments of `mutmut run`].
-A second run in one folder tries only the survivors and the functions that changed. Empty it after weakening a test.
+A second run in one folder tries only the survivors and the functions that changed. Empty it after adding a function,
+which mutmut would take to have no tests, or after weakening a test.
 """
 
 import json
