@@ -176,6 +176,13 @@ def test_a_column_that_explains_nearly_all_of_the_cost_is_not_suspect(rng):
     assert (facts["suspect_columns"], covers(facts["gain"], h, 0.25)) == ([], True)
 
 
+@pytest.mark.parametrize("noise", [0, 1])
+def test_alternatives_whose_levels_lie_far_apart_have_nothing_to_gain(rng, noise):
+    table = trial(rng, effect=0)
+    facts = facts_of(table.assign(cost=100.1 * table.arm + noise * (table.cost + table.x)))
+    assert (facts["verdict"], facts["suspect_columns"]) == ("not-shown", [])
+
+
 def test_gaps_in_rows_without_a_choice_do_not_count(rng):
     table = pd.concat([pd.DataFrame({"sex": ["m"] * 120}), trial(rng, 180).assign(sex=["f", "m"] * 90)])
     facts = facts_of(table)

@@ -30,7 +30,7 @@ DIAGNOSTICS: dict[str, Callable[[Fit, Generator], Diagnosis]] = {
     "drift": order.drift,
 }
 FEWEST_ROWS = 100  #: with fewer, that no alarm sounds says little
-BEYOND_DOUBT = 5  #: standard errors, which a few heavy rows cannot fake
+BEYOND_DOUBT = 4  #: standard errors, which a few heavy rows cannot fake
 Obstacle = Suspect | FewEvents | Unreached | Unbalanced | FewHeavyRows
 
 

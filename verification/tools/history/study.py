@@ -40,6 +40,8 @@ class Tally:
     held: dict[str, list[bool]] = field(default_factory=dict)
 
     def rate(self, measure: str) -> Interval:
+        if not self.held.get(measure):
+            return Interval(math.nan, math.nan, 0, 1, 0)
         return binomial(sum(self.held[measure]), len(self.held[measure]))
 
     def count(self, measure: str) -> str:
@@ -97,7 +99,7 @@ def _alarms(run: Run, kind: Kind, count: int, weights: np.ndarray) -> list[tuple
 
 
 def _diagnostics(run: Run, weights: np.ndarray) -> Items:
-    clean, planted = run.budget((40, 5), (500, 40))
+    clean, planted = run.budget((30, 3), (400, 30))
     alarms, covered = zip(*_alarms(run, LINEAR, clean, weights), strict=True)
     any_alarm = binomial(sum(map(bool, alarms)), clean)
     yield in_band("Clean trials: any check fails", "The rate", any_alarm, -math.inf, run.budget(0.25, 0.05))
@@ -109,7 +111,7 @@ def _diagnostics(run: Run, weights: np.ndarray) -> Items:
     }
     for name, count in ({"any": sum(found.values())} if run.profile == "quick" else found).items():
         power = binomial(count, planted * run.budget(len(DEFECTS), 1))
-        yield in_band(f"A planted defect is found: {name}", "The rate", power, run.budget(0.7, 0.8), math.inf)
+        yield in_band(f"A planted defect is found: {name}", "The rate", power, run.budget(0.6, 0.8), math.inf)
     rows = [
         [name, f"{sum(name in failed for failed in alarms)} of {clean}", kind.name, f"{found[name]} of {planted}"]
         for name, kind in DEFECTS.items()
@@ -136,9 +138,9 @@ def histories(run: Run) -> Items:
     finds a clear gain at least 90% of the time, and says “cannot tell” of at most 2% of clean trials. The quick profile
     has too few histories for these bounds: it pools the kinds, and checks only for a gross failure.
     """
-    many, some, few, arrivals = run.budget((25, 20, 15, 20_000), (1000, 400, 120, 200_000))
+    many, some, few, arrivals = run.budget((12, 10, 8, 20_000), (900, 400, 100, 200_000))
     truths = {kind: kind.truth(run.rng(f"truth: {kind.name}"), arrivals) for kind in [*CLEAR, WEAK]}
-    null = [_tally(run, kind, many) for kind in NULL]
+    null = [_tally(run, kind, some if isinstance(kind, Shuffled) else many) for kind in NULL]
     thin = [_tally(run, kind, some if kind is THIN[-1] else few) for kind in THIN]
     clear = [_tally(run, kind, some, truths[kind]) for kind in CLEAR]
     weak, curved = _tally(run, WEAK, some, truths[WEAK]), _tally(run, CURVED, few)

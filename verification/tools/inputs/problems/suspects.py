@@ -56,16 +56,17 @@ def _unexplained(design: Array, costs: Array) -> tuple[float, int]:
 def _determining(columns: Sequence[Column], costs: Array, choices: np.ndarray) -> list[Column]:
     """As few columns as fix the cost, by one formula for all the alternatives. There are usually none."""
     arms = [choices == k for k in np.unique(choices)]
+    variance = sum(costs[rows].var() * rows.mean() for rows in arms)  # the alternatives' levels are no column's doing
 
     def residual_share(some: Sequence[Column]) -> float:
         squares, freedom = _unexplained(np.column_stack([_terms(some), *arms[1:]]), costs)
-        return squares / freedom / costs.var() if freedom >= 10 else 1.0
+        return squares / freedom / variance if freedom >= 10 else 1.0
 
-    if not np.ptp(costs) or (shared := residual_share(columns)) > UNEXPLAINED:
+    if not any(np.ptp(costs[rows]) for rows in arms) or (shared := residual_share(columns)) > UNEXPLAINED:
         return []
     squares, freedom = np.sum([_unexplained(_terms(columns)[rows], costs[rows]) for rows in arms], axis=0)
     least = max(0.03, 6 * np.sqrt(len(costs) - freedom) / max(1, freedom))  # that is sizeable, and beyond chance
-    if shared > 1e-12 and squares < (1 - least) * shared * costs.var() * freedom:  # given them, the choice matters
+    if shared > 1e-12 and squares < (1 - least) * shared * variance * freedom:  # given them, the choice matters
         return []
     needed = list(columns)
     for column in columns:
