@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from verification.cli import terminal
 from verification.cli.conform import TimeLimit
-from verification.cli.options import Jobs, Json, Seed, Source, computing, finish
+from verification.cli.options import Jobs, Json, ProblemName, Seed, computing, finish
 
 if TYPE_CHECKING:
     from verification.core.findings import Finding
@@ -26,7 +26,7 @@ def _show_comparison(document: dict[str, Any], finding: "Finding") -> None:
 
 
 def compare(
-    problem: Source,
+    problem: ProblemName,
     policies: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=POLICIES)] = None,
     steps: Annotated[int | None, Option(help="By default 100,000, or fewer if that would take over a minute.")] = None,
     replicates: Annotated[int | None, Option(help="By default 8 to 32.")] = None,
@@ -38,12 +38,11 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Race policies on your problem, with the same arrivals and noise for all."""
+    from verification.report.output import write_report
     from verification.tools.compare.command import run_comparison
 
-    with computing(jobs, None, None, out) as (compute, _):
+    with computing(jobs, scheduler=None, store=None, out=out) as (compute, _):
         document, results = run_comparison(problem, policies, steps, replicates, seed, compute, time_limit, exact)
         if out:
-            from verification.report.output import write_report
-
             write_report(results, out)
     finish(document, as_json, lambda: _show_comparison(document, results.studies[0]), results.as_expected)

@@ -40,12 +40,12 @@ def fit(
     """Fit the slope of logged curves."""
     from verification.tools.fit import rate, words
     from verification.tools.inputs.logs.curves import read_curves
-    from verification.tools.inputs.logs.forms import Choice
+    from verification.tools.inputs.logs.forms import Selection
 
     if figure and figure.suffix.lower() not in (".svg", ".png"):
         raise ValueError(f"{figure}: a figure's name must end in .svg or .png")
     question = rate.Question(expect, at_most, tolerance, start, stop, median)
-    found = rate.fit_rate(read_curves(logs, Choice(x, y, run, _conditions(where or []))), question)
+    found = rate.fit_rate(read_curves(logs, Selection(x, y, run, _conditions(where or []))), question)
     if figure:
         from verification.report import figures, output
 

@@ -24,7 +24,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on th
 Store = Annotated[Path | None, Option(metavar="DIR", help="Keep finished blocks here, and resume from them.")]
 Junit = Annotated[Path | None, Option(metavar="FILE", help="Also write JUnit XML.")]
 Fixed = Annotated[int, Option(help="Accepted as elsewhere; this result does not depend on it.")]
-Source = Annotated[str, Argument(metavar="PROBLEM", help="A built-in name or a TOML file.")]
+ProblemName = Annotated[str, Argument(metavar="PROBLEM", help="A built-in name or a TOML file.")]
 
 
 @contextlib.contextmanager

@@ -7,11 +7,11 @@ from typing import Annotated
 from typer import Option
 
 from verification.cli import terminal
-from verification.cli.options import Jobs, Json, Scheduler, Seed, Source, Store, computing, finish
+from verification.cli.options import Jobs, Json, ProblemName, Scheduler, Seed, Store, computing, finish
 
 
 def audit(
-    problem: Source,
+    problem: ProblemName,
     horizon: Annotated[int, Option(metavar="N", help="The number of arrivals to forecast.")] = 100_000,
     theory_only: Annotated[bool, Option("--theory-only", help="Simulate nothing: limits, and no forecast.")] = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a page with figures here.")] = None,
@@ -20,15 +20,14 @@ def audit(
     as_json: Json = False,
 ) -> None:
     """Say whether the algorithm will work on a problem, what it will cost, and what to change."""
+    from verification.report.output import write_report
     from verification.tools.audit import command, page
     from verification.tools.audit.examination import run_audit
 
     started = time.perf_counter()
-    with computing(jobs, None, None, out) as (compute, _):
+    with computing(jobs, scheduler=None, store=None, out=out) as (compute, _):
         found = run_audit(problem, horizon, theory_only, seed, compute)
         if out:
-            from verification.report.output import write_report
-
             write_report(page.page(found, problem, seed, started, compute), out)
 
     def show() -> None:
@@ -40,7 +39,7 @@ def audit(
 
 
 def rates(
-    problem: Source,
+    problem: ProblemName,
     steps: Annotated[int | None, Option(help="By default a million, or fewer for a large problem.")] = None,
     replicates: Annotated[int | None, Option(help="By default up to 512.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a report here.")] = None,
@@ -51,6 +50,7 @@ def rates(
     as_json: Json = False,
 ) -> None:
     """Simulate a problem, fit its rates, and compare them with the prediction."""
+    from verification.report.output import write_report
     from verification.tools.inputs.problems.problem_file import load
     from verification.tools.rates import command, page, words
 
@@ -59,8 +59,7 @@ def rates(
         stated = load(problem)
         found = command.run_rates(stated.problem, steps, replicates, seed, compute)
         if out:
-            from verification.report.output import write_report
-
             write_report(page.page(found, stated.notes, problem, started), out)
-    document, sections = command.as_json(found, stated.notes), words.sections(found, stated.notes)
+    document = command.as_json(found, stated.notes)
+    sections = words.sections(found, stated.notes)
     finish(document, as_json, lambda: terminal.sections(sections), found.as_predicted == "confirmed")

@@ -46,7 +46,8 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """No word is broken: a table too wide for that becomes a paragraph for each row."""
     from verification.report.markup import cell
 
-    console, cells = Console(), [[cell(value) for value in row] for row in (columns, *rows)]
+    console = Console()
+    cells = [[cell(value) for value in row] for row in (columns, *rows)]
     widths = _widths([list(column) for column in zip(*cells, strict=True)], console.width - 2 * (len(columns) - 1))
     if widths is None:
         for row in cells[1:]:
@@ -67,13 +68,17 @@ def sections(parts: Iterable["Section"]) -> None:
         if part.title:
             say("", part.title)
         for index, paragraph in enumerate(part.paragraphs):
-            say(*[""] * bool(place or index), paragraph)
+            if place or index:
+                say("")
+            say(paragraph)
         if part.code:
             say("", *part.code)
         for listing in part.tables:
-            say(*["", listing.title] * bool(listing.title))
+            if listing.title:
+                say("", listing.title)
             table(listing.columns, listing.rows)
-            say(*[listing.note] * bool(listing.note))
+            if listing.note:
+                say(listing.note)
 
 
 @contextlib.contextmanager

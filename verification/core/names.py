@@ -1,4 +1,4 @@
-"""Names as people type them."""
+"""Names as people type them, and as sentences list them."""
 
 import difflib
 import re
@@ -25,8 +25,8 @@ def about(place: str) -> Iterator[None]:
 def unknown(what: str, name: str, known: Iterable[str]) -> ValueError:
     options = {normal(option): option for option in known}
     close = difflib.get_close_matches(normal(name), options, 1)
-    listed = ", ".join(list(options.values())[:20]) + (", ..." if len(options) > 20 else "")
-    hint = f"did you mean {options[close[0]]!r}?" if close else f"expected one of: {listed}"
+    some = ", ".join(list(options.values())[:20]) + (", ..." if len(options) > 20 else "")
+    hint = f"did you mean {options[close[0]]!r}?" if close else f"expected one of: {some}"
     return ValueError(f"unknown {what} {name[:80]!r}: {hint}")
 
 
@@ -38,3 +38,18 @@ def result_name(id: str) -> str:
 def in_words(parts: Sequence[str], conjunction: str = "and") -> str:
     """As "a, b and c"."""
     return f"{', '.join(parts[:-1])} {conjunction} {parts[-1]}" if len(parts) > 1 else "".join(parts)
+
+
+def first_few(parts: Sequence[str], most: int = 12) -> str:
+    """Of a list that may be long, as "a, b and 7 more"."""
+    shown = ", ".join(parts[:most])
+    return shown if len(parts) <= most else f"{shown} and {len(parts) - most:,} more"
+
+
+def quoted(names: Sequence[str], most: int = 8) -> str:
+    """The first few of a user's names."""
+    return first_few([repr(name[:60]) for name in names], most)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

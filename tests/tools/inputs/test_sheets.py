@@ -55,7 +55,7 @@ FORMS = {
 
 def column(content, name, **options):
     sheet = Sheet.read(content if isinstance(content, bytes) else content.encode(), [name], **options)
-    return list(sheet.cells([sheet.find(name)])[1][0])
+    return list(sheet.cells([sheet.find(name)])[0])
 
 
 @pytest.mark.parametrize("names", [(), ("age", "cost")])
@@ -65,9 +65,9 @@ def test_every_format_gives_the_same_table(tmp_path, monkeypatch, form, names):
     monkeypatch.setattr(text, "BLOCK", 2**20 if form.startswith("json") else 60)
     (path := tmp_path / "table").write_bytes(FORMS[form]())
     sheet = Sheet.read(path, names or (["age"] if form == "xlsx" else []))
-    lines, (ward, *numeric) = sheet.cells([sheet.find(name) for name in ("ward", "age", "cost")])
+    ward, *numeric = sheet.cells([sheet.find(name) for name in ("ward", "age", "cost")])
     assert (list(ward), ward[-1]) == (list(FRAME.ward), "é")
-    np.testing.assert_array_equal(sheet.numbers(lines, numeric, ["age", "cost"], missing=True), FRAME[["age", "cost"]])
+    np.testing.assert_array_equal(sheet.numbers(numeric, ["age", "cost"], missing=True), FRAME[["age", "cost"]])
 
 
 def test_json_lines_may_have_different_and_nested_keys():
@@ -89,7 +89,7 @@ def test_a_counting_index_of_pandas_is_a_column_of_its_parquet_file():
 @pytest.mark.parametrize("header", ["x y", "PAR1 y", "BZh y"])
 def test_a_header_is_not_mistaken_for_anything_else(above, header):
     sheet = Sheet.read(f"{above}{header}\n0,5 1,5\n2,5 3,5\n".encode())
-    assert (sheet.header, sheet.numbers(sheet.lines, sheet.columns, sheet.header).sum()) == (header.split(), 8)
+    assert (sheet.header, sheet.numbers(sheet.columns, sheet.header).sum()) == (header.split(), 8)
 
 
 def test_text_that_is_full_of_other_delimiters_does_not_split_the_rows():

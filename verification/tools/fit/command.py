@@ -10,7 +10,7 @@ from verification.core.stats.verdict import Verdict
 from verification.tools.fit import words
 from verification.tools.fit.rate import Question, fit_rate
 from verification.tools.inputs.logs.curves import Paths, curves_in_memory, read_curves
-from verification.tools.inputs.logs.forms import Choice
+from verification.tools.inputs.logs.forms import Selection
 
 
 def fit(
@@ -40,7 +40,7 @@ def fit(
     where : use only the rows with these values, such as `{"method": "sgd"}`.
     """
     question = Question(expect, at_most, tolerance, start, stop, median)
-    return words.document(fit_rate(read_curves(path, Choice(x, y, run, where or {})), question))
+    return words.document(fit_rate(read_curves(path, Selection(x, y, run, where or {})), question))
 
 
 def assert_rate(

@@ -12,12 +12,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from sdot.arguments import array
-from verification.core.names import about, normal
-from verification.tools.inputs.logs.forms import Choice, Form, form_of
-from verification.tools.inputs.logs.names import STEPS, listing, named, words
-from verification.tools.inputs.logs.records import NEGATIVE, counted, divergences, place, records_of, without_repeats
-from verification.tools.inputs.tables.sheets import SIZE, Sheet
-from verification.tools.inputs.tables.text import LARGEST, LIMITS, MissingDataError, Source, within_limit
+from verification.core.names import about, counted, normal, quoted
+from verification.tools.inputs.logs.forms import Form, Selection, form_of
+from verification.tools.inputs.logs.names import STEPS, find_all, words
+from verification.tools.inputs.logs.records import NEGATIVE, divergences, first_row, records_of, without_repeats
+from verification.tools.inputs.tables.sheets import Sheet
+from verification.tools.inputs.tables.text import LARGEST, LIMITS, MissingDataError, PathOrBytes, within_limit
 
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
@@ -41,13 +41,13 @@ def _name(path: Path) -> str:
     return "standard input" if path == Path("-") else str(path)
 
 
-def _source(path: Path) -> Source:
+def _source(path: Path) -> PathOrBytes:
     """A pipe can be read only once, so it is held in memory."""
     if path == Path("-"):
-        return sys.stdin.buffer.read(LIMITS[SIZE] + 1)
+        return sys.stdin.buffer.read(LIMITS["bytes in a table"] + 1)
     if path.is_fifo():
         with path.open("rb") as pipe:
-            return pipe.read(LIMITS[SIZE] + 1)
+            return pipe.read(LIMITS["bytes in a table"] + 1)
     return path
 
 
@@ -72,19 +72,19 @@ def _logs_in(folder: Path) -> list[Path]:
     return usual
 
 
-def _forms(paths: list[Path], choice: Choice, notes: list[str]) -> dict[Path, Form]:
+def _forms(paths: list[Path], selection: Selection, notes: list[str]) -> dict[Path, Form]:
     """Of several files, one is passed over if it has no curve and was only found in a folder, or has no wanted rows."""
     found = {os.path.realpath(file): file for path in paths for file in (_logs_in(path) if path.is_dir() else [path])}
     within_limit("replicates", len(found))
     forms, passed, rows = {}, [], 0
     for path in found.values():
         try:
-            sheet = Sheet.read(_source(path), [choice.x] if choice.x else STEPS, growing=True)
-            forms[path] = form_of(sheet, choice, path, alone=len(found) == 1)
+            sheet = Sheet.read(_source(path), [selection.x] if selection.x else STEPS, growing=True)
+            forms[path] = form_of(sheet, selection, path, alone=len(found) == 1)
         except (ValueError, OSError) as error:
             has_no_curve = isinstance(error, MissingDataError)
             if path in paths:
-                may_pass = has_no_curve and bool(choice.where)
+                may_pass = has_no_curve and bool(selection.where)
             else:
                 may_pass = has_no_curve or _suffix(path) in TEXTS | RARELY_LOGS
             if not may_pass:
@@ -108,7 +108,7 @@ def _forms(paths: list[Path], choice: Choice, notes: list[str]) -> dict[Path, Fo
 def _chosen(forms: list[Form], wanted: str | None) -> set[str]:
     """The normal names under which the files have the one metric to fit. `value` is a metric without a name."""
     metrics = {normal(name): name for form in forms for name in form.metrics}
-    candidates = listing(list(metrics.values()), 20)
+    candidates = quoted(list(metrics.values()), 20)
     is_one = len(metrics.keys() - {"value"}) <= 1 and all(len(form.metrics) == 1 for form in forms)
     if wanted is None or normal(wanted) == "value":
         if is_one:
@@ -125,21 +125,22 @@ def _chosen(forms: list[Form], wanted: str | None) -> set[str]:
 
 
 def _described(forms: list[Form], metric: str, runs: int) -> tuple[dict[str, str | None], str]:
-    form, files = forms[0], f" in {len(forms):,} files" if len(forms) > 1 else ""
+    form = forms[0]
+    files = f" in {len(forms):,} files" if len(forms) > 1 else ""
     header, columns = form.sheet.header, form.metrics[metric]
     x, run = (None if i is None else header[i] for i in (form.x, form.run))
     found = f"Found {counted(runs, 'run')}{files}"
     if x is None:
         sentences = [f"{found}: a row for each {run!r}, and a column for each n."]
     elif len(columns) > 1:
-        sentences = [f"{found}, against {x!r}: the columns {listing([header[i] for i in columns], 2)}."]
+        sentences = [f"{found}, against {x!r}: the columns {quoted([header[i] for i in columns], 2)}."]
     else:
         each = f", one for each {run!r}" if run else ", one in each" if runs == len(forms) > 1 else ""
         sentences = [f"{found}{each}: {metric!r} against {x!r}."]
     if form.unused:
-        sentences.append(f"Not taken for runs: {listing(form.unused)}.")
-    if others := [header[i] for i in named(header, STEPS) if i != form.x and header[i] not in form.unused]:
-        sentences.append(f"To count by {listing(others)} instead, use --x.")
+        sentences.append(f"Not taken for runs: {quoted(form.unused)}.")
+    if others := [header[i] for i in find_all(header, STEPS) if i != form.x and header[i] not in form.unused]:
+        sentences.append(f"To count by {quoted(others)} instead, use --x.")
     return {"x": x, "y": metric, "run": run}, " ".join(sentences)
 
 
@@ -155,19 +156,20 @@ def _joined(parts: list[pd.DataFrame], notes: list[str]) -> pd.DataFrame:
     return records
 
 
-def read_curves(paths: Paths, choice: Choice | None = None) -> Logged:
+def read_curves(paths: Paths, selection: Selection | None = None) -> Logged:
     """The curves in one or more files or folders. The path `-` is standard input."""
-    choice, notes = choice or Choice(), list[str]()
+    selection = selection or Selection()
+    notes: list[str] = []
     given = [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
     if not given:
         raise ValueError("no file was given")
-    forms = _forms(given, choice, notes)
+    forms = _forms(given, selection, notes)
     whole = _name(given[0]) + (f" and {len(given) - 1:,} more" if len(given) > 1 else "")
     with about(f"{whole}:"):
-        chosen = _chosen(list(forms.values()), choice.y)
+        chosen = _chosen(list(forms.values()), selection.y)
     metrics = {path: name for path, form in forms.items() for name in form.metrics if normal(name) in chosen}
     if lacking := [str(path) for path in forms if path not in metrics and "value" not in forms[path].sheet.names]:
-        notes.append(f"Left out {counted(len(lacking), 'file')} without this metric: {listing(lacking, 2)}.")
+        notes.append(f"Left out {counted(len(lacking), 'file')} without this metric: {quoted(lacking, 2)}.")
     parts = []
     for path, metric in metrics.items():
         with about(f"{_name(path)}:"):
@@ -177,7 +179,7 @@ def read_curves(paths: Paths, choice: Choice | None = None) -> Logged:
     with about(f"{whole}:"):
         used = [forms[path] for path in metrics]
         if len(steps := {normal(form.sheet.header[form.x]) for form in used if form.x is not None}) > 1:
-            notes.append(f"The files name their steps differently ({listing(sorted(steps))}): check that they agree.")
+            notes.append(f"The files name their steps differently ({quoted(sorted(steps))}): check that they agree.")
         records, remarks = without_repeats(_joined(parts, notes))
         logged = _aligned(records, notes + remarks)
     columns, description = _described(used, next(iter(metrics.values())), records.run.nunique())
@@ -199,7 +201,7 @@ def curves_in_memory(n: ArrayLike, values: ArrayLike) -> Logged:
     names = np.arange(len(table)).astype(str).astype(object)
     records = pd.DataFrame({"run": names[run], "line": run, "n": n[step], "value": np.ma.compressed(table), "file": ""})
     if (is_negative := records.value.between(-LARGEST, 0, "left")).any():
-        raise ValueError(f"{place(records[is_negative])} of values: {NEGATIVE}")
+        raise ValueError(f"{first_row(records[is_negative])} of values: {NEGATIVE}")
     return _aligned(records.assign(says_nan=True, has_own_row=False), [])
 
 
@@ -211,7 +213,7 @@ def _aligned(records: pd.DataFrame, notes: list[str]) -> Logged:
     is_missing = ~(records.value.abs() <= LARGEST)
     for dropped, what in ((records.n == 0, "at n = 0, which has no logarithm"), (is_missing, "as missing")):
         if dropped.any():
-            notes.append(f"Left out {counted(dropped.sum(), 'value')} {what} (first in {place(records[dropped])}).")
+            notes.append(f"Left out {counted(dropped.sum(), 'value')} {what} (first in {first_row(records[dropped])}).")
     records = records[(records.n > 0) & ~is_missing]
     if records.empty:
         raise ValueError("there are no finite values at a positive n")

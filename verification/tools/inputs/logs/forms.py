@@ -10,7 +10,7 @@ from pathlib import PurePath
 import numpy as np
 from numpy.typing import NDArray
 
-from verification.core.names import normal, unknown
+from verification.core.names import normal, quoted, unknown
 from verification.tools.inputs.logs import names
 from verification.tools.inputs.tables.cells import ColumnText
 from verification.tools.inputs.tables.columns import holds_numbers
@@ -20,7 +20,7 @@ from verification.tools.inputs.tables.text import MissingDataError
 
 
 @dataclass(frozen=True)
-class Choice:
+class Selection:
     """The columns that the user named, and the rows that they want."""
 
     x: str | None = None
@@ -83,10 +83,10 @@ def _metric_in_name(path: PurePath) -> str | None:
     return None
 
 
-def _long(sheet: Sheet, x: int, run: int | None, value: int, choice: Choice, path: PurePath) -> Form:
+def _long(sheet: Sheet, x: int, run: int | None, value: int, selection: Selection, path: PurePath) -> Form:
     """A column named `value`, whose metric another column or the file's name may give."""
-    keys = names.named(sheet.header, names.METRIC_KEYS)
-    if keys and (choice.y or not {"run", "n", "value"} <= set(sheet.names)):
+    keys = names.find_all(sheet.header, names.METRIC_KEYS)
+    if keys and (selection.y or not {"run", "n", "value"} <= set(sheet.names)):
         metrics = {metric.strip(): [value] for metric in dict.fromkeys(sheet.columns[keys[0]])}
         return Form(sheet, x, run, metrics, key=keys[0])
     return Form(sheet, x, run, {_metric_in_name(path) or sheet.header[value]: [value]})
@@ -112,7 +112,7 @@ def _wandb(sheet: Sheet, x: int) -> Form | None:
 def _without_derived(sheet: Sheet, columns: list[int]) -> list[int]:
     """Without a column that counts the rows or is the mean of the rest, whatever its name."""
     head = [list(islice(sheet.columns[i], 50)) for i in columns]
-    values = sheet.numbers(sheet.lines, head, [sheet.header[i] for i in columns], missing=True, infinite=True)
+    values = sheet.numbers(head, [sheet.header[i] for i in columns], missing=True, infinite=True)
     if min(values.shape) < 3:
         return columns
     with np.errstate(invalid="ignore", over="ignore"):
@@ -144,7 +144,7 @@ def _by_columns(sheet: Sheet, x: int, columns: list[int], alone: bool) -> Form:
     if not are_runs or any(other_metrics):
         return Form(sheet, x, None, dict(families))
     if not runs:
-        summaries = names.listing([header[i] for i in columns])
+        summaries = quoted([header[i] for i in columns])
         raise MissingDataError(f"has only summaries ({summaries}): a verdict needs the curve of each run")
     runs = _without_derived(sheet, runs)
     if len(runs) == 1:
@@ -165,40 +165,42 @@ def _is_setting(sheet: Sheet, column: int, run: int | None) -> bool:
 def _no_steps(sheet: Sheet) -> MissingDataError:
     if all(map(is_number, sheet.header)):
         return MissingDataError(f"row {sheet.header_line} holds numbers: add a header, such as run,n,value")
-    return MissingDataError(f"needs a column of steps: name one of {names.listing(sheet.header)} with --x")
+    return MissingDataError(f"needs a column of steps: name one of {quoted(sheet.header)} with --x")
 
 
-def form_of(sheet: Sheet, choice: Choice, path: PurePath, alone: bool) -> Form:
+def form_of(sheet: Sheet, selection: Selection, path: PurePath, alone: bool) -> Form:
     """`alone` says that the log has no other file."""
     sheet = _with_header(sheet)
     if not sheet.lines:
         raise MissingDataError("the table has a header and no rows")
-    for name, value in choice.where.items():
+    for name, value in selection.where.items():
         column = sheet.find(name)
-        known, sheet = sheet.columns[column], rows_where(sheet, column, value)
+        known = sheet.columns[column]
+        sheet = rows_where(sheet, column, value)
         if not sheet.lines:
             raise MissingDataError(f"--where: {unknown(name, str(value), islice(dict.fromkeys(known), 1000))}")
     header = sheet.header
-    counters = [i for i in names.named(header, names.STEPS) if holds_numbers(sheet.columns[i])]
-    x = _first_varying(sheet, counters) if choice.x is None else sheet.find(choice.x)
-    run = _first_varying(sheet, names.named(header, names.RUNS)) if choice.run is None else sheet.find(choice.run)
+    counters = [i for i in names.find_all(header, names.STEPS) if holds_numbers(sheet.columns[i])]
+    x = _first_varying(sheet, counters) if selection.x is None else sheet.find(selection.x)
+    run_ids = names.find_all(header, names.RUNS)
+    run = _first_varying(sheet, run_ids) if selection.run is None else sheet.find(selection.run)
     if x is None:
         steps = [i for i, name in enumerate(header) if is_number(name)]
         if run is None or len(steps) < 2:
             raise _no_steps(sheet)
         return Form(sheet, None, run, {"value": steps})
-    if choice.y is not None and normal(choice.y) in set(sheet.names) - {"value"}:
-        y = sheet.find(choice.y)
+    if selection.y is not None and normal(selection.y) in set(sheet.names) - {"value"}:
+        y = sheet.find(selection.y)
         return Form(sheet, x, run, {header[y]: [y]})
     if "value" in sheet.names:
-        return _long(sheet, x, run, sheet.find("value"), choice, path)
+        return _long(sheet, x, run, sheet.find("value"), selection, path)
     if run is None and (form := _wandb(sheet, x)):
         return form
-    taken = {x, run, *names.named(header, names.RUNS)}
+    taken = {x, run, *run_ids}
     numeric = [i for i in range(len(header)) if i not in taken and holds_numbers(sheet.columns[i])]
     measured = [i for i in numeric if not names.is_bookkeeping(header[i])]
     if not measured:
-        raise MissingDataError(f"found no column of measured values among {names.listing(header)}: name one with --y")
+        raise MissingDataError(f"found no column of measured values among {quoted(header)}: name one with --y")
     if run is not None or not alone:
         measured = [i for i in measured if not _is_setting(sheet, i, run)] or measured
     if run is None:

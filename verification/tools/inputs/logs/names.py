@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 from verification.core.names import normal
-from verification.tools.inputs.tables.columns import listed
 
 
 def _split(names: str) -> tuple[str, ...]:
@@ -42,7 +41,7 @@ def pattern(name: str) -> str:
     return re.sub(r"\d+", "*", name)
 
 
-def named(header: Sequence[str], usual: Sequence[str]) -> list[int]:
+def find_all(header: Sequence[str], usual: Sequence[str]) -> list[int]:
     """The columns with one of these names, the most usual first. A prefix such as `trainer/` does not matter."""
     keys = [normal(name).rpartition("/")[2] for name in header]
     return sorted((i for i, key in enumerate(keys) if key in usual), key=lambda i: usual.index(keys[i]))
@@ -52,7 +51,7 @@ def is_bookkeeping(name: str) -> bool:
     """Whether this is an index, a timer, a step or a learning rate."""
     key = normal(name)
     return bool(
-        INDEX.fullmatch(key) or SETTINGS.fullmatch(key) or set(words(name)) & set(TIMERS) or named([name], STEPS)
+        INDEX.fullmatch(key) or SETTINGS.fullmatch(key) or set(words(name)) & set(TIMERS) or find_all([name], STEPS)
     )
 
 
@@ -70,7 +69,3 @@ def runs_among(names: Sequence[str]) -> list[bool]:
     if "*" in family and size >= 3 and size > len(names) / 2 and words(family) not in (["q"], ["p"]):
         return [pattern(name) == family for name in names]
     return [not is_summary(name) for name in names]
-
-
-def listing(names: Sequence[str], most: int = 8) -> str:
-    return listed([repr(name[:60]) for name in names], most)

@@ -1,15 +1,16 @@
 """One row for each logged value, and what can be wrong with them: repeated steps, mixed runs and divergence."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from verification.core.names import normal
+from verification.core.names import counted, normal, quoted
 from verification.tools.inputs.logs.forms import Form, rows_where
-from verification.tools.inputs.logs.names import is_bookkeeping, listing
+from verification.tools.inputs.logs.names import is_bookkeeping
 from verification.tools.inputs.tables.columns import coded
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LARGEST
@@ -42,12 +43,14 @@ def records_of(form: Form, metric: str, file: str) -> tuple[pd.DataFrame, list[s
         sheet = rows_where(sheet, form.key, metric)
     header = [sheet.header[i] for i in columns]
     if form.x is None:
-        n, x_name = sheet.numbers([sheet.header_line], [[name] for name in header], header), "n"
-        lines, cells = sheet.cells(columns)
-        values = sheet.numbers(lines, cells, header, missing=True, infinite=True)
+        x_name = "n"
+        n = replace(sheet, lines=[sheet.header_line]).numbers([[name] for name in header], header)
+        cells = sheet.cells(columns)
+        values = sheet.numbers(cells, header, missing=True, infinite=True)
     else:
-        x_name, (lines, (steps, *cells)) = sheet.header[form.x], sheet.cells([form.x, *columns])
-        both = sheet.numbers(lines, [steps, *cells], [x_name, *header], missing=True, infinite=True)
+        x_name = sheet.header[form.x]
+        steps, *cells = sheet.cells([form.x, *columns])
+        both = sheet.numbers([steps, *cells], [x_name, *header], missing=True, infinite=True)
         n, values = both[:, :1], both[:, 1:]
     says_nan = np.zeros(values.shape, bool)
     for j in np.flatnonzero(np.isnan(values).any(axis=0)):
@@ -56,7 +59,7 @@ def records_of(form: Form, metric: str, file: str) -> tuple[pd.DataFrame, list[s
         "run": _runs(sheet, form, columns, file),
         "n": n,
         "value": values,
-        "line": np.array(lines)[:, None],
+        "line": np.array(sheet.lines)[:, None],
         "column": np.arange(len(columns)),
         "says_nan": says_nan,
         "has_own_row": len(columns) == 1,
@@ -78,7 +81,8 @@ def _mixtures(sheet: Sheet, form: Form, y: int, records: pd.DataFrame) -> Iterat
     """Look for a column that tells kinds of curve apart. Within a run that is an error, and between runs a note."""
     runs = pd.factorize(records.run)[0]
     pairs = pd.DataFrame({"run": runs, "n": records.n.to_numpy()})
-    repeats, count = pairs.duplicated().sum(), runs.max(initial=0) + 1
+    repeats = pairs.duplicated().sum()
+    count = runs.max(initial=0) + 1
     for i, name in enumerate(sheet.header):
         if i in (form.x, form.run, y) or (is_bookkeeping(name) and normal(name) not in ("id", "lr", "learning-rate")):
             continue
@@ -90,27 +94,28 @@ def _mixtures(sheet: Sheet, form: Form, y: int, records: pd.DataFrame) -> Iterat
         choose = f"--where {name}={found[0]}" if f"{name}{found[0]}".isalnum() else f'--where "{name}={found[0]}"'
         if kinds.duplicated().sum() < repeats and repeats >= len(records) / 4:
             run = f", or if they are runs say --run {name}" if form.run is None else ""
-            raise ValueError(f"steps repeat, once for each {name!r} ({listing(found)}): choose as in {choose}{run}")
+            raise ValueError(f"steps repeat, once for each {name!r} ({quoted(found)}): choose as in {choose}{run}")
         if len(found) <= count / 2 and len(kinds.drop_duplicates(["run", "kind"])) == count:
-            yield f"The runs differ in {name!r} ({listing(found)}), and were fitted together. To choose, use {choose}."
+            yield f"The runs differ in {name!r} ({quoted(found)}), and were fitted together. To choose, use {choose}."
 
 
 def without_repeats(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """One record for each run and n: its last value. A run that was resumed logs some steps twice."""
     valued = records[records.value.notna()]
-    notes, again = [], valued[valued.duplicated(["run", "n"])]
+    notes = []
+    again = valued[valued.duplicated(["run", "n"])]
     if len(again):
         # A run that starts afresh may be a new run under the old name.
         restarts = again[again.n == again.run.map(valued.groupby("run").n.min())]
         if len(restarts):
             raise ValueError(
-                f"{place(restarts)}: this run has a value at its first step already. If it was started afresh, delete "
-                "the earlier rows; if these are different runs, name their column with --run or give each a file"
+                f"{first_row(restarts)}: this run has a value at its first step already. If it was started afresh, "
+                "delete the earlier rows; if these are different runs, name their column with --run or give each a file"
             )
         notes.append(
             f"{counted(again.run.nunique(), 'run')} logged {counted(len(again), 'step')} again (first in "
-            f"{place(again)}), as a resumed run does: the last value of each was kept. If these are different runs, "
-            "name their column with --run."
+            f"{first_row(again)}), as a resumed run does: the last value of each was kept. If these are different "
+            "runs, name their column with --run."
         )
     rank = records.value.notna() * 2 + records.says_nan
     kept = records.iloc[np.argsort(rank.to_numpy(), kind="stable")].drop_duplicates(["run", "n"], keep="last")
@@ -135,11 +140,7 @@ def divergences(records: pd.DataFrame) -> pd.DataFrame:
     return records[~is_finite & (records.value.notna() | (logged & (records.says_nan | ends_empty)))]
 
 
-def place(records: pd.DataFrame) -> str:
+def first_row(records: pd.DataFrame) -> str:
     """Where the first of them is."""
     first = records.iloc[0]
     return f"row {first.line} of {first.file}" if first.file else f"row {first.line}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -12,12 +12,12 @@ import sdot
 from sdot.arguments import Array, array
 from sdot.costs import Costs
 from sdot.noise import Noise
-from verification.core.names import about, normal
+from verification.core.names import about, first_few, normal
 from verification.tools.inputs.problems.arrivals import Arrivals, looks_like_degrees
 from verification.tools.inputs.problems.history import History, fitted
 from verification.tools.inputs.problems.rows import Outcomes, Rows, open_sheet
 from verification.tools.inputs.problems.schema import numbers, section
-from verification.tools.inputs.tables.columns import Column, listed, read_columns
+from verification.tools.inputs.tables.columns import Column, read_columns
 from verification.tools.inputs.tables.text import within_limit
 
 
@@ -58,7 +58,7 @@ def _distinct(costs: Costs) -> Costs:
 
 
 def _given(costs: Costs, arrivals: Arrivals, shares: Shares) -> Alternatives:
-    features, notes = listed(arrivals.features, 30), []
+    features, notes = first_few(arrivals.features, 30), []
     if arrivals.features and costs.dimension != len(arrivals.features):
         raise ValueError(f"each row of coefficients needs a number for each of: {features}; found {costs.dimension}")
     if any(column.levels for column in arrivals.columns):
@@ -130,9 +130,11 @@ def _from_history(
         sizes = np.bincount(choices) / len(choices)
         notes.append("The target shares are those seen in the history.")
     elif len(sizes) != len(names):
-        raise ValueError(f"{len(sizes)} shares are given, but {len(names)} alternatives were chosen: {listed(names)}")
+        raise ValueError(
+            f"{len(sizes)} shares are given, but {len(names)} alternatives were chosen: {first_few(names)}"
+        )
     elif shares.names is None:
-        notes.append(f"The shares were taken in this order: {listed(names)}. `names` sets another.")
+        notes.append(f"The shares were taken in this order: {first_few(names)}. `names` sets another.")
     return Alternatives(costs, Shares(names, sizes), notes, noise, history)
 
 

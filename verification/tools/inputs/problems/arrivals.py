@@ -12,13 +12,13 @@ import numpy as np
 import sdot
 from sdot.arguments import Array, array
 from sdot.contexts import Contexts
-from verification.core.names import about, normal
+from verification.core.names import about, first_few, normal
 from verification.core.problems.centring import with_intercept
 from verification.tools.inputs.problems.places import SAMPLE, Projected, Projection, Region
 from verification.tools.inputs.problems.regression import independent
 from verification.tools.inputs.problems.rows import Outcomes, Rows, read_rows
 from verification.tools.inputs.problems.schema import section
-from verification.tools.inputs.tables.columns import Column, encode, listed
+from verification.tools.inputs.tables.columns import Column, encode
 from verification.tools.inputs.tables.text import within_limit
 
 
@@ -115,7 +115,7 @@ def _without_repeats(rows: Array, features: list[str], notes: list[str]) -> tupl
         raise ValueError("every column is 0 throughout")
     if len(kept) == len(features):
         return rows, features, notes
-    repeats = listed([repr(name) for j, name in enumerate(features) if j not in kept])
+    repeats = first_few([repr(name) for j, name in enumerate(features) if j not in kept])
     note = f"Left out, as constant or as a combination of earlier features: {repeats}."
     return rows[:, kept], [features[j] for j in kept], [*notes, note]
 

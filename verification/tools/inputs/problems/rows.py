@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from verification.core.names import normal
-from verification.tools.inputs.tables.columns import Column, listed, read_columns, too_many_texts
+from verification.core.names import first_few, normal
+from verification.tools.inputs.tables.columns import Column, read_columns, too_many_texts
 from verification.tools.inputs.tables.decimals import MISSING, is_number
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import within_limit
@@ -49,7 +49,7 @@ def open_sheet(folder: Path, path: str, names: Sequence[str]) -> Sheet:
 
 def read_group(sheet: Sheet, name: str) -> Column:
     """A number for each different id. A row without one is a group of its own."""
-    ids = (cell.strip() for cell in sheet.cells([sheet.find(name)])[1][0])
+    ids = (cell.strip() for cell in sheet.cells([sheet.find(name)])[0])
     codes = pd.factorize(np.array([None if cell.lower() in MISSING else cell for cell in ids], object))[0]
     return Column(name, np.where(codes < 0, -1.0 - np.arange(len(codes)), codes))
 
@@ -66,7 +66,7 @@ def _complete(rows: Rows, choice: str | None) -> Rows:
     if has_gap.all():
         worst = max(gaps, key=gaps.__getitem__)
         raise ValueError(f"every row has a gap: the column {worst!r} is empty in {gaps[worst]:,} of them")
-    where = listed([f"{count:,} in {name!r}" for name, count in gaps.items()])
+    where = first_few([f"{count:,} in {name!r}" for name, count in gaps.items()])
     note = f"Rows with a gap were left out: {has_gap.sum():,} of the {len(has_gap):,} ({where})."
     return replace(rows.only(~has_gap, note), gaps=gaps)
 
@@ -76,7 +76,7 @@ def _chosen(rows: Rows, choice: str, names: Sequence[str]) -> Rows:
     places = [column.find(name) for name in names]
     if (kept := np.isin(column.values, places)).all():
         return rows
-    others = listed([repr(level) for i, level in enumerate(column.levels) if i not in places])
+    others = first_few([repr(level) for i, level in enumerate(column.levels) if i not in places])
     return rows.only(kept, f"Rows whose choice is not in `names` were left out: {(~kept).sum():,} ({others}).")
 
 

@@ -87,7 +87,7 @@ def _as_text(name: str, cells: Sequence[str], sample: list[str], is_coded: bool)
 
 def _as_numbers(name: str, cells: Sequence[str], sample: list[str], sheet: Sheet) -> Survey:
     try:
-        values = sheet.numbers(sheet.lines, [cells], [name], missing=True)[:, 0]
+        values = sheet.numbers([cells], [name], missing=True)[:, 0]
     except ValueError as error:
         if len(set(sample)) <= MOST_CODES:  # such as 1, 2 and 3+
             return _as_text(name, cells, sample, is_coded=True)
@@ -121,7 +121,7 @@ def _restates(values: np.ndarray, other: np.ndarray) -> bool:
 
 def survey(sheet: Sheet, place: int, choice: Column, cost: Column) -> Survey:
     """Raises `UnusableError` if the column at this place should be left out."""
-    name, (cells,) = sheet.header[place], sheet.cells([place])[1]
+    name, cells = sheet.header[place], sheet.cells([place])[0]
     if not name or re.fullmatch(r"Unnamed: \d+", name):
         raise UnusableError("it has no name, as when a row index is saved")
     if sheet.names.count(normal(name)) > 1:

@@ -38,7 +38,7 @@ class ColumnText(Sequence[str]):
         return self.blocks[block].split(SEPARATOR)[row - self.starts[block]]
 
 
-Table = tuple[list[int], dict[Hashable, ColumnText]]  #: line numbers, and the columns
+Gathered = tuple[list[int], dict[Hashable, ColumnText]]  #: line numbers, and the columns
 
 
 def _joined(cells: Sequence[str]) -> str:
@@ -55,7 +55,7 @@ def batches(rows: Iterator[Row], width: int) -> Iterator[Batch]:
         yield lines, dict(enumerate(zip(*cells, strict=True)))
 
 
-def gather(source: Iterable[Batch]) -> Table:
+def gather(source: Iterable[Batch]) -> Gathered:
     """A column is empty in a batch that lacks it."""
     lines: list[int] = []
     sizes: list[int] = []

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sdot.arguments import Array
-from verification.core.names import normal, unknown
+from verification.core.names import first_few, normal, unknown
 from verification.tools.inputs.tables.amounts import undressed
 from verification.tools.inputs.tables.cells import ColumnText
 from verification.tools.inputs.tables.decimals import MISSING, NOT_FINITE, is_number
@@ -41,12 +41,6 @@ class Column:
             return replace(self, values=self.values[rows])
         codes, present = pd.factorize(self.values[rows], sort=True)
         return Column(self.name, codes.astype(float), tuple(self.levels[int(i)] for i in present))
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    """For a sentence."""
-    shown = ", ".join(names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
 def filled(cells: Sequence[str]) -> list[str]:
@@ -130,20 +124,19 @@ def read_columns(
     Without `gaps`, an empty cell is an error. The numeric columns that are `costs` may also say true and false.
     """
     names = list(dict.fromkeys(names))
-    lines, read = sheet.cells([sheet.find(name) for name in names])
-    cells = dict(zip(names, read, strict=True))
+    cells = dict(zip(names, sheet.cells([sheet.find(name) for name in names]), strict=True))
     for name in costs:
         if holds_truths(cells[name]):  # an outcome such as "readmitted"
             cells[name] = ColumnText.of([str(TRUTHS.get(cell.strip().lower(), cell)) for cell in cells[name]])
-    counted = [name for name in names if name in numeric or (name not in textual and holds_numbers(cells[name]))]
-    columns = {name: text_column(name, cells[name], name not in textual) for name in names if name not in counted}
+    numeric = [name for name in names if name in numeric or (name not in textual and holds_numbers(cells[name]))]
+    columns = {name: text_column(name, cells[name], name not in textual) for name in names if name not in numeric}
     for name, column in columns.items():
         if not gaps and (empty := np.isnan(column.values)).any():
-            raise ValueError(f"row {lines[empty.argmax()]}, column {name!r} is empty: fill it in or remove the row")
-    if counted:
-        values = sheet.numbers(lines, [cells[name] for name in counted], counted, missing=gaps)
-        columns |= {name: Column(name, values[:, i]) for i, name in enumerate(counted)}
-    return np.array(lines), columns
+            line = sheet.lines[empty.argmax()]
+            raise ValueError(f"row {line}, column {name!r} is empty: fill it in or remove the row")
+    values = sheet.numbers([cells[name] for name in numeric], numeric, missing=gaps)
+    columns |= {name: Column(name, values[:, i]) for i, name in enumerate(numeric)}
+    return np.array(sheet.lines), columns
 
 
 def encode(columns: Sequence[Column], intercept: bool) -> tuple[Array, list[str], list[str]]:
@@ -167,10 +160,10 @@ def encode(columns: Sequence[Column], intercept: bool) -> tuple[Array, list[str]
             notes.append(f"The column {name!r} is always {levels[0]!r}, and was left out.")
         else:
             baseline = f", against {levels[0]}" if first else ""
-            notes.append(f"The column {name!r} became an indicator for each of {listed(levels[first:])}{baseline}.")
+            notes.append(f"The column {name!r} became an indicator for each of {first_few(levels[first:])}{baseline}.")
         counts = np.bincount(column.values.astype(int))
         if counts.sum() > 100 and (rare := [repr(levels[i]) for i in np.flatnonzero(counts < 3)]):
-            notes.append(f"In the column {name!r}, under 3 rows have {listed(rare)}: is that a slip of spelling?")
+            notes.append(f"In the column {name!r}, under 3 rows have {first_few(rare)}: is that a slip of spelling?")
         has_constant = True
     within_limit("dimensions", len(features))
     within_limit("numbers in a table", len(features) * len(columns[0].values))

@@ -90,19 +90,17 @@ def parse(columns: Sequence[ColumnText], usual: str, others: Sequence[ColumnText
 
     If both fit, the `usual` mark is taken, provided that the cells have it or the table's `others` show it.
     """
-    first, marked = _with_mark(columns, usual), _first_marked(columns)
-    if not isinstance(first, BadCellError) and (marked is None or usual in columns[marked[0]][marked[1]]):
-        return first
-    second = _with_mark(columns, OTHER_MARK[usual])
-    if isinstance(first, BadCellError) and isinstance(second, BadCellError):
-        c, r = max((first.column, first.row), (second.column, second.row))
-        raise BadCellError(c, r, _fault(columns[c][r]))
-    if isinstance(first, BadCellError) and not isinstance(second, BadCellError):
-        return second
-    if not isinstance(first, BadCellError) and (isinstance(second, BadCellError) or _shows(others, usual)):
-        return first
-    raise BadCellError(
-        *(marked or (0, 0)),
-        "may have a decimal mark or a thousands separator: save it without separators, or with another number of "
-        "decimals",
-    )
+    values = _with_mark(columns, usual)
+    if isinstance(values, BadCellError):
+        other = _with_mark(columns, OTHER_MARK[usual])
+        if isinstance(other, BadCellError):
+            c, r = max((values.column, values.row), (other.column, other.row))
+            raise BadCellError(c, r, _fault(columns[c][r]))
+        return other
+    marked = _first_marked(columns)
+    if marked is None or usual in columns[marked[0]][marked[1]]:
+        return values
+    if isinstance(_with_mark(columns, OTHER_MARK[usual]), BadCellError) or _shows(others, usual):
+        return values
+    remedy = "save it without separators, or with another number of decimals"
+    raise BadCellError(*marked, f"may have a decimal mark or a thousands separator: {remedy}")

@@ -1,8 +1,8 @@
 """Where the table is in a file's rows: under a title, among comments, and between repeats of its header."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
+from statistics import multimode
 
 from verification.core.names import normal
 from verification.tools.inputs.tables.cells import Row
@@ -20,8 +20,7 @@ def trimmed(row: list[str]) -> list[str]:
 
 
 def usual_width(rows: Iterable[Sequence[str]]) -> int:
-    counts = Counter(map(len, rows))
-    return max(counts, key=lambda width: (counts[width], width), default=0)
+    return max(multimode(map(len, rows)), default=0)
 
 
 def uncommented(row: list[str], spaced: bool) -> list[str]:
@@ -33,7 +32,8 @@ def uncommented(row: list[str], spaced: bool) -> list[str]:
 
 def _header(sample: list[Row], names: Sequence[str], spaced: bool) -> Row:
     """The first row that has all of `names`; else the row of text with most of them; else the first full row."""
-    wanted, partly = set(map(normal, names)), []
+    wanted = set(map(normal, names))
+    partly = []
     plain = [(line, row) for line, row in sample if not row[0].startswith("#")] or sample
     width = usual_width(row for _, row in plain)
     for line, written in sample if wanted else []:
@@ -73,7 +73,9 @@ class Layout:
         below = [(line, row) for line, row in sample if line > self.line]
         self.header = [name.strip() for name in header]
         self.repeats: list[int] = []  #: the lines at which the header comes again, as in files that were joined
-        self._written, self._rows, self._spaced = dict(sample)[self.line].copy(), chain(below, rows), spaced
+        self._written = dict(sample)[self.line].copy()
+        self._rows = chain(below, rows)
+        self._spaced = spaced
 
     def __iter__(self) -> Iterator[Row]:
         width, written, spaced = len(self.header), self._written, self._spaced

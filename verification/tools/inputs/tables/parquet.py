@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 from verification.core.names import normal
-from verification.tools.inputs.tables.cells import BATCH, TYPED, Batch, Table, gather
+from verification.tools.inputs.tables.cells import BATCH, TYPED, Batch, Gathered, gather
 from verification.tools.inputs.tables.text import within_limit
 
 
@@ -64,7 +64,7 @@ def _counting_index(table: Any, names: Sequence[str]) -> dict[str, range]:
     return {}
 
 
-def read_parquet(file: IO[bytes], names: Sequence[str]) -> tuple[list[str], Table]:
+def read_parquet(file: IO[bytes], names: Sequence[str]) -> tuple[list[str], Gathered]:
     """The header, and the table. Rows are numbered from 1."""
     from pyarrow import parquet
 

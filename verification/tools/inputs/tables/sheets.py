@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from verification.core.names import normal, unknown
 from verification.tools.inputs.tables import formats
 from verification.tools.inputs.tables.amounts import plain_numbers
-from verification.tools.inputs.tables.cells import ColumnText, Table, batches, gather
+from verification.tools.inputs.tables.cells import ColumnText, Gathered, batches, gather
 from verification.tools.inputs.tables.decimals import BadCellError, parse
 from verification.tools.inputs.tables.delimited import (
     delimited_rows,
@@ -23,9 +24,7 @@ from verification.tools.inputs.tables.delimited import (
 )
 from verification.tools.inputs.tables.layout import Layout
 from verification.tools.inputs.tables.parquet import read_parquet
-from verification.tools.inputs.tables.text import LARGEST, MissingDataError, Source, blocks, opened, within_limit
-
-SIZE = "bytes in a table"
+from verification.tools.inputs.tables.text import LARGEST, MissingDataError, PathOrBytes, blocks, opened, within_limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +40,13 @@ class Sheet:
     cut_line: int | None = None  #: an unfinished last line, which was left out
 
     @classmethod
-    def read(cls, path: Source, names: Sequence[str] = (), growing: bool = False) -> "Sheet":
+    def read(cls, path: PathOrBytes, names: Sequence[str] = (), growing: bool = False) -> "Sheet":
         """Read a file, whose content shows its format.
 
         `names` are columns that help to find the header under a title. With `growing`, the file may be one that is
         still being written, or whose writer died.
         """
-        with opened(path, SIZE) as file:
+        with opened(path) as file:
             start = file.peek()
             if not re.match(b"PAR1[\x15\0]|PK\3\4|\xd0\xcf\x11\xe0", start):  # a header may start with PAR1 too
                 return _from_text(path, names, growing)
@@ -56,7 +55,7 @@ class Sheet:
             if start.startswith(b"PAR1"):
                 with formats.reading("Parquet", "pyarrow.parquet"):
                     header, table = read_parquet(file, names)
-                return _from_records(table, header)
+                return _from_columns(table, header)
             if start.startswith(b"PK"):
                 return _from_layout(Layout(formats.excel_rows(file, names), names))
         raise ValueError("not a text file, but an old or encrypted Office file: save it as xlsx or CSV")
@@ -74,27 +73,22 @@ class Sheet:
             raise MissingDataError(str(unknown("column", name, self.header)))
         return self.names.index(wanted)
 
-    def cells(self, columns: Sequence[int]) -> tuple[list[int], list[ColumnText]]:
-        """The line numbers of the data, and the text of each of `columns`."""
+    def cells(self, columns: Sequence[int]) -> list[ColumnText]:
+        """The text of each of `columns`."""
         within_limit("numbers in a table", len(columns) * len(self.lines))
         if not self.lines:
             raise ValueError("the table has a header and no rows")
-        return self.lines, [self.columns[i] for i in columns]
+        return [self.columns[i] for i in columns]
 
     def numbers(
-        self,
-        lines: Sequence[int],
-        cells: Sequence[Sequence[str]],
-        names: Sequence[str],
-        missing: bool = False,
-        infinite: bool = False,
+        self, cells: Sequence[Sequence[str]], names: Sequence[str], missing: bool = False, infinite: bool = False
     ) -> NDArray[np.float64]:
         """Shape (rows, columns).
 
         With `missing`, an empty cell or NA becomes NaN instead of an error. With `infinite`, no number is too large.
         """
         if not cells:
-            return np.empty((len(lines), 0))
+            return np.empty((len(self.lines), 0))
         try:
             columns = [plain_numbers(ColumnText.of(column), i, self.usual_mark) for i, column in enumerate(cells)]
             values = parse(columns, self.usual_mark, self.columns)
@@ -105,7 +99,7 @@ class Sheet:
                 _refuse(too_large, f"is not finite, or is past the limit of {LARGEST:g}")
         except BadCellError as error:
             cell = cells[error.column][error.row].strip()[:40]
-            raise ValueError(f"row {lines[error.row]}, column {names[error.column]!r}: {cell!r} {error}") from None
+            raise ValueError(f"row {self.lines[error.row]}, column {names[error.column]!r}: {cell!r} {error}") from None
         return values
 
 
@@ -115,11 +109,15 @@ def _refuse(bad: NDArray[np.bool_], cause: str) -> None:
         raise BadCellError(int(bad[row].argmax()), row, cause)
 
 
-def _from_records(table: Table, header: Sequence[str] = ()) -> Sheet:
+def _from_columns(table: Gathered, header: Sequence[str] = ()) -> Sheet:
     lines, columns = table
     if not columns:
         raise MissingDataError("the file is empty")
     return Sheet([str(name).strip() for name in header or columns], 1, lines, list(columns.values()))
+
+
+def _from_records(records: Iterator[tuple[int, dict[str, Any]]]) -> Sheet:
+    return _from_columns(gather(formats.json_batches(records)))
 
 
 def _from_layout(layout: Layout, usual_mark: str = ".") -> Sheet:
@@ -128,14 +126,15 @@ def _from_layout(layout: Layout, usual_mark: str = ".") -> Sheet:
     return Sheet(layout.header, layout.line, lines, cells, usual_mark, layout.repeats)
 
 
-def _from_text(source: Source, names: Sequence[str], growing: bool) -> Sheet:
-    head = next(blocks(source, SIZE), "")
+def _from_text(source: PathOrBytes, names: Sequence[str], growing: bool) -> Sheet:
+    head = next(blocks(source), "")
     opening = [line for line in head.split("\n", 100) if line.strip() and not line.startswith(formats.REMARKS)]
     is_json = re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', "".join(opening[:2]))
     if is_json and (len(opening) == 1 or formats.json_record(opening[0]) is None):
-        return _from_records(gather(formats.json_batches(formats.json_document("".join(blocks(source, SIZE))))))
-    end, count = "", 1
-    for block in blocks(source, SIZE):  # a first, quick pass, so that a file past a limit is refused at once
+        return _from_records(formats.json_document("".join(blocks(source))))
+    end = ""
+    count = 1
+    for block in blocks(source):  # a first, quick pass, so that a file past a limit is refused at once
         end = end[-10_000:] + block
         count += block.count("\n")
         within_limit("rows", count - 2)
@@ -143,12 +142,12 @@ def _from_text(source: Source, names: Sequence[str], growing: bool) -> Sheet:
     is_open = growing and len(opening) > 1 and bool(end.rpartition("\n")[2].strip())
 
     def lines(cut: bool) -> Iterator[str]:
-        every = chain.from_iterable(block.removesuffix("\n").split("\n") for block in blocks(source, SIZE))
+        every = chain.from_iterable(block.removesuffix("\n").split("\n") for block in blocks(source))
         return islice(every, count - 1) if cut else every
 
     if is_json:
         cut = is_open and formats.json_record(tail[-1]) is None
-        sheet = _from_records(gather(formats.json_batches(formats.json_lines(lines(cut)))))
+        sheet = _from_records(formats.json_lines(lines(cut)))
     else:
         delimiter = find_delimiter(head, names)
         cut = is_open and is_unfinished(tail, delimiter)

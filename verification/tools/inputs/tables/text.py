@@ -13,7 +13,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-Source = Path | bytes  #: bytes are what came through a pipe
+PathOrBytes = Path | bytes  #: bytes are what came through a pipe
 
 LIMITS = {
     "alternatives": 100,
@@ -84,7 +84,7 @@ COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
 
 
 @contextmanager
-def opened(source: Source, limit: str) -> Iterator[Any]:
+def opened(source: PathOrBytes, limit: str = "bytes in a table") -> Iterator[Any]:
     """A binary file, decompressed if it needs to be. `limit` names the limit on its size."""
     if isinstance(source, Path) and not source.is_file():
         raise ValueError("not a file" if source.exists() else "no such file")
@@ -109,7 +109,7 @@ def _encoding(start: bytes) -> str:
     return f"utf-16-{order}" if abs(sum(zeros[::2]) - sum(zeros[1::2])) > len(start) // 4 else "utf-8"
 
 
-def blocks(source: Source, limit: str) -> Iterator[str]:
+def blocks(source: PathOrBytes, limit: str = "bytes in a table") -> Iterator[str]:
     """The text, in blocks of whole lines. Bytes that are not UTF-8 are read as Windows-1252."""
     with opened(source, limit) as file:
         encoding = _encoding(file.peek()[:200])
