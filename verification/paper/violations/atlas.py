@@ -128,9 +128,11 @@ ATLAS = [
     BoundaryCase(
         id="atom",
         how="a fifth of the contexts lie on the boundary",
-        why="δ changes sign within a step or two of 0, so it is of order 1/n. No fixed rule splits the atom.",
+        why="δ changes sign within a step or two of 0, so it and the chance of a wrong choice are of order 1/n. On the "
+        "atom both choices are optimal. Were a tie counted against one fixed π*, the count would grow as n.",
         problem=_split_with(lambda u: np.maximum(0, u - 0.2) / 0.8),
-        slopes={DUAL: -2, MISTAKES: 1},
+        slopes={DUAL: -2, MISTAKES: 0},
+        blind=False,
     ),
     BoundaryCase(
         id="unbounded-density",
