@@ -46,7 +46,7 @@ def first_few(parts: Sequence[str], most: int = 12) -> str:
     return shown if len(parts) <= most else f"{shown} and {len(parts) - most:,} more"
 
 
-def quoted(names: Sequence[str], most: int = 8) -> str:
+def in_quotes(names: Sequence[str], most: int = 8) -> str:
     """The first few of a user's names."""
     return first_few([repr(name[:60]) for name in names], most)
 

@@ -7,13 +7,13 @@ from typing import Any
 from sdot.arguments import Array
 from verification.core.findings import FORMAT, Plot, number, plain
 from verification.core.findings.measured import DECADES, in_band, measured, reference
-from verification.core.names import counted, quoted
+from verification.core.names import counted, in_quotes
 from verification.tools.fit.rate import FEWEST_CHECKPOINTS, FEWEST_RUNS, Rate
 
 
 def _divergence(runs: Mapping[str, Array]) -> str:
     first = min(steps.min() for steps in runs.values())
-    return f"{counted(len(runs), 'run')} diverged ({quoted(list(runs), 3)}), first at n = {first:g}"
+    return f"{counted(len(runs), 'run')} diverged ({in_quotes(list(runs), 3)}), first at n = {first:g}"
 
 
 def _summary(rate: Rate) -> Iterator[str]:

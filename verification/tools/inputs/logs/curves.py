@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from sdot.arguments import array
-from verification.core.names import about, counted, normal, quoted
+from verification.core.names import about, counted, in_quotes, normal
 from verification.tools.inputs.logs.forms import Form, Selection, form_of
 from verification.tools.inputs.logs.names import STEPS, find_all, words
 from verification.tools.inputs.logs.records import NEGATIVE, divergences, first_row, records_of, without_repeats
@@ -108,7 +108,7 @@ def _forms(paths: list[Path], selection: Selection, notes: list[str]) -> dict[Pa
 def _chosen(forms: list[Form], wanted: str | None) -> set[str]:
     """The normal names under which the files have the one metric to fit. `value` is a metric without a name."""
     metrics = {normal(name): name for form in forms for name in form.metrics}
-    candidates = quoted(list(metrics.values()), 20)
+    candidates = in_quotes(list(metrics.values()), 20)
     is_one = len(metrics.keys() - {"value"}) <= 1 and all(len(form.metrics) == 1 for form in forms)
     if wanted is None or normal(wanted) == "value":
         if is_one:
@@ -133,14 +133,14 @@ def _described(forms: list[Form], metric: str, runs: int) -> tuple[dict[str, str
     if x is None:
         sentences = [f"{found}: a row for each {run!r}, and a column for each n."]
     elif len(columns) > 1:
-        sentences = [f"{found}, against {x!r}: the columns {quoted([header[i] for i in columns], 2)}."]
+        sentences = [f"{found}, against {x!r}: the columns {in_quotes([header[i] for i in columns], 2)}."]
     else:
         each = f", one for each {run!r}" if run else ", one in each" if runs == len(forms) > 1 else ""
         sentences = [f"{found}{each}: {metric!r} against {x!r}."]
     if form.unused:
-        sentences.append(f"Not taken for runs: {quoted(form.unused)}.")
+        sentences.append(f"Not taken for runs: {in_quotes(form.unused)}.")
     if others := [header[i] for i in find_all(header, STEPS) if i != form.x and header[i] not in form.unused]:
-        sentences.append(f"To count by {quoted(others)} instead, use --x.")
+        sentences.append(f"To count by {in_quotes(others)} instead, use --x.")
     return {"x": x, "y": metric, "run": run}, " ".join(sentences)
 
 
@@ -169,7 +169,7 @@ def read_curves(paths: Paths, selection: Selection | None = None) -> Logged:
         chosen = _chosen(list(forms.values()), selection.y)
     metrics = {path: name for path, form in forms.items() for name in form.metrics if normal(name) in chosen}
     if lacking := [str(path) for path in forms if path not in metrics and "value" not in forms[path].sheet.names]:
-        notes.append(f"Left out {counted(len(lacking), 'file')} without this metric: {quoted(lacking, 2)}.")
+        notes.append(f"Left out {counted(len(lacking), 'file')} without this metric: {in_quotes(lacking, 2)}.")
     parts = []
     for path, metric in metrics.items():
         with about(f"{_name(path)}:"):
@@ -179,7 +179,7 @@ def read_curves(paths: Paths, selection: Selection | None = None) -> Logged:
     with about(f"{whole}:"):
         used = [forms[path] for path in metrics]
         if len(steps := {normal(form.sheet.header[form.x]) for form in used if form.x is not None}) > 1:
-            notes.append(f"The files name their steps differently ({quoted(sorted(steps))}): check that they agree.")
+            notes.append(f"The files name their steps differently ({in_quotes(sorted(steps))}): check that they agree.")
         records, remarks = without_repeats(_joined(parts, notes))
         logged = _aligned(records, notes + remarks)
     columns, description = _described(used, next(iter(metrics.values())), records.run.nunique())

@@ -10,7 +10,7 @@ from pathlib import PurePath
 import numpy as np
 from numpy.typing import NDArray
 
-from verification.core.names import normal, quoted, unknown
+from verification.core.names import in_quotes, normal, unknown
 from verification.tools.inputs.logs import names
 from verification.tools.inputs.tables.cells import ColumnText
 from verification.tools.inputs.tables.columns import holds_numbers
@@ -144,7 +144,7 @@ def _by_columns(sheet: Sheet, x: int, columns: list[int], alone: bool) -> Form:
     if not are_runs or any(other_metrics):
         return Form(sheet, x, None, dict(families))
     if not runs:
-        summaries = quoted([header[i] for i in columns])
+        summaries = in_quotes([header[i] for i in columns])
         raise MissingDataError(f"has only summaries ({summaries}): a verdict needs the curve of each run")
     runs = _without_derived(sheet, runs)
     if len(runs) == 1:
@@ -165,7 +165,7 @@ def _is_setting(sheet: Sheet, column: int, run: int | None) -> bool:
 def _no_steps(sheet: Sheet) -> MissingDataError:
     if all(map(is_number, sheet.header)):
         return MissingDataError(f"row {sheet.header_line} holds numbers: add a header, such as run,n,value")
-    return MissingDataError(f"needs a column of steps: name one of {quoted(sheet.header)} with --x")
+    return MissingDataError(f"needs a column of steps: name one of {in_quotes(sheet.header)} with --x")
 
 
 def form_of(sheet: Sheet, selection: Selection, path: PurePath, alone: bool) -> Form:
@@ -200,7 +200,7 @@ def form_of(sheet: Sheet, selection: Selection, path: PurePath, alone: bool) -> 
     numeric = [i for i in range(len(header)) if i not in taken and holds_numbers(sheet.columns[i])]
     measured = [i for i in numeric if not names.is_bookkeeping(header[i])]
     if not measured:
-        raise MissingDataError(f"found no column of measured values among {quoted(header)}: name one with --y")
+        raise MissingDataError(f"found no column of measured values among {in_quotes(header)}: name one with --y")
     if run is not None or not alone:
         measured = [i for i in measured if not _is_setting(sheet, i, run)] or measured
     if run is None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from verification.core.names import counted, normal, quoted
+from verification.core.names import counted, in_quotes, normal
 from verification.tools.inputs.logs.forms import Form, rows_where
 from verification.tools.inputs.logs.names import is_bookkeeping
 from verification.tools.inputs.tables.columns import coded
@@ -91,12 +91,13 @@ def _mixtures(sheet: Sheet, form: Form, y: int, records: pd.DataFrame) -> Iterat
         found = [written[code].strip() for code in kinds.kind.unique()[: len(records) // 2 + 1]]
         if not 1 < len(found) <= len(records) / 2:
             continue
+        shown = in_quotes(found)
         choose = f"--where {name}={found[0]}" if f"{name}{found[0]}".isalnum() else f'--where "{name}={found[0]}"'
         if kinds.duplicated().sum() < repeats and repeats >= len(records) / 4:
             run = f", or if they are runs say --run {name}" if form.run is None else ""
-            raise ValueError(f"steps repeat, once for each {name!r} ({quoted(found)}): choose as in {choose}{run}")
+            raise ValueError(f"steps repeat, once for each {name!r} ({shown}): choose as in {choose}{run}")
         if len(found) <= count / 2 and len(kinds.drop_duplicates(["run", "kind"])) == count:
-            yield f"The runs differ in {name!r} ({quoted(found)}), and were fitted together. To choose, use {choose}."
+            yield f"The runs differ in {name!r} ({shown}), and were fitted together. To choose, use {choose}."
 
 
 def without_repeats(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
