@@ -170,16 +170,25 @@ def test_columns_that_hold_the_cost_are_named(rng, leak):
     assert facts["suspect_columns"] == list(added)
 
 
+def test_audit_names_the_columns_even_where_the_fitted_costs_are_all_alike(rng, command):
+    before, after = rng.integers(70, 100, (2, 120))
+    table = pd.DataFrame({"before": before, "after": after, "arm": rng.integers(2, size=120), "change": after - before})
+    table.to_csv("past.csv", index=False)
+    Path("past.toml").write_text(command("init", "past.csv", "--choice", "arm", "--cost", "change")[1], "utf-8")
+    code, facts, _ = command("audit", "past.toml", "--json", "--out", "page")
+    cannot_tell(facts["history"], "'before' and 'after'")
+    assert (code, facts["g_star"], facts["forecast"]) == (0, None, None)
+
+
 def test_a_column_that_explains_nearly_all_of_the_cost_is_not_suspect(rng):
     table = trial(rng).assign(abroad=rng.integers(2, size=1000))
     facts = facts_of(table.assign(cost=table.cost + 100 * table.abroad))
     assert (facts["suspect_columns"], covers(facts["gain"], h, 0.25)) == ([], True)
 
 
-@pytest.mark.parametrize("noise", [0, 1])
-def test_alternatives_whose_levels_lie_far_apart_have_nothing_to_gain(rng, noise):
+def test_alternatives_whose_levels_lie_far_apart_have_nothing_to_gain(rng):
     table = trial(rng, effect=0)
-    facts = facts_of(table.assign(cost=100.1 * table.arm + noise * (table.cost + table.x)))
+    facts = facts_of(table.assign(cost=100.1 * table.arm + table.cost + table.x))
     assert (facts["verdict"], facts["suspect_columns"]) == ("not-shown", [])
 
 

@@ -1,6 +1,6 @@
 """Will the algorithm work on this problem in this many steps, what will it cost, and what should change?"""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 from verification.core.engine import Compute
@@ -10,6 +10,7 @@ from verification.tools.audit import words
 from verification.tools.audit.causes import Cause
 from verification.tools.audit.examination import Audit, run_audit
 from verification.tools.audit.forecast import Forecast
+from verification.tools.audit.in_the_limit import Theory
 from verification.tools.audit.limit_words import limits_in_words
 from verification.tools.inputs.problems.problem_file import Source
 from verification.tools.tuning.trial import RANGES, Trial
@@ -46,7 +47,8 @@ def _cause(found: Audit, cause: Cause) -> dict[str, Any]:
 
 def as_json(found: Audit) -> dict[str, Any]:
     answer = words.answer(found)
-    limits = [] if found.real_costs else limits_in_words(found.theory)
+    theory = found.theory_if_any
+    limits = limits_in_words(theory) if theory and not found.real_costs else []
     steps = found.forecast and found.forecast.as_given.steps_for_99("plug_in_wrong")
     document = {
         "format": FORMAT,
@@ -59,7 +61,7 @@ def as_json(found: Audit) -> dict[str, Any]:
         },
         "steps_for_99": steps,
         "steps_for_99_with_forced": found.forecast.as_given.steps_for_99("wrong") if found.forecast and steps else None,
-        **asdict(found.theory),
+        **(asdict(theory) if theory else dict.fromkeys(field.name for field in fields(Theory))),
         "notes": found.stated.notes,
         "in_the_limit": limits,
         "summary": answer + limits,

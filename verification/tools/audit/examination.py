@@ -20,13 +20,18 @@ from verification.tools.tuning.budget import longest_horizon
 class Audit:
     stated: Stated
     oracle: Oracle
-    theory: Theory
+    theory_if_any: Theory | None  #: None for a history that cannot tell, and whose fitted model has no optimum
     forecast: Forecast | None  #: None if nothing was simulated
     horizon_to_try: int | None  #: where the one asked for is too long to simulate
     given_causes: list[Cause]  #: why the settings as given do not work
     best_causes: list[Cause]  #: and why the best that were found do not
     history: Appraisal | None
     real_costs: dict[str, Any] | None
+
+    @property
+    def theory(self) -> Theory:
+        assert self.theory_if_any
+        return self.theory_if_any
 
 
 def run_audit(source: Source, horizon: int, theory_only: bool, seed: int, compute: Compute | None) -> Audit:
@@ -35,17 +40,23 @@ def run_audit(source: Source, horizon: int, theory_only: bool, seed: int, comput
     stated = as_stated(source)
     oracle = Oracle(stated.problem)
     longest = longest_horizon(stated.problem)
-    theory = theory_of(stated.problem, oracle)
+    appraisal = appraise(stated, seed, oracle) if stated.history else None
+    try:
+        theory = theory_of(stated.problem, oracle)
+    except ValueError:
+        if not appraisal or appraisal.worth.verdict != "cannot-tell":
+            raise
+        return Audit(stated, oracle, None, None, None, [], [], appraisal, None)
     found = None if theory_only or horizon > longest else forecast(stated.problem, oracle, horizon, seed, compute)
     given_causes, best_causes = explain(found, oracle, seed, compute) if found else ([], [])
     return Audit(
         stated=stated,
         oracle=oracle,
-        theory=theory,
+        theory_if_any=theory,
         forecast=found,
         horizon_to_try=None if found or theory_only else longest,
         given_causes=given_causes,
         best_causes=best_causes,
-        history=appraise(stated, seed, oracle) if stated.history else None,
+        history=appraisal,
         real_costs=real_costs(stated, oracle) if has_real_costs(stated.problem) else None,
     )

@@ -99,6 +99,8 @@ def sections(audit: Audit, with_limits: bool) -> Iterator[Section]:
     yield from _your_data(audit)
     if audit.stated.notes:
         yield Section(title="How the file was read", paragraphs=[" ".join(audit.stated.notes)])
+    if not audit.theory_if_any:
+        return
     if audit.forecast:
         yield _forecast(audit.forecast)
     yield from _what_goes_wrong(audit)

@@ -168,6 +168,9 @@ def _by_theory(audit: Audit) -> str:
 
 def answer(audit: Audit) -> list[str]:
     """Short paragraphs. A history's gain comes from its rows, so it goes first, in place of the fitted model's cost."""
+    if audit.history and not audit.theory_if_any:
+        no_model = "The model fitted to these rows has no optimum to speak of, so nothing is said of the settings."
+        return [" ".join(history.opening(audit.history)), no_model]
     if found := audit.forecast:
         verdict = _will_it_work(audit, found.as_given)
         cost = [_what_it_costs(audit, found)]

@@ -107,6 +107,6 @@ def sections(found: Appraisal) -> Iterator[Section]:
         weights = zip(found.fit.names, found.fit.members, found.weights, strict=True)
         rows = [[name, f"{len(members):,}", str(weight)] for name, members, weight in weights]
         note = "The optimal weights, with the 95% intervals that the history gives if the model is right."
-        tables.append(Listing(title="", columns=["Alternative", "Rows", "Weight"], rows=rows, note=note))
+        tables.append(Listing(title="The weights", columns=["Alternative", "Rows", "Weight"], rows=rows, note=note))
     details = " ".join(words.details(found))
     yield Section(title="The history", paragraphs=[details] if details else [], tables=tables)

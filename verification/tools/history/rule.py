@@ -35,7 +35,7 @@ def summarise(columns: Sequence[Column], chances: Array) -> Rule:
     column = next((column for column in columns if [column.name] == list(found[0].conditions)[:1]), columns[0])
     edges = np.unique(column.values)
     if len(edges) > MOST_BINS and not column.levels:
-        count = min(MOST_BINS, 2 + len(chances) // 50)
+        count = min(MOST_BINS, 6 + len(chances) // 200)
         edges = np.unique(np.quantile(column.values, np.arange(count) / count, method="lower"))
     bins = edges.searchsorted(column.values, "right") - 1
     middles = np.array([np.median(column.values[bins == i]) for i in range(len(edges))])

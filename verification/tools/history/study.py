@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -91,7 +91,9 @@ def _alarms(run: Run, kind: Kind, count: int, weights: np.ndarray) -> list[tuple
     """The checks that fail, and whether the first weight's interval covers."""
 
     def examine(rng: Generator) -> tuple[set[str], bool]:
-        found = appraise(kind.draw(rng), int(rng.integers(2**32)))
+        stated = kind.draw(rng)
+        halves = replace(stated.problem, targets=np.array([0.5, 0.5]))  # the shares whose weights are known
+        found = appraise(replace(stated, problem=halves), int(rng.integers(2**32)))
         covers = bool(found.weights and found.weights[0].low <= weights[0] <= found.weights[0].high)
         return {name for name, check in checks(found).items() if check.status == "fails"}, covers
 
