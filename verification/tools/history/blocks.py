@@ -34,7 +34,7 @@ def blocks_of(history: History, groups: np.ndarray) -> np.ndarray:
     return (places.argsort(kind="stable").argsort() * count // len(first))[groups]
 
 
-def effective_count(terms: Array) -> float:
+def effective_count(terms: np.ndarray) -> float:
     """The number of equal terms whose squares would add up to a variance as steadily as these do."""
     if not terms.any():
         return float(len(terms))

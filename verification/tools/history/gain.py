@@ -4,6 +4,7 @@ The rows are cut into parts, and each part judges the rule fitted to those befor
 another, as in cross-validation, their errors would be correlated where there is nothing to gain.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -102,8 +103,8 @@ class Scorer:
     def mean(self, scores: Array, shortfall: float = 0, widening: float = 1) -> Interval:
         """With the errors summed by block, and Satterthwaite's degrees of freedom. Only the top has the shortfall."""
         blocks, value = np.unique(self.fit.blocks[self.judged], return_inverse=True)[1], scores.mean()
-        sums = np.bincount(blocks, scores - value)
-        error = widening * np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(scores)
+        sums = np.bincount(blocks, scores - value).astype(float)
+        error = widening * math.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(scores)
         found = Interval.student(value, error, min(len(sums), 1 + int(2 * effective_count(sums))))
         most = np.ptp(self.fit.costs)
         value, low, high = np.clip([found.value, found.low, found.high + shortfall], -most, most).tolist()

@@ -23,7 +23,8 @@ def _estimate(found: Interval | None) -> dict[str, float | None]:
 
 def as_json(found: Appraisal) -> dict[str, Any]:
     fit, worth, flexible = found.fit, found.worth, found.worth.flexible
-    weights = zip(fit.names, fit.members, found.weights or [None] * fit.size, strict=True)
+    unknown: list[Interval | None] = [None] * fit.size
+    weights = zip(fit.names, fit.members, found.weights or unknown, strict=True)
     rule = [
         {
             "where": words.where(line.where),

@@ -73,7 +73,8 @@ def regions(columns: Sequence[Column], values: Array, most: int, worth_a_cut: fl
         if tree.children_left[node] < 0:
             return [region] if region.members.any() else []
         cut = float(ranked[tree.feature[node]][0][int(tree.threshold[node])])
-        left, right = _halves(region, *inputs[tree.feature[node]], cut)
+        column, level = inputs[int(tree.feature[node])]
+        left, right = _halves(region, column, level, cut)
         return leaves(tree.children_left[node], left) + leaves(tree.children_right[node], right)
 
     return leaves(0, Region({}, np.ones(len(values), bool)))

@@ -52,7 +52,7 @@ class HistoryProblem(sdot.Problem):
     @property
     def history(self) -> History | None:
         """Its `choices` and `costs` go with `contexts.rows`."""
-        return self.stated and self.stated.history
+        return self.stated.history if self.stated else None
 
     def with_algorithm(self, **changes: Any) -> sdot.Problem:
         if self.stated is None:
