@@ -20,12 +20,12 @@ SLOPES = [
 
 
 @dataclass(frozen=True)
-class Point:
+class Takeaway:
     text: str
     id: str = ""  #: of the finding that holds its evidence
 
 
-def unexpected(results: Results) -> list[Point]:
+def unexpected(results: Results) -> list[Takeaway]:
     """One point for each finding that raised, or has a check that did not come out as expected."""
     points = []
     for finding in results.findings:
@@ -41,7 +41,7 @@ def unexpected(results: Results) -> list[Point]:
             parts.append(f"It is {finding.verdict}.")
         if parts:
             name = [] if is_single(results) else [f"{result_name(finding.id)}."]
-            points.append(Point(" ".join(name + parts), finding.id))
+            points.append(Takeaway(" ".join(name + parts), finding.id))
     return points
 
 
@@ -70,7 +70,7 @@ def _statements(claims: list[Finding]) -> str:
     return text
 
 
-def _slopes(claims: dict[str, Finding]) -> list[Point]:
+def _slopes(claims: dict[str, Finding]) -> list[Takeaway]:
     parts, verdicts = [], set()
     for id, check_id, what, paper in SLOPES:
         check = next((check for check in claims[id].checks if check.id == check_id), None) if id in claims else None
@@ -83,7 +83,7 @@ def _slopes(claims: dict[str, Finding]) -> list[Point]:
         return []
     lead = "The paper's rates show" if verdicts == {Verdict.CONFIRMED} else "The paper's rates were not all confirmed"
     text = f"{lead} on a problem that meets its assumptions. The log-log slopes are {in_words(parts)}."
-    return [Point(text, SLOPES[0][0])]
+    return [Takeaway(text, SLOPES[0][0])]
 
 
 def _finding_of(study: Finding) -> str:
@@ -92,12 +92,12 @@ def _finding_of(study: Finding) -> str:
     return study.headline or f"{study.title}: {as_expected} of {len(study.checks)} checks came out as expected."
 
 
-def opening(results: Results) -> list[Point]:
+def opening(results: Results) -> list[Takeaway]:
     """What the run found, in at most six points."""
     points = _slopes({claim.id: claim for claim in results.claims})
-    points += [Point(_statements(results.claims))] if results.claims else []
+    points += [Takeaway(_statements(results.claims))] if results.claims else []
     studies = sorted(results.studies, key=lambda study: [*FEATURED, study.id].index(study.id))
-    points += [Point(_finding_of(study), study.id) for study in studies if not study.error]
+    points += [Takeaway(_finding_of(study), study.id) for study in studies if not study.error]
     return points[:MOST_POINTS]
 
 

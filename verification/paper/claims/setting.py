@@ -50,7 +50,7 @@ def gradient(run: Run) -> Items:
     yield from LINEAR.sharply(run, "the sharp bound", sharp, step=offsets(1e-4, 3e-4))
 
 
-def band(case: Case, pair: int, start: float, width: float, others: float) -> Estimate:
+def margin_mass(case: Case, pair: int, start: float, width: float, others: float) -> Estimate:
     """P(start < Z_jk ≤ start + width, and Z_ℓk ≥ others for every other ℓ), as a loss of k's share."""
     size = len(case.beta)
     k, j = pair % size, (pair % size + 1 + pair // size % (size - 1)) % size
@@ -65,16 +65,16 @@ def margin_checks(run: Run, family: Family) -> Items:
 
     def above(case: Case, pair: int, place: float, width: float) -> Inequality:
         radius = case.kappa.radius
-        mass = band(case, pair, radius * (place * (2 - width) - 1), radius * width, -FAR)
+        mass = margin_mass(case, pair, radius * (place * (2 - width) - 1), radius * width, -FAR)
         return Inequality(run.under_test("least density", case.kappa.least_density) * radius * width, mass)
 
     def below(case: Case, pair: int, place: float, width: float) -> Inequality:
-        mass = band(case, pair, 2 * place - 1, width / 1000, -FAR)
+        mass = margin_mass(case, pair, 2 * place - 1, width / 1000, -FAR)
         return Inequality(mass, case.kappa.greatest_density * width / 1000, trivial=1)
 
     def clear(case: Case, pair: int, width: float) -> Inequality:
         radius = case.kappa.radius
-        near, alone = (band(case, pair, 0, radius * width, others) for others in (-FAR, radius))
+        near, alone = (margin_mass(case, pair, 0, radius * width, others) for others in (-FAR, radius))
         return Inequality(near * case.kappa.clearance, alone)
 
     pair, fraction = st.integers(0, 11), st.integers(1, 99).map(lambda i: i / 100)

@@ -8,7 +8,7 @@ from verification.paper.steps.concentration import design_exponent, entry_by_ent
 from verification.paper.steps.ledger import step
 from verification.paper.steps.lines import Lines, cited, for_large_n, holds, identity, slip
 from verification.paper.steps.notation import HALF, PENALTY, Δ, d, indicator, n, nonnegative, positive, κ4, κ5, κ6
-from verification.paper.steps.samples import Fit, least, on_runs, weyl
+from verification.paper.steps.samples import Snapshot, least, on_runs, weyl
 
 m, z, T, η, ρ, c, C1, C2, C3, D1, D2, count = positive("m z |T| η ρⁿ c C₁ C₂ C₃ D₁ D₂ count")
 λ, total, deviation, chance, largest_δ, forced = nonnegative("λ Σλ(Sᵐ) ‖V−ΣS‖ P ‖δ‖∞ forced")
@@ -90,9 +90,9 @@ def seldom_little() -> Lines:
 def bias() -> Lines:
     """The squared error is at most twice the bias's and the noise's, and the bias's is of order 1/n."""
 
-    def split(fit: Fit) -> Inequality:
-        bias, noise = fit.ρ / (fit.ρ + least(fit.V())) * norm(fit.beta), norm(solve(fit.V(fit.ρ), fit.v))
-        return Inequality(float(fit.Δ @ fit.Δ), 2 * bias**2 + 2 * noise**2)
+    def split(seen: Snapshot) -> Inequality:
+        bias, noise = seen.ρ / (seen.ρ + least(seen.V())) * norm(seen.beta), norm(solve(seen.V(seen.ρ), seen.v))
+        return Inequality(float(seen.Δ @ seen.Δ), 2 * bias**2 + 2 * noise**2)
 
     yield on_runs("‖Δ‖² is within (116), before the expectation", split)
     yield holds((ρ / (ρ + λ)) ** 2, "≤", (ρ / (ρ + κ6 * n / 10)) ** 2 + indicator(~informed))

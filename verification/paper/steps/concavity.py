@@ -8,7 +8,7 @@ from sympy import Abs, Eq, Max, Min, Rational
 
 from verification.paper.claims.cases import LINEAR, Case
 from verification.paper.claims.search import Inequality
-from verification.paper.claims.setting import FAR, band
+from verification.paper.claims.setting import FAR, margin_mass
 from verification.paper.steps.ledger import step
 from verification.paper.steps.lines import Lines, Misprint, cited, holds, identity, searched, slip
 from verification.paper.steps.margins import minimum_includes_k
@@ -88,7 +88,7 @@ def clearance() -> Lines:
 
     def ratio(case: Case, pair: int, width: int) -> Inequality:
         radius = case.kappa.radius
-        near, alone = (band(case, pair, 0, radius * width / 100, lead) for lead in (-FAR, radius))
+        near, alone = (margin_mass(case, pair, 0, radius * width / 100, lead) for lead in (-FAR, radius))
         return Inequality(near * case.kappa.clearance, alone)
 
     yield minimum_includes_k()

@@ -10,7 +10,7 @@ from verification.paper.claims.search import Inequality
 from verification.paper.steps.ledger import step
 from verification.paper.steps.lines import Lines, Misprint, cited, for_large_n, holds, identity, slip
 from verification.paper.steps.notation import HALF, PENALTY, K, d, n, nonnegative, positive, real, κ4, κ5, κ6
-from verification.paper.steps.samples import Fit, least, on_matrices, on_runs, power, weyl
+from verification.paper.steps.samples import Snapshot, least, on_matrices, on_runs, power, weyl
 
 T, z, μ, η, H, c, β = positive("|T| z μ η H c ‖β‖")
 λ, Q, deviation, mean = nonnegative("λ Q ‖V−EV‖ mean")  #: λ is an eigenvalue of V, and Q is vᵀ(V + μI)⁻¹v
@@ -94,12 +94,12 @@ def mean_of_the_statistic() -> Lines:
     yield identity(1 + n * κ4**2 / (n * μ), 1 + κ4**2 / μ)  # (96), with the regulariser nμ
 
 
-def _bias_and_noise(exponent: float, only_forced: bool) -> Callable[[Fit], Inequality]:
-    def inequality(fit: Fit) -> Inequality:
-        rows = fit.forced if only_forced else fit.x
-        floor = fit.ρ + least(rows.T @ rows)
-        bound = fit.ρ / floor * norm(fit.beta) + norm(power(fit.V(1), exponent) @ fit.v) / floor**0.5
-        return Inequality(float(norm(fit.Δ)), bound)
+def _bias_and_noise(exponent: float, only_forced: bool) -> Callable[[Snapshot], Inequality]:
+    def inequality(seen: Snapshot) -> Inequality:
+        rows = seen.forced if only_forced else seen.x
+        floor = seen.ρ + least(rows.T @ rows)
+        bound = seen.ρ / floor * norm(seen.beta) + norm(power(seen.V(1), exponent) @ seen.v) / floor**0.5
+        return Inequality(float(norm(seen.Δ)), bound)
 
     return inequality
 

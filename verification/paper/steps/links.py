@@ -10,7 +10,7 @@ from verification.paper.claims.search import Inequality
 from verification.paper.steps.ledger import definition, step
 from verification.paper.steps.lines import Lines, Misprint, cited, for_large_n, holds, identity, slip
 from verification.paper.steps.notation import PENALTY, d, indicator, n, nonnegative, positive, real, κ4, κ5, κ6, κ7, κ8
-from verification.paper.steps.samples import RADIUS, Fit, least, on_runs, power
+from verification.paper.steps.samples import RADIUS, Snapshot, least, on_runs, power
 
 ρ, μ, c, D2, D3, D4, D5 = positive("ρⁿ μⁿ c D₂ D₃ D₄ D₅")
 error, scaled, H, β, quadratic, λ, chance = nonnegative("‖Δ‖ ‖Δ̃‖ ‖H‖ ‖β‖ ΔᵀVΔ λ P")
@@ -39,16 +39,16 @@ def curved_loss() -> Lines:
     yield holds(expansion, "≥", slope * change + κ8 * change**2 / 2, given=[curvature >= κ8])
 
 
-def _penalised_loss(fit: Fit, b: Array) -> float:
-    return float((np.logaddexp(0, fit.x @ b) - fit.w * (fit.x @ b)).sum() + fit.ρ * b @ b)
+def _penalised_loss(seen: Snapshot, b: Array) -> float:
+    return float((np.logaddexp(0, seen.x @ b) - seen.w * (seen.x @ b)).sum() + seen.ρ * b @ b)
 
 
 @step(123, "lemma-8.8")
 def minimiser() -> Lines:
     """The estimate has no more penalised loss than the truth."""
 
-    def no_worse(fit: Fit) -> Inequality:
-        return Inequality(_penalised_loss(fit, fit.estimate), _penalised_loss(fit, fit.beta))
+    def no_worse(seen: Snapshot) -> Inequality:
+        return Inequality(_penalised_loss(seen, seen.estimate), _penalised_loss(seen, seen.beta))
 
     yield on_runs("the logistic estimate meets (123)", no_worse, is_linear=False)
 
@@ -57,11 +57,11 @@ def minimiser() -> Lines:
 def summed() -> Lines:
     """(122) summed over the observations, in (123)."""
 
-    def basic(fit: Fit) -> Inequality:
-        reach = RADIUS * norm(fit.x, axis=1).max()
-        curved = expit(reach) * expit(-reach) / 2 * fit.Δ @ fit.V() @ fit.Δ
-        room = float(fit.ρ * fit.beta @ fit.beta - fit.v @ fit.Δ)
-        return Inequality(curved + fit.ρ * fit.estimate @ fit.estimate, room)
+    def basic(seen: Snapshot) -> Inequality:
+        reach = RADIUS * norm(seen.x, axis=1).max()
+        curved = expit(reach) * expit(-reach) / 2 * seen.Δ @ seen.V() @ seen.Δ
+        room = float(seen.ρ * seen.beta @ seen.beta - seen.v @ seen.Δ)
+        return Inequality(curved + seen.ρ * seen.estimate @ seen.estimate, room)
 
     yield on_runs("the logistic estimate meets (124)", basic, is_linear=False)
 
@@ -144,8 +144,10 @@ def first_bound() -> Lines:
 def unscaled() -> Lines:
     """The scaled error bounds the error."""
 
-    def stretched(fit: Fit) -> Inequality:
-        return Inequality(norm(fit.Δ) * (least(fit.V()) + fit.ρ) ** 0.5, norm(power(fit.V(fit.ρ), 0.5) @ fit.Δ) + 1e-12)
+    def stretched(seen: Snapshot) -> Inequality:
+        return Inequality(
+            norm(seen.Δ) * (least(seen.V()) + seen.ρ) ** 0.5, norm(power(seen.V(seen.ρ), 0.5) @ seen.Δ) + 1e-12
+        )
 
     yield on_runs("‖Δ̃‖ ≥ ‖Δ‖√(λmin + μ)", stretched, is_linear=False)
 

@@ -42,7 +42,7 @@ def weyl() -> Line:
 
 
 @dataclass(frozen=True)
-class Fit:
+class Snapshot:
     """One alternative's data and estimate, in a recorded run, just after it was last chosen."""
 
     x: Array
@@ -62,7 +62,7 @@ class Fit:
 
 
 @lru_cache(maxsize=256)
-def _fit(is_linear: bool, seed: int, steps: int) -> Fit:
+def _snapshot(is_linear: bool, seed: int, steps: int) -> Snapshot:
     rng = np.random.default_rng(seed)
     model = sdot.Linear if is_linear else sdot.Logistic
     width = 10 ** rng.uniform(-0.5, 1.5 if is_linear else 0.5)
@@ -78,13 +78,13 @@ def _fit(is_linear: bool, seed: int, steps: int) -> Fit:
         estimator.update(context, cost, period + 1)
     forced = np.array([sdot.ExplorationSets(2.5).forced(period, 0, 2, rng) is not None for period in rows])
     noise = (w - model.link(x @ beta[k])) * (1 if is_linear else -1)
-    return Fit(x, w, x[forced], beta[k], estimator.b, rho("printed", steps), noise @ x)
+    return Snapshot(x, w, x[forced], beta[k], estimator.b, rho("printed", steps), noise @ x)
 
 
-def on_runs(says: str, inequality: Callable[[Fit], Inequality], is_linear: bool = True) -> Line:
+def on_runs(says: str, inequality: Callable[[Snapshot], Inequality], is_linear: bool = True) -> Line:
     """With linear costs and the printed ridge, or else with logistic ones and Section 8's estimator."""
 
     def drawn(seed: int, steps: int) -> Inequality:
-        return inequality(_fit(is_linear, seed, steps))
+        return inequality(_snapshot(is_linear, seed, steps))
 
     return searched(f"On recorded runs, {says}", drawn, seed=SEEDS, steps=st.integers(1, 40))

@@ -16,7 +16,7 @@ from verification.tools.history.fit import PARTS, Fit
 from verification.tools.history.gain import Scorer, Scores, best_rule, flexible_model, papers_model
 from verification.tools.history.judge import Basis, Judge
 from verification.tools.history.obstacles import FewEvents, FewHeavyRows, Unbalanced, Unreached
-from verification.tools.history.rule import Rule, summarise
+from verification.tools.history.rule import RuleInBrief, in_brief
 from verification.tools.history.weights import weight_intervals
 from verification.tools.inputs.problems.problem_file import Stated
 from verification.tools.inputs.problems.suspects import Suspect, suspects
@@ -68,7 +68,7 @@ class Appraisal:
     worth: Worth
     diagnoses: dict[str, Diagnosis]
     weights: list[Interval] | None  #: None where the history cannot tell
-    rule: Rule | None  #: None unless a rule is shown to gain
+    rule: RuleInBrief | None  #: None unless a rule is shown to gain
 
 
 def _flexible(fit: Fit, judge: Judge, scorer: Scorer, linear: Scores) -> Flexible | None:
@@ -135,7 +135,7 @@ def diagnose(fit: Fit, rng: Generator) -> dict[str, Diagnosis]:
     return found
 
 
-def _rule(fit: Fit, worth: Worth) -> Rule | None:
+def _rule(fit: Fit, worth: Worth) -> RuleInBrief | None:
     """The paper's model's, or the flexible one if only that is shown to gain."""
     if worth.verdict == "worth-doing":
         learn = papers_model(fit)
@@ -145,7 +145,7 @@ def _rule(fit: Fit, worth: Worth) -> Rule | None:
         return None
     some = fit.shuffled[:MOST_ROWS]
     chances = best_rule(learn(PARTS, some), fit.targets, sharpness=1000)[0]
-    return summarise([column.only(some) for column in fit.history.columns], chances.T)
+    return in_brief([column.only(some) for column in fit.history.columns], chances.T)
 
 
 def appraise(stated: Stated, seed: int = 0, oracle: Oracle | None = None) -> Appraisal:

@@ -18,7 +18,7 @@ from verification.tools.inputs.problems.history import History, fitted
 from verification.tools.inputs.problems.problem_file import Stated
 from verification.tools.inputs.tables.columns import Column
 
-Table = Callable[[Array], Array]  #: from features (d, rows) to a number for each alternative, (K, rows)
+ByAlternative = Callable[[Array], Array]  #: from features (d, rows) to a number for each alternative, (K, rows)
 
 
 def stated(table: pd.DataFrame, model: type[Costs]) -> Stated:
@@ -31,22 +31,24 @@ def stated(table: pd.DataFrame, model: type[Costs]) -> Stated:
     history = History(choices, observed.values, [*columns.values()], features, observed, 0, {}, group, propensity)
     names = [str(k) for k in range(choices.max() + 1)]
     costs, noise = fitted(model, x, history, names)
-    return Stated(sdot.Problem(np.bincount(choices) / len(x), sdot.Table(x), costs, noise, names=names), history)
+    return Stated(
+        sdot.Problem(np.bincount(choices) / len(x), sdot.ByAlternative(x), costs, noise, names=names), history
+    )
 
 
-def _alike(cost: Callable[[Array], Array], levels: tuple[float, ...] = (0, 0)) -> Table:
+def _alike(cost: Callable[[Array], Array], levels: tuple[float, ...] = (0, 0)) -> ByAlternative:
     return lambda x: np.add.outer(levels, cost(x))
 
 
-def _opposed(effect: Callable[[Array], Array]) -> Table:
+def _opposed(effect: Callable[[Array], Array]) -> ByAlternative:
     return lambda x: 10 + x[1] + np.outer([1, -1], effect(x))
 
 
-def _fixed(*shares: float) -> Table:
+def _fixed(*shares: float) -> ByAlternative:
     return lambda x: np.outer(shares, np.ones(x.shape[1]))
 
 
-def _second(chance: Callable[[Array], Array]) -> Table:
+def _second(chance: Callable[[Array], Array]) -> ByAlternative:
     return lambda x: np.array([1 - chance(x), chance(x)], float)
 
 
@@ -73,8 +75,8 @@ class Kind:
     """The features are independent and standard normal."""
 
     name: str
-    means: Table
-    chances: Table = _EVEN
+    means: ByAlternative
+    chances: ByAlternative = _EVEN
     observe: Callable[[Generator, Array], Array] = _normal
     model: type[Costs] = sdot.Linear
     rows: int = 2000

@@ -11,7 +11,7 @@ from verification.core.oracle import Oracle
 from verification.core.stats import Interval
 from verification.tools.history import words
 from verification.tools.history.appraisal import Appraisal, appraise
-from verification.tools.history.rule import Line, Rule
+from verification.tools.history.rule import Route, RuleInBrief
 from verification.tools.inputs.problems.problem_file import Stated
 
 MOST_SERIES = 7
@@ -55,7 +55,7 @@ def examine(stated: Stated, seed: int = 0, oracle: Oracle | None = None) -> dict
     return as_json(appraise(stated, seed, oracle))
 
 
-def _destinations(line: Line, names: tuple[str, ...]) -> str:
+def _destinations(line: Route, names: tuple[str, ...]) -> str:
     first, *others = np.argsort(-line.destinations)[:3]
     if line.destinations[first] >= 0.95:
         return names[first]
@@ -63,7 +63,7 @@ def _destinations(line: Line, names: tuple[str, ...]) -> str:
     return ", ".join(f"{names[k]} ({line.destinations[k]:.0%})" for k in shown)
 
 
-def _figure(found: Appraisal, rule: Rule) -> Plot:
+def _figure(found: Appraisal, rule: RuleInBrief) -> Plot:
     column, names = rule.column, found.fit.names
     shown = sorted(np.argsort(-np.ptp(rule.destinations, axis=0))[:MOST_SERIES])
     series = [
@@ -85,7 +85,7 @@ def _figure(found: Appraisal, rule: Rule) -> Plot:
     )
 
 
-def _rule(found: Appraisal, rule: Rule) -> Section:
+def _rule(found: Appraisal, rule: RuleInBrief) -> Section:
     rows = [
         [words.where(line.where) or "any", f"{line.share:.0%}", _destinations(line, tuple(found.fit.names))]
         for line in rule.lines

@@ -14,7 +14,7 @@ from sdot.arguments import Array, array
 from sdot.contexts import Contexts
 from verification.core.names import about, first_few, normal
 from verification.core.problems.centring import with_intercept
-from verification.tools.inputs.problems.places import SAMPLE, Projected, Projection, Region
+from verification.tools.inputs.problems.places import SAMPLE, Extent, Projected, Projection
 from verification.tools.inputs.problems.regression import independent
 from verification.tools.inputs.problems.rows import Outcomes, Rows, read_rows
 from verification.tools.inputs.problems.schema import section
@@ -60,7 +60,7 @@ def _box(
         return _drawn(sdot.Box(low, high), intercept, centre)
     if low is not None or high is not None:
         raise ValueError("give low and high, or latitude and longitude, but not both")
-    region = Region(*array("latitude", latitude, 2), *array("longitude", longitude, 2))
+    region = Extent(*array("latitude", latitude, 2), *array("longitude", longitude, 2))
     projection = Projection(region.sample(np.random.default_rng(0), SAMPLE))
     arrivals = _drawn(sdot.Sampler(Projected(region, projection), len(projection.names)), intercept, centre)
     return replace(arrivals, notes=[projection.note()], projection=projection, coordinates=["latitude", "longitude"])

@@ -78,7 +78,7 @@ class Projection:
 
 
 @dataclass(frozen=True)
-class Region:
+class Extent:
     """Uniform by area between two parallels and two meridians, going east from the first."""
 
     south: float
@@ -102,7 +102,7 @@ class Region:
 class Projected:
     """Draws from a region, in kilometres."""
 
-    region: Region
+    region: Extent
     projection: Projection
 
     def __call__(self, rng: Generator, size: int) -> Array:
