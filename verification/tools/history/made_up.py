@@ -31,9 +31,7 @@ def stated(table: pd.DataFrame, model: type[Costs]) -> Stated:
     history = History(choices, observed.values, [*columns.values()], features, observed, 0, {}, group, propensity)
     names = [str(k) for k in range(choices.max() + 1)]
     costs, noise = fitted(model, x, history, names)
-    return Stated(
-        sdot.Problem(np.bincount(choices) / len(x), sdot.ByAlternative(x), costs, noise, names=names), history
-    )
+    return Stated(sdot.Problem(np.bincount(choices) / len(x), sdot.Table(x), costs, noise, names=names), history)
 
 
 def _alike(cost: Callable[[Array], Array], levels: tuple[float, ...] = (0, 0)) -> ByAlternative:
