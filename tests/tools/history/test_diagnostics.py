@@ -10,7 +10,7 @@ import sdot
 from verification.core.stats import Interval
 from verification.core.suite.entries import Run, conclude
 from verification.tools.history import appraisal, examine, gain, real_costs, study
-from verification.tools.history.diagnosis import Diagnosis
+from verification.tools.history.defects import Drift, Subject
 from verification.tools.history.made_up import CLEAR, DEFECTS, LINEAR, stated
 from verification.tools.self_tuning.real_costs import digits, visits
 
@@ -95,7 +95,7 @@ def test_the_study_fails_with_a_flattered_gain_and_deaf_checks(monkeypatch):
         return Interval.student(abs(scores.mean()) + 0.1, 0.005, 100)
 
     monkeypatch.setattr(gain.Scorer, "mean", flattered)
-    monkeypatch.setattr(appraisal, "DIAGNOSTICS", {"drift": lambda fit, rng: Diagnosis("fails", "")})
+    monkeypatch.setattr(appraisal, "DIAGNOSTICS", {"drift": lambda fit, rng: Drift(Subject("noise"), 1)})
     monkeypatch.setattr(appraisal, "weight_intervals", lambda fit, g: [Interval.student(w, 1e-4, 100) for w in g])
     finding = conclude(study.histories(Run(seed=1)), id="", title="", statement="", evidence="statistical")
     unrefuted = [check.name.partition(":")[0] for check in finding.checks if check.verdict != "refuted"]

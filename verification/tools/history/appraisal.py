@@ -11,7 +11,7 @@ from verification.core.oracle import Oracle
 from verification.core.stats import Interval
 from verification.tools.history import obstacles, order, residuals
 from verification.tools.history.chances import MOST_ROWS, estimated_chances, of_choice
-from verification.tools.history.diagnosis import Diagnosis, holds
+from verification.tools.history.defects import Defect
 from verification.tools.history.fit import PARTS, Fit
 from verification.tools.history.gain import Scorer, Scores, best_rule, flexible_model, papers_model
 from verification.tools.history.judge import Basis, Judge
@@ -22,14 +22,13 @@ from verification.tools.inputs.problems.problem_file import Stated
 from verification.tools.inputs.problems.suspects import Suspect, suspects
 
 #: With overlap, which the gain decides, these are the six checks.
-DIAGNOSTICS: dict[str, Callable[[Fit, Generator], Diagnosis]] = {
+DIAGNOSTICS: dict[str, Callable[[Fit, Generator], Defect | None]] = {
     "model": residuals.model,
     "tails": residuals.tails,
     "spread": residuals.spread,
     "dependence": order.dependence,
     "drift": order.drift,
 }
-FEWEST_ROWS = 100  #: with fewer, that no alarm sounds says little
 BEYOND_DOUBT = 4  #: standard errors, which a few heavy rows cannot fake
 Obstacle = Suspect | FewEvents | Unreached | Unbalanced | FewHeavyRows
 
@@ -66,7 +65,7 @@ class Appraisal:
     fit: Fit
     maximise: bool
     worth: Worth
-    diagnoses: dict[str, Diagnosis]
+    defects: dict[str, Defect | None]  #: by the diagnostics that were run
     weights: list[Interval] | None  #: None where the history cannot tell
     rule: RuleInBrief | None  #: None unless a rule is shown to gain
 
@@ -123,16 +122,9 @@ def _with_gains(worth: Worth, fit: Fit, judge: Judge, chances: np.ndarray) -> Wo
     return replace(worth, gain=gain, gain_over_past=over_past, flexible=flexible)
 
 
-def diagnose(fit: Fit, rng: Generator) -> dict[str, Diagnosis]:
-    found = {}
-    for name, diagnostic in DIAGNOSTICS.items():
-        if fit.is_exact and name in ("model", "tails", "spread"):
-            found[name] = holds("The costs follow the model exactly.")
-            continue
-        found[name] = diagnostic(fit, rng)
-        if found[name].status == "holds" and fit.rows < FEWEST_ROWS:
-            found[name] = Diagnosis("undecided", f"{fit.rows} rows are too few to tell.")
-    return found
+def diagnose(fit: Fit, rng: Generator) -> dict[str, Defect | None]:
+    without_noise = ("model", "tails", "spread") if fit.is_exact else ()
+    return {name: diagnostic(fit, rng) for name, diagnostic in DIAGNOSTICS.items() if name not in without_noise}
 
 
 def _rule(fit: Fit, worth: Worth) -> RuleInBrief | None:

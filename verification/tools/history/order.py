@@ -7,15 +7,14 @@ from numpy.random import Generator
 from scipy import fft, special, stats
 
 from sdot.arguments import Array
-from verification.core.findings import number
-from verification.tools.history.diagnosis import LEVEL, Diagnosis, fails, holds
+from verification.tools.history.defects import LEVEL, CorrelatedGroups, CorrelatedNeighbours, Defect, Drift, Subject
 from verification.tools.history.fit import Fit
 
 LAGS, MOST_ROWS = 3, 200_000
 SLOW, FAST = slice(1, 4), slice(8, 68)  #: cosines over the rows: those that a drift fills, and those that gauge chance
 CORRELATION = 0.1  #: the least that matters
 DRIFT = 0.1  #: the same, as a root mean square in standard deviations. A steady rise of 0.35 has it
-NOISE = "the noise in the costs"
+NOISE = Subject("noise")
 
 
 def _tame(values: Array) -> Array:
@@ -25,12 +24,12 @@ def _tame(values: Array) -> Array:
     return (values - values.mean()) / values.std() if high > low else np.zeros(len(values))
 
 
-def _series(fit: Fit) -> Iterator[tuple[str, Array]]:
+def _series(fit: Fit) -> Iterator[tuple[Subject, Array]]:
     if not fit.is_exact:
         yield NOISE, _tame(fit.standardised)
     for name, feature in zip(fit.features, fit.x.T, strict=True):
         if np.ptp(feature):
-            yield repr(name), _tame(feature)
+            yield Subject("feature", name), _tame(feature)
 
 
 def _correlations(values: Array) -> Iterator[tuple[float, float, int]]:
@@ -56,26 +55,18 @@ def _within_groups(fit: Fit) -> float:
     return float(products.mean()) if abs(products.sum()) > stats.norm.isf(LEVEL / 2) * np.linalg.norm(products) else 0
 
 
-def dependence(fit: Fit, rng: Generator) -> Diagnosis:
+def dependence(fit: Fit, rng: Generator) -> Defect | None:
     if fit.history.group and not fit.is_exact and abs(size := _within_groups(fit)) > CORRELATION:
-        return fails(
-            f"The rows are not independent: {NOISE} has a correlation of {number(size, 2)} between rows with the "
-            f"same {fit.history.group.name!r}.",
-            "The intervals here allow for it.",
-            "A forecast draws rows independently, so expect learning to take longer.",
-        )
-    found = [(name, *test) for name, values in _series(fit) for test in _correlations(values)]
+        return CorrelatedGroups(size)
+    found = [(subject, *test) for subject, values in _series(fit) for test in _correlations(values)]
     critical = stats.norm.isf(LEVEL / 2 / max(1, len(found)))
-    alarms = [(name, size, lag) for name, size, score, lag in found if score > critical and abs(size) > CORRELATION]
+    alarms = [
+        (subject, size, lag) for subject, size, score, lag in found if score > critical and abs(size) > CORRELATION
+    ]
     if not alarms:
-        return holds("Neighbouring rows are not correlated enough to matter.")
-    name, size, lag = max(alarms, key=lambda alarm: (alarm[0] == NOISE, abs(alarm[1])))
-    rows = "consecutive rows" if lag == 1 else f"rows {lag} apart"
-    return fails(
-        f"The rows are not independent: {name} has a correlation of {number(size, 2)} between {rows}.",
-        "Short dependence leaves the rates alone, and multiplies the variance.",
-        "A forecast draws rows independently, so expect learning to take longer if arrivals come in this order.",
-    )
+        return None
+    subject, size, lag = max(alarms, key=lambda alarm: (alarm[0] == NOISE, abs(alarm[1])))
+    return CorrelatedNeighbours(subject, size, lag)
 
 
 def _trend(values: Array) -> tuple[float, float]:
@@ -89,27 +80,21 @@ def _trend(values: Array) -> tuple[float, float]:
     return float(special.fdtrc(len(slow), len(fast), slow.mean() / max(fast.mean(), 1e-100))), float(size)
 
 
-def _costs_over_time(fit: Fit) -> Iterator[tuple[str, Array]]:
+def _costs_over_time(fit: Fit) -> Iterator[tuple[Subject, Array]]:
     """For each alternative, what would move if its level or one of its slopes did."""
     for name, rows in zip(fit.names, fit.members, strict=True):
         residuals = _tame(fit.standardised[rows])
-        yield f"the cost of {name!r}", residuals
+        yield Subject("level", name), residuals
         for feature in fit.x.T:
-            yield f"the way that the cost of {name!r} depends on the context", residuals * _tame(feature[rows])
+            yield Subject("slopes", name), residuals * _tame(feature[rows])
 
 
-def drift(fit: Fit, rng: Generator) -> Diagnosis:
-    found = [(name, *_trend(values)) for name, values in _series(fit)]
+def drift(fit: Fit, rng: Generator) -> Defect | None:
+    found = [(subject, *_trend(values)) for subject, values in _series(fit)]
     if not fit.is_exact:
-        found += [(name, *_trend(values)) for name, values in _costs_over_time(fit)]
-    alarms = [(size, name) for name, p, size in found if p < LEVEL / len(found) and size > DRIFT]
+        found += [(subject, *_trend(values)) for subject, values in _costs_over_time(fit)]
+    alarms = [(size, subject) for subject, p, size in found if p < LEVEL / len(found) and size > DRIFT]
     if not alarms:
-        return holds("Neither the contexts nor the costs change enough over the rows to matter.")
-    size, name = max(alarms, key=lambda alarm: alarm[0] * (1.5 if alarm[1] == NOISE else 1))  # the plainer, if near
-    return fails(
-        f"Over the rows, {'the part of the costs that the model leaves' if name == NOISE else name} drifts by about "
-        f"{number(size * 12**0.5, 2)} times its standard deviation.",
-        "Under drift the errors stop falling, and wrong choices grow at least in proportion to n.",
-        "Use recent rows only, and restart the algorithm now and then. If the file is sorted by a column, sort it by "
-        "time and look again.",
-    )
+        return None
+    size, subject = max(alarms, key=lambda alarm: alarm[0] * (1.5 if alarm[1] == NOISE else 1))  # the plainer, if near
+    return Drift(subject, size * 12**0.5)

@@ -10,8 +10,7 @@ from scipy.special import xlogy
 
 from sdot import Logistic, Poisson
 from sdot.arguments import Array
-from verification.core.findings import number
-from verification.tools.history.diagnosis import LEVEL, Diagnosis, fails, holds
+from verification.tools.history.defects import LEVEL, Defect, Dispersion, HeavyTails, MissedPattern, UnevenNoise
 from verification.tools.history.fit import Fit
 
 MOST_ROWS, MOST_TERMS = 100_000, 60
@@ -65,7 +64,7 @@ def _score_test(residuals: Array, known: Array, terms: Array) -> tuple[float, fl
     return 2 * float(min(together, alone)), float(total @ total - variance.trace()) / len(residuals)
 
 
-def model(fit: Fit, rng: Generator) -> Diagnosis:
+def model(fit: Fit, rng: Generator) -> Defect | None:
     tests = []
     for rows in _samples(fit, rng):
         root = np.sqrt(fit.variances[rows])[:, None]
@@ -76,13 +75,8 @@ def model(fit: Fit, rng: Generator) -> Diagnosis:
     missed = np.sqrt(max(0, squares.mean()))
     is_material = missed > max(PATTERN * fit.signal, 0.03 * fit.residuals.std())
     if not is_material or fit.size * p_values.min() > LEVEL:
-        return holds(f"No curve or interaction that matters was found beyond the {fit.model.kind} model.")
-    return fails(
-        f"The {fit.model.kind} model misses a pattern of size {number(missed, 2)}, most of all for "
-        f"{fit.names[squares.argmax()]!r}, where the differences that it finds have size {number(fit.signal, 2)}.",
-        "With a wrong model the errors stop falling, and wrong choices grow in proportion to n.",
-        "Add squares or products of the columns to the table, or try another kind of costs.",
-    )
+        return None
+    return MissedPattern(float(missed), int(squares.argmax()))
 
 
 def _capped(residuals: Array) -> Array:
@@ -98,37 +92,27 @@ def _sizes(fit: Fit, rng: Generator) -> tuple[Array, Array, Array]:
     return residuals, terms @ np.linalg.lstsq(terms, _capped(residuals), rcond=1e-9)[0], terms
 
 
-def _dispersion(fit: Fit) -> Diagnosis:
+def _dispersion(fit: Fit) -> Defect | None:
     squares = fit.standardised**2
     ratio, error = squares.mean(), np.sqrt((2 + 1 / fit.variances).mean() / fit.rows)
     if 1 / DISPERSION < ratio < DISPERSION or abs(ratio - 1) < 1.2 * stats.norm.isf(LEVEL / 2) * error:
-        return holds(f"The counts' variance is {number(ratio, 2)} times their mean, near enough to Poisson's 1.")
-    word, error_of_forecast = ("overdispersed", "hopeful") if ratio > 1 else ("underdispersed", "gloomy")
-    return fails(
-        f"The counts are {word}: their variance is {number(ratio, 2)} times their mean, where Poisson's is 1.",
-        f"Any finite variance keeps the rates, but a forecast with Poisson noise is too {error_of_forecast}.",
-        'The intervals here allow for it, and kind = "linear" simulates noise of the size that was seen.',
-    )
+        return None
+    return Dispersion(float(ratio))
 
 
-def spread(fit: Fit, rng: Generator) -> Diagnosis:
+def spread(fit: Fit, rng: Generator) -> Defect | None:
     if fit.model is Logistic:
-        return holds("The spread of a cost of 0 or 1 follows from its mean.")
+        return None
     if fit.model is Poisson:
         return _dispersion(fit)
     residuals, predicted, terms = _sizes(fit, rng)
     sizes = _capped(residuals)
     p, square = _score_test(sizes, np.ones((len(sizes), 1)), terms)
     if square <= (UNEVENNESS * sizes.mean()) ** 2 or p > LEVEL:
-        return holds("The noise is of about the same size for every alternative and context.")
+        return None
     low, high = np.quantile(predicted, [0.2, 0.8])
-    quiet, noisy = (number(np.sqrt(np.mean(residuals[rows] ** 2)), 2) for rows in (predicted <= low, predicted >= high))
-    return fails(
-        f"The noise is uneven: its standard deviation is {quiet} in the quietest fifth of the rows, and {noisy} in "
-        "the noisiest.",
-        "Any finite variance keeps the rates, but their constants change, and a forecast simulates one size of noise.",
-        "The intervals here allow for it. For a cautious forecast, give the larger sd under [noise].",
-    )
+    quiet, noisy = (float(np.sqrt(np.mean(residuals[rows] ** 2))) for rows in (predicted <= low, predicted >= high))
+    return UnevenNoise(quiet, noisy)
 
 
 def _deviations(fit: Fit, rng: Generator) -> Array:
@@ -143,28 +127,15 @@ def _deviations(fit: Fit, rng: Generator) -> Array:
     return sizes / max(np.quantile(sizes, 0.9) / 1.645, 1e-6 * sizes.max())
 
 
-def tails(fit: Fit, rng: Generator) -> Diagnosis:
+def tails(fit: Fit, rng: Generator) -> Defect | None:
     if fit.model is Logistic:
-        return holds("The costs lie between 0 and 1.")
+        return None
     sizes = np.sort(_deviations(fit, rng))[::-1]
     far = int((sizes > 4).sum())
     chance = 2 * stats.t.sf(4, max(3, min(60, len(sizes) / 10)))  # the scale is itself an estimate
     is_significant = stats.binom.sf(far - 1, len(sizes), chance) < LEVEL or sizes[0] > 10
     if not is_significant or np.sum(sizes[:far] ** 2) < OUTLIERS * np.sum(sizes**2):
-        return holds("Outliers are too few and too small to matter.")
+        return None
     top = max(3, int(np.sqrt(len(sizes))))
     index = 1 / np.mean(np.log(sizes[:top] / sizes[top]))  # Hill's
-    if index > 2:
-        effect = "The variance looks finite, so the rates survive"
-    elif index > 1:
-        effect = (
-            f"The variance looks infinite, so squared errors fall only as n to the power {number(2 / index - 2, 2)}"
-        )
-    else:
-        effect = "Even the mean looks infinite, so the estimates never settle"
-    return fails(
-        f"The tails are heavy: {far / len(sizes):.2%} of the costs lie over 4 standard deviations from the fit, where "
-        f"normal noise has 0.006%, and the furthest lies {number(sizes[0], 2)} away.",
-        f"{effect} (the tail index is about {index:.1f}).",
-        "A forecast has no such outliers. Check the extreme rows for slips, or cap the cost.",
-    )
+    return HeavyTails(far / len(sizes), float(sizes[0]), float(index))

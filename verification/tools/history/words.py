@@ -7,8 +7,8 @@ import numpy as np
 
 from verification.core.findings import number
 from verification.core.stats import Interval
-from verification.tools.history.appraisal import FEWEST_ROWS, Appraisal, Obstacle
-from verification.tools.history.diagnosis import Diagnosis, holds
+from verification.tools.history.appraisal import Appraisal, Obstacle
+from verification.tools.history.defect_words import Diagnosis, diagnoses, too_few_rows
 from verification.tools.history.obstacles import FEWEST_EVENTS, FewEvents, FewHeavyRows, Unbalanced, Unreached
 from verification.tools.history.regions import Condition
 from verification.tools.inputs.problems import suspect_words
@@ -133,25 +133,25 @@ def opening(found: Appraisal) -> list[str]:
             sentences.append(f"Look at {suspect_words.joined(others)} too, as told below.")
         return sentences
     sentences = [*_gains(found, worth.gain, worth.gain_over_past), *_warnings(found)]
-    if found.diagnoses["drift"].status == "fails":
+    if found.defects["drift"]:
         sentences.append("The rows change from first to last, so these figures may not hold for new arrivals.")
     return sentences
 
 
 def checks(found: Appraisal) -> dict[str, Diagnosis]:
     """The diagnoses, and overlap. It fails only where it withdraws the answer."""
-    overlap = holds("Nearly every arrival had a fair chance of every alternative.")
+    overlap = Diagnosis("holds", "Nearly every arrival had a fair chance of every alternative.")
     if found.fit.history.propensity:
-        overlap = holds("By the logged chances, each alternative's rows stand for all the arrivals.")
+        overlap = Diagnosis("holds", "By the logged chances, each alternative's rows stand for all the arrivals.")
     if amiss := found.worth.overlap:
         cause, remedy = _cause_and_remedy(found, amiss)
         status = "fails" if amiss in found.worth.obstacles else "undecided"
         overlap = Diagnosis(status, f"{cause[0].upper()}{cause[1:]}. {remedy}")
     elif any(suspect.holds_the_cost for suspect in found.worth.suspects):
         overlap = Diagnosis("undecided", "It cannot be judged while a column holds the cost.")
-    elif found.fit.rows < FEWEST_ROWS:
-        overlap = Diagnosis("undecided", f"{found.fit.rows} rows are too few to tell.")
-    return found.diagnoses | {"overlap": overlap}
+    else:
+        overlap = too_few_rows(found.fit) or overlap
+    return diagnoses(found.fit, found.defects) | {"overlap": overlap}
 
 
 def _scale(found: Appraisal, gain: Interval) -> Iterator[str]:
