@@ -1,14 +1,18 @@
 """What a reader meets, and in what order."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 from verification.core.findings import Check, Finding, Listing, Plot, Results, Section, Series
 from verification.report import figures
+from verification.report.ledger import proof_summaries
 from verification.report.markup import table_style
 from verification.report.opening import opening, unexpected
 from verification.report.outline import chapters
+from verification.report.output import read_results
 from verification.report.pages import pages
 
 PASSED = Check(name="a check", verdict="confirmed", summary="It holds.")
@@ -145,3 +149,11 @@ def test_a_name_that_starts_with_an_underscore_is_in_the_legend():
 def test_a_curve_with_nothing_positive_is_still_drawn(y):
     lines = [Series(label="m", x=[1, 2], y=y), Series(label="predicted", x=[1, 2], y=y, style="predicted")]
     assert b"</svg>" in figures.draw(plot(lines))
+
+
+def test_every_result_says_how_much_of_its_proof_is_checked():
+    results = read_results(Path(__file__).parents[2] / "reports" / "full" / "results.json")
+    words = {id: summary for id, (summary, _) in proof_summaries(results).items()}
+    assert list(words) == [claim.id for claim in results.claims]
+    assert words["lemma-9.2"] == "proved whole, as repaired"
+    assert words["theorem-3.2"] == "no step of its own, as it joins Proposition 5.1 and Proposition 5.2"

@@ -26,11 +26,13 @@ def _proof_words(proof: Proof, is_whole: bool, rests_on: list[str]) -> str:
 
 
 def proof_summaries(results: Results) -> dict[str, tuple[str, list[Equation]]]:
-    """By the id of each result that has equations of its own: how much of its proof is checked, and those."""
+    """By the id of each result: how much of its proof is checked, and its own equations."""
     found, rests_on = proofs(results.steps), {claim.id: claim.rests_on for claim in results.claims}
     whole = proved_whole(found, rests_on)
-    return {
-        id: (_proof_words(proof, id in whole, rests_on[id]), proof.equations)
-        for id, proof in found.items()
-        if id in rests_on
-    }
+    summaries = {}
+    for id, parts in rests_on.items():
+        if id in found:
+            summaries[id] = _proof_words(found[id], id in whole, parts), found[id].equations
+        elif parts and all(part in found for part in parts):
+            summaries[id] = f"no step of its own, as it joins {in_words([result_name(part) for part in parts])}", []
+    return summaries
