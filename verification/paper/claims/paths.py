@@ -191,6 +191,17 @@ def coefficient_tail(run: Run) -> Items:
     yield errata.error_grows_with_beta(run)
 
 
+def _logistic_fit(case: Case, scale: int, steps: int, seed: int) -> tuple[Array, Array, Array, Array]:
+    """Contexts and outcomes of the first alternative, its true coefficients, and Section 8's estimate of them."""
+    problem, rng = _scaled(case, scale), np.random.default_rng(seed)
+    x, beta = problem.contexts.sample(rng, steps), problem.coefficients[0]
+    w = rng.binomial(1, link("logistic", x @ beta)[0]).astype(float)
+    estimator = sdot.Likelihood(len(beta), sdot.Logistic, radius=5 / scale, exact=True)
+    estimator.data = np.column_stack([x, w])[:-1]  # only the last refit matters
+    estimator.update(x[-1], w[-1], steps)
+    return x, w, beta, estimator.b
+
+
 @claim(
     "lemma-8.8",
     "Tail of the coefficient error, with a link",
@@ -204,14 +215,16 @@ def likelihood_tail(run: Run) -> Items:
     $\tilde\Delta = (V+\mu I)^{1/2}\Delta$, $H = (V+\mu I)^{-1/2}v$ and $\mu = 2\rho/\kappa_8$.
     """
 
+    def no_worse_than_truth(case: Case, scale: int, steps: int, seed: int) -> Inequality:
+        x, w, beta, estimate = _logistic_fit(case, scale, steps, seed)
+        rho = 1 + math.log(steps) ** 3
+        fitted, true = (np.sum(np.logaddexp(0, x @ b) - w * (x @ b)) + rho * b @ b for b in (estimate, beta))
+        return Inequality(fitted, Estimate(true, 1e-8 * true))
+
     def on_any_data(case: Case, scale: int, steps: int, seed: int) -> Inequality:
-        problem, rng = _scaled(case, scale), np.random.default_rng(seed)
-        x, beta = problem.contexts.sample(rng, steps), problem.coefficients[0]
+        x, w, beta, estimate = _logistic_fit(case, scale, steps, seed)
         chance = link("logistic", x @ beta)[0]
-        w, estimator = rng.binomial(1, chance), sdot.Likelihood(len(beta), sdot.Logistic, radius=5 / scale, exact=True)
-        estimator.data = np.column_stack([x, w])[:-1]  # only the last refit matters
-        estimator.update(x[-1], w[-1], steps)
-        error, gram, noise, rho = estimator.b - beta, x.T @ x, (chance - w) @ x, 1 + math.log(steps) ** 3
+        error, gram, noise, rho = estimate - beta, x.T @ x, (chance - w) @ x, 1 + math.log(steps) ** 3
         # The least valid constants: a ball that just holds β and the estimate, and the loss's curvature on it.
         kappa7 = max(np.linalg.norm(beta), np.linalg.norm(beta + error))
         kappa8 = link("logistic", kappa7 * scale * np.linalg.norm(np.maximum(np.negative(case.low), case.high)))[1]
@@ -221,6 +234,9 @@ def likelihood_tail(run: Run) -> Items:
         return Inequality(kappa8 / 2 * tilde**2, Estimate(bound, 1e-8 * bound))
 
     steps = st.integers(0, 40).map(lambda i: round(10 ** (i / 10)))
+    data: dict[str, Any] = {"scale": SCALES, "steps": steps, "seed": SEEDS}
     yield from tails.of_coefficients(run, LOGISTIC)
-    yield from LOGISTIC.for_all(run, f"{STEP}the bound on any data", on_any_data, scale=SCALES, steps=steps, seed=SEEDS)
+    # The bound is loose enough for a search to miss a wrong estimate. The line that it comes from is not.
+    yield from LOGISTIC.for_all(run, f"{STEP}no more penalised loss than the truth", no_worse_than_truth, **data)
+    yield from LOGISTIC.for_all(run, f"{STEP}the bound on any data", on_any_data, **data)
     yield errata.dependence_on_start(run, LOGISTIC.problem)
