@@ -1,5 +1,6 @@
 """What is compiled when, the cache on disk, and a Numba that is switched off or newer."""
 
+import os
 import subprocess
 import sys
 
@@ -71,23 +72,23 @@ pkgutil.resolve_name = lambda name: usual(name.replace("numba.core.", "numba.gon
 """
 
 
-def assert_usual_numbers(before="", after=""):
-    printed = subprocess.check_output([sys.executable, "-c", before + SIMULATION + after], text=True)
+def assert_usual_numbers(before="", after="", **settings):
+    """Only the child gets the settings: Numba rereads the environment at each compilation, and would here too."""
+    command = [sys.executable, "-c", before + SIMULATION + after]
+    printed = subprocess.check_output(command, text=True, env=os.environ | settings)
     assert printed.strip() == str(replicate(load_problem("cube"), [0.2, 0, -0.2], [500], 3).dual_error.tolist())
 
 
 @pytest.mark.parametrize("is_cached", [True, pytest.param(False, marks=pytest.mark.slow)])
-def test_disabling_the_jit_leaves_only_the_users_own_code_uncompiled(is_cached, tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-    if not is_cached:
-        monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    assert_usual_numbers(after="import numba; own = lambda: 0; assert numba.njit(own) is own")
+def test_disabling_the_jit_leaves_only_the_users_own_code_uncompiled(is_cached, tmp_path):
+    cache = {} if is_cached else {"NUMBA_CACHE_DIR": str(tmp_path)}
+    own_code = "import numba; own = lambda: 0; assert numba.njit(own) is own"
+    assert_usual_numbers(after=own_code, NUMBA_DISABLE_JIT="1", **cache)
 
 
 @pytest.mark.slow
-def test_a_numba_without_its_private_parts_gives_the_same_numbers(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    assert_usual_numbers(before=WITHOUT_INTERNALS)
+def test_a_numba_without_its_private_parts_gives_the_same_numbers(tmp_path):
+    assert_usual_numbers(before=WITHOUT_INTERNALS, NUMBA_CACHE_DIR=str(tmp_path))
     assert not list(tmp_path.rglob("*.nbc"))
 
 
