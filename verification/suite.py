@@ -60,6 +60,8 @@ def check(
     contents: dict[str, Any] = {"claims": [], "studies": []}
     for done, id in enumerate(ids):
         progress(id, done, len(ids))
+        if known[id].module.startswith(tools.__name__):
+            run = Run(profile, seed, run.compute)  # frees the simulations that the paper's claims share
         finding = _storable(known[id](run))
         contents["claims" if known[id].is_claim else "studies"].append(finding)
         for key, value in finding.exports.items():
