@@ -219,7 +219,7 @@ def likelihood_tail(run: Run) -> Items:
         x, w, beta, estimate = _logistic_fit(case, scale, steps, seed)
         rho = 1 + math.log(steps) ** 3
         fitted, true = (np.sum(np.logaddexp(0, x @ b) - w * (x @ b)) + rho * b @ b for b in (estimate, beta))
-        return Inequality(fitted, Estimate(true, 1e-8 * true))
+        return Inequality(float(fitted), Estimate(true, 1e-8 * true))
 
     def on_any_data(case: Case, scale: int, steps: int, seed: int) -> Inequality:
         x, w, beta, estimate = _logistic_fit(case, scale, steps, seed)
