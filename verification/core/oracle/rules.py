@@ -26,6 +26,11 @@ def link(kind: str, t: Array) -> tuple[Array, Array]:
     return (np.exp(t),) * 2 if kind == "poisson" else (t, np.ones_like(t))
 
 
+def penalised_logistic_loss(b: Array, x: Array, w: Array, rho: float) -> float:
+    """What Section 8's estimator minimises, for outcomes w of 0 or 1."""
+    return float((np.logaddexp(0, x @ b) - w * (x @ b)).sum() + rho * b @ b)
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """The partition by argmin_k c_k(x) − g_k, for costs of this `kind` with coefficients b (K, m)."""

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import sdot
 from sdot.policy import DualAscent
 from verification.core.oracle import Estimate
-from verification.core.oracle.rules import Array, link
+from verification.core.oracle.rules import Array, link, penalised_logistic_loss
 from verification.core.suite.entries import Items, Run, claim
 from verification.core.theory.assumptions import constants
 from verification.paper.claims import errata, tails
@@ -218,8 +218,8 @@ def likelihood_tail(run: Run) -> Items:
     def no_worse_than_truth(case: Case, scale: int, steps: int, seed: int) -> Inequality:
         x, w, beta, estimate = _logistic_fit(case, scale, steps, seed)
         rho = 1 + math.log(steps) ** 3
-        fitted, true = (np.sum(np.logaddexp(0, x @ b) - w * (x @ b)) + rho * b @ b for b in (estimate, beta))
-        return Inequality(float(fitted), Estimate(true, 1e-8 * true))
+        fitted, true = (penalised_logistic_loss(b, x, w, rho) for b in (estimate, beta))
+        return Inequality(fitted, Estimate(true, 1e-8 * true))
 
     def on_any_data(case: Case, scale: int, steps: int, seed: int) -> Inequality:
         x, w, beta, estimate = _logistic_fit(case, scale, steps, seed)

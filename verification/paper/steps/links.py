@@ -1,11 +1,10 @@
 """Lemma 8.8 and Proposition 8.1, the two results of Section 8 that have proofs of their own."""
 
-import numpy as np
 from numpy.linalg import norm
 from scipy.special import expit
 from sympy import Abs, Eq, Expr, Limit, Rational, exp, log, oo, sqrt
 
-from sdot.arguments import Array
+from verification.core.oracle.rules import penalised_logistic_loss
 from verification.paper.claims.search import Inequality
 from verification.paper.steps.ledger import definition, step
 from verification.paper.steps.lines import Lines, Misprint, cited, for_large_n, holds, identity, slip
@@ -39,16 +38,13 @@ def curved_loss() -> Lines:
     yield holds(expansion, "≥", slope * change + κ8 * change**2 / 2, given=[curvature >= κ8])
 
 
-def _penalised_loss(seen: Snapshot, b: Array) -> float:
-    return float((np.logaddexp(0, seen.x @ b) - seen.w * (seen.x @ b)).sum() + seen.ρ * b @ b)
-
-
 @step(123, "lemma-8.8")
 def minimiser() -> Lines:
     """The estimate has no more penalised loss than the truth."""
 
     def no_worse(seen: Snapshot) -> Inequality:
-        return Inequality(_penalised_loss(seen, seen.estimate), _penalised_loss(seen, seen.beta))
+        fitted, true = (penalised_logistic_loss(b, seen.x, seen.w, seen.ρ) for b in (seen.estimate, seen.beta))
+        return Inequality(fitted, true)
 
     yield on_runs("the logistic estimate meets (123)", no_worse, is_linear=False)
 
