@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 
 import numba
 import numpy as np
@@ -96,7 +97,12 @@ def test_a_numba_without_its_private_parts_gives_the_same_numbers(tmp_path):
 def newer_numba(monkeypatch):
     monkeypatch.setattr(numba, "__version__", "1.0.0rc1")
     self_check.check_numba.cache_clear()
+    earlier = set(threading.enumerate())
     yield
+    # A failed run does not wait for its other blocks, and a late one would cache a pass for the next test.
+    for thread in set(threading.enumerate()) - earlier:
+        if thread.name.startswith("ThreadPoolExecutor"):
+            thread.join()
     self_check.check_numba.cache_clear()
 
 
