@@ -1,20 +1,17 @@
+"""What a caller sees of `SelfTuning` without capacities."""
+
 import pickle
-import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import linalg, optimize, stats
-from scipy.special import softmax
+from scipy import stats
 from sklearn.datasets import load_digits
 
 import sdot
 from sdot import SelfTuning
-from sdot.self_tuning_costs import Posterior, Regression
 from sdot.self_tuning_samples import KEPT
-from sdot.self_tuning_weights import solve
 
 TARGETS = np.array([0.5, 0.3, 0.2])
 BETA = np.array([[1.0, 0.0], [0.0, 1.0], [-0.5, -0.5]])
@@ -46,11 +43,6 @@ def run(x, w, targets=TARGETS, **options):
 
 def share_miss(choices, targets=TARGETS):
     return np.abs(np.bincount(choices, minlength=len(targets)) / len(choices) - targets).max()
-
-
-def test_the_version_is_the_projects():
-    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    assert sdot.__version__ == project["version"]
 
 
 # Two alternatives whose costs differ monotonically in u, uniform on (0, 1). The first should get u < 0.3.
@@ -342,64 +334,3 @@ def test_an_empty_batch_does_nothing():
 def test_bad_settings_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         SelfTuning(**{"targets": TARGETS, "dimension": 2} | options)
-
-
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
-@given(st.integers(0, 10**6), st.integers(2, 20), st.sampled_from([1, 5, 500]), st.sampled_from([0.1, 1e-3, 1e-5]))
-def test_the_solve_meets_its_aim_from_any_start(seed, size, count, temperature):
-    rng = np.random.default_rng(seed)
-    costs, aim = rng.standard_normal((size, count)), rng.dirichlet(np.full(size, 3))
-    g = solve(
-        costs, np.zeros(costs.shape, bool), aim, 100 * rng.standard_normal(size), temperature, np.full(size, 1e-4)
-    )
-    assert softmax((g[:, None] - costs) / temperature, axis=0).mean(1) == pytest.approx(aim, abs=1.1e-4)
-
-
-def test_the_regression_has_the_estimates_and_standard_errors_of_least_squares():
-    x, w = arrivals(30_000)
-    k, at, regression = np.arange(len(x)) % 2, np.array([[0.5, 2.0]]), Regression(2, 2, sdot.Linear)
-    for rows in np.array_split(np.column_stack([k, x, w[np.arange(len(x)), k]]), 7):
-        regression.add(rows)
-    belief, design, point = regression.fit(), np.column_stack([np.ones(len(x)), x]), np.append(1, at)
-    middle, above = (belief.draw(at, np.full((2, 1), normal))[:, 0] for normal in (0, 1))
-    fits = [point @ np.linalg.lstsq(design[k == j], w[k == j, j])[0] for j in (0, 1)]
-    errors = [0.3 * np.sqrt(point @ np.linalg.solve(design[k == j].T @ design[k == j], point)) for j in (0, 1)]
-    assert np.diff(middle) == pytest.approx(np.diff(fits), rel=1e-3)
-    assert above - middle == pytest.approx(errors, rel=0.02)
-
-
-def pooled_design(features, k, size):
-    """The columns of the shared coefficients, and then those of each alternative's own."""
-    return np.hstack([features, *(features * (k == j)[:, None] for j in range(size))])
-
-
-def test_the_posterior_is_that_of_one_large_ridge_regression():
-    rng, prior = np.random.default_rng(0), np.array([[5, 0.7], [2, 0.1]])
-    features, k, w = rng.standard_normal((20, 4)), rng.integers(2, size=20), rng.standard_normal(20)
-    parts = [(features[k == j], w[k == j]) for j in range(3)]  # the last alternative has no rows
-    fit = Posterior(np.array([f.T @ f for f, _ in parts]), np.array([y @ f for f, y in parts]), prior)
-
-    design, variances = pooled_design(features, k, 3), prior[[0, 1, 1, 1]][:, [0, 1, 1, 1]].ravel()
-    covariance = linalg.inv(design.T @ design + np.diag(1 / variances))
-    shared, *own = (covariance @ design.T @ w).reshape(4, 4)
-    assert fit.mean == pytest.approx(shared + own)
-    assert fit.determined.sum() == pytest.approx(np.trace(design @ covariance @ design.T))
-
-
-def test_the_prior_maximises_the_marginal_likelihood():
-    """With a guess that counts as one coefficient. The alternatives have much in common, and little of their own."""
-    rng, size, d = np.random.default_rng(0), 6, 8
-    x, k = rng.standard_normal((200, d)), np.arange(200) % size
-    w = np.vecdot(x, rng.normal(0, 1, d) + rng.normal(0, 0.3, (size, d))[k]) + rng.standard_normal(200)
-    regression = Regression(size, d, sdot.Linear)
-    regression.add(np.column_stack([k, x, w]))
-    noise = [regression.fit() for _ in range(20)][-1].noise
-    design = pooled_design(np.column_stack([np.ones(200), stats.zscore(x) / np.sqrt(d)]), k, size)
-
-    def loss(logs):
-        variances = np.exp(logs).reshape(2, 2)[[0] + size * [1]][:, [0] + d * [1]].ravel()
-        law = stats.multivariate_normal(cov=(design * variances) @ design.T + noise**2 * np.eye(200))
-        return (logs + w.var() / np.exp(logs)).sum() / 2 - law.logpdf(w - w.mean())
-
-    best = np.exp(optimize.minimize(loss, np.zeros(4), tol=1e-3).x)
-    assert noise**2 * regression.prior.ravel() == pytest.approx(best, rel=0.01)
