@@ -53,7 +53,7 @@ def _holds(lines: list[CheckedLine], slips: list[CheckedSlip]) -> bool | None:
 
 def check_step(step: Step, run: Run) -> Equation:
     def check(line: Line) -> CheckedLine:
-        holds, detail = run.once(("line", line.by, line.says), lambda: line.decide(run))  # proofs repeat each other
+        holds, detail = line.decide(run)
         return CheckedLine(status=line.status, by=line.by, says=line.says, holds=holds, detail=detail)
 
     items = list(step.derive())

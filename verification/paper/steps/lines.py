@@ -12,10 +12,9 @@ from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import Run
 from verification.paper.claims.cases import Family
 from verification.paper.claims.search import Inequality, for_all
-from verification.paper.steps.notation import n
-from verification.paper.steps.solver import follows
+from verification.paper.steps import calculus, solver
+from verification.paper.steps.solver import Answer
 
-Answer = tuple[bool | None, str]  #: whether it holds, and any detail
 SIGNS = {"≤": sp.Le, "<": sp.Lt, "≥": sp.Ge, ">": sp.Gt, "=": sp.Eq}
 SPELLING = {"**": "^", "*": "·", "-": "−", "sqrt": "√", "Min": "min", "Max": "max", "&": "and", ") | (": ") or ("}
 CASES = (18, 150)  #: for a tested line, in the quick and the full profile
@@ -86,37 +85,18 @@ def _links(chain: Sequence[Any]) -> list[Any]:
 
 def holds(*chain: Any, given: Sequence[Any] = ()) -> Line:
     """A chain such as `a, "≤", b, "=", c`, each link of which z3 must prove for all values that meet `given`."""
-
-    def decide(run: Run) -> Answer:
-        answers = (follows(link, given) for link in _links(chain))
-        return next((answer for answer in answers if not answer[0]), (True, ""))
-
-    return Line("proved", "z3", _sentence(chain, given), decide)
+    return Line("proved", "z3", _sentence(chain, given), lambda run: solver.all_follow(_links(chain), given))
 
 
 def identity(left: Any, right: Any) -> Line:
     """SymPy works out the integrals, derivatives and limits, and must simplify the difference to 0."""
-
-    def decide(run: Run) -> Answer:
-        difference = sp.simplify(sp.expand_log(sp.sympify(left - right).doit()))
-        if difference == 0:
-            return True, ""
-        return False if difference.equals(0) is False else None, f"the two sides differ by {_text(difference)}"
-
-    return Line("proved", "SymPy", _sentence([left, "=", right]), decide)
+    return Line("proved", "SymPy", _sentence([left, "=", right]), lambda run: calculus.are_equal(left, right))
 
 
 def for_large_n(small: Any, large: Any) -> Line:
     """small < large from some n on, because `large` is then positive and their ratio has a limit below 1."""
-
-    def decide(run: Run) -> Answer:
-        log_n = sp.Dummy(positive=True)
-        above, below = (sp.sympify(side).subs(n, sp.exp(log_n)) for side in (small, large))
-        ratio = sp.limit(above / below, log_n, sp.oo)
-        is_positive = below.is_positive or sp.limit(below, log_n, sp.oo).is_extended_positive
-        return (1 - ratio).is_extended_positive if is_positive else None, f"the ratio tends to {_text(ratio)}"
-
-    return Line("proved", "SymPy", _sentence([small, "<", large]) + ", for large n", decide)
+    says = _sentence([small, "<", large]) + ", for large n"
+    return Line("proved", "SymPy", says, lambda run: calculus.is_eventually_less(small, large))
 
 
 def searched(
@@ -146,11 +126,6 @@ def read(says: str) -> Line:
 
 def slip(*chain: Any, given: Sequence[Any] = (), at: dict[Any, Any], flaw: str, repair: str) -> Slip:
     """The values `at` must meet `given` and break the chain, whatever the symbols that are left may be."""
-
-    def decide(run: Run) -> Answer:
-        broken = sp.And(*given, sp.Not(sp.And(*_links(chain))))
-        return follows(broken.subs({symbol: sp.S(value) for symbol, value in at.items()}, simultaneous=True), [])
-
     values = ", ".join(f"{symbol} = {_text(value)}" for symbol, value in at.items())
     says = f"{_sentence(chain, given)}: false" + (f" at {values}" if at else "")
-    return Slip(flaw, repair, Line("proved", "z3", says, decide))
+    return Slip(flaw, repair, Line("proved", "z3", says, lambda run: solver.fails_at(_links(chain), given, at)))

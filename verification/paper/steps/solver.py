@@ -7,13 +7,14 @@ of which z3 is told only true facts. So a proof is sound, and a counterexample c
 import math
 import operator
 from collections.abc import Sequence
-from functools import reduce
+from functools import cache, reduce
 from itertools import permutations
 from typing import Any
 
 import sympy as sp
 import z3
 
+Answer = tuple[bool | None, str]  #: whether it holds, and any detail
 TIMEOUT = 60_000  #: milliseconds; a question takes a few
 RELATIONS = {
     "<=": operator.le,
@@ -93,7 +94,8 @@ class _Translation:
         ]
 
 
-def _solve(relations: Sequence[Any]) -> tuple[Any, dict[sp.Symbol, sp.Rational]]:
+@cache  # proofs repeat each other. SymPy compares symbols with their signs, and not by their names alone
+def _solve(*relations: Any) -> tuple[Any, dict[sp.Symbol, sp.Rational]]:
     """sat, unsat or unknown, and with sat the values of the symbols."""
     translate = _Translation()
     formulas = [translate(sp.sympify(relation)) for relation in relations]
@@ -108,13 +110,25 @@ def _solve(relations: Sequence[Any]) -> tuple[Any, dict[sp.Symbol, sp.Rational]]
     return answer, {term: sp.Rational(x.as_fraction()) for term, x in rational.items()}
 
 
-def follows(conclusion: Any, given: Sequence[Any]) -> tuple[bool | None, str]:
+def follows(conclusion: Any, given: Sequence[Any]) -> Answer:
     """True if it is proved, False with a counterexample, or None with the reason why neither can be said."""
-    if _solve(given)[0] != z3.sat:
+    if _solve(*given)[0] != z3.sat:
         return None, "z3 found no values that meet the hypotheses"
-    answer, values = _solve([*given, sp.Not(conclusion)])
+    answer, values = _solve(*given, sp.Not(conclusion))
     if answer == z3.unsat:
         return True, ""
     if answer == z3.sat and sp.And(*given, sp.Not(conclusion)).subs(values) == sp.true:
         return False, "it fails at " + ", ".join(f"{symbol} = {value}" for symbol, value in values.items())
     return None, "z3 found neither a proof nor a counterexample"
+
+
+def all_follow(conclusions: Sequence[Any], given: Sequence[Any]) -> Answer:
+    """The answer for the first conclusion that is not proved, if there is one."""
+    answers = (follows(conclusion, given) for conclusion in conclusions)
+    return next((answer for answer in answers if not answer[0]), (True, ""))
+
+
+def fails_at(conclusions: Sequence[Any], given: Sequence[Any], at: dict[Any, Any]) -> Answer:
+    """Whether the values `at` meet `given` and break a conclusion, whatever the symbols that are left may be."""
+    broken = sp.And(*given, sp.Not(sp.And(*conclusions)))
+    return follows(broken.subs({symbol: sp.S(value) for symbol, value in at.items()}, simultaneous=True), [])
