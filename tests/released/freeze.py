@@ -3,7 +3,7 @@
 Those of commit c21f17d are at the top of `stored`, and a later release has a folder there. From the root of a
 checkout of that release, with this file taken from a later one:
 
-    python -B PATH/freeze.py 039ee68
+    python -B PATH/freeze.py 4eb5190
 """
 
 import inspect
@@ -112,6 +112,38 @@ def freeze_self_tuning(folder):
     (folder / "self-tuning.pickle.xz").write_bytes(lzma.compress(pickle.dumps(stored)))
 
 
+def freeze_capacities(folder):
+    """Each is pickled a third of the way through its horizon. The rest of its arrivals are stored, with its choices."""
+    import sdot
+
+    stored, costs = {}, sdot.Linear(2 * COEFFICIENTS - 1)
+    for name, is_known, horizon, share_eligible in (
+        ("learnt", False, 900, 1),
+        ("known", True, 900, 1),
+        ("spare-room", False, 750, 1),
+        ("eligible", True, 750, 0.8),
+    ):
+        rng = np.random.default_rng(0)
+        policy = sdot.SelfTuning.for_capacities([450, 270, 180], 2, horizon, costs=costs if is_known else None, rng=1)
+        contexts = rng.integers(-64, 65, (horizon, 2)) / 64
+        seen = (costs(contexts) + rng.normal(0, 0.2, (horizon, 1))).round(2)
+        eligible = (rng.random((horizon, 3)) < share_eligible) | [True, False, False]
+        later = []
+        for n, (x, row, allowed) in enumerate(zip(contexts.tolist(), seen.tolist(), eligible.tolist(), strict=True)):
+            if n == horizon // 3:
+                stored[name] = {"pickle": pickle.dumps(policy), "remaining": policy.remaining.tolist(), "later": later}
+            k = policy.select(x, allowed)
+            policy.observe(x, k, row[k])
+            if name in stored:
+                later.append((x, allowed, row, k))
+    (folder / "capacities.pickle.xz").write_bytes(lzma.compress(pickle.dumps(stored)))
+
+
+def freeze_results(checkout, folder):
+    """The full report that the release came with."""
+    (folder / "results.json.xz").write_bytes(lzma.compress((checkout / "reports/full/results.json").read_bytes()))
+
+
 def freeze_histories():
     """The problem files that `init` writes."""
     for name, options in (("visits", "--cost cost"), ("referrals", "--cost referred --maximise")):
@@ -179,6 +211,7 @@ def documents():
     commands = [
         "list",
         "check lemma-5.7 lemma-9.2",
+        "check steps",
         "audit cube --jobs 1",
         "audit examples/clinics.toml --jobs 1",
         "rates cube --steps 10000 --replicates 8 --jobs 1",
@@ -238,6 +271,8 @@ def main(release):
     os.chdir(folder)
     freeze_policies(folder)
     freeze_self_tuning(folder)
+    freeze_capacities(folder)
+    freeze_results(checkout, folder)
     freeze_histories()
     manual = examples(checkout)
     for example in manual:

@@ -11,11 +11,12 @@ from typer.main import get_command
 from verification import cli
 
 STORED = Path(__file__).parent / "stored"
-RELEASES = {"c21f17d": STORED, "039ee68": STORED / "039ee68"}
+RELEASES = {"c21f17d": STORED, "039ee68": STORED / "039ee68", "4eb5190": STORED / "4eb5190"}
 CHEAP_COMMANDS = ("list", "fit", "audit visits.toml --theory-only")
 CHEAP_EXAMPLES = {
     "c21f17d": {"api-0", "problem-files-1"},
     "039ee68": {"api-0", "history-1", "problem-files-0", "problem-files-1", "self-tuning-0"},
+    "4eb5190": {"api-0", "problem-files-0", "problem-files-1", "self-tuning-0"},
 }
 
 
@@ -56,9 +57,10 @@ def test_commands_keep_their_flags(freeze, release):
     assert [(name, flag) for name, flags in released.items() for flag in flags if flag not in today[name]] == []
 
 
-def test_entries_and_problems_keep_their_ids(freeze):
+@pytest.mark.parametrize("release", ["039ee68", "4eb5190"])
+def test_entries_and_problems_keep_their_ids(freeze, release):
     today = freeze.ids()
-    assert [name for kind, names in stored("039ee68", "ids").items() for name in names if name not in today[kind]] == []
+    assert [name for kind, names in stored(release, "ids").items() for name in names if name not in today[kind]] == []
 
 
 @pytest.mark.parametrize(

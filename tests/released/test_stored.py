@@ -12,18 +12,25 @@ from verification import load_problem
 from verification.report.output import read_results
 
 STORED = Path(__file__).parent / "stored"
-RELEASES = {"c21f17d": STORED, "039ee68": STORED / "039ee68"}
+RELEASES = {"c21f17d": STORED, "039ee68": STORED / "039ee68", "4eb5190": STORED / "4eb5190"}
 POLICIES = [
     pytest.param(stored, id=f"{release}-{name}")
     for release, folder in RELEASES.items()
     for name, stored in pickle.loads((folder / "policies.pickle").read_bytes()).items()
 ]
-SELF_TUNING = pickle.loads(lzma.decompress((STORED / "039ee68/self-tuning.pickle.xz").read_bytes()))
 PROBLEMS = [
     pytest.param(folder / name, meaning, id=f"{release}-{name}")
     for release, folder in RELEASES.items()
     for name, meaning in json.loads((folder / "problems.json").read_bytes()).items()
 ]
+
+
+def compressed_pickles(file):
+    return [
+        pytest.param(stored, id=f"{path.parent.name}-{name}")
+        for path in sorted(STORED.glob(f"*/{file}"))
+        for name, stored in pickle.loads(lzma.decompress(path.read_bytes())).items()
+    ]
 
 
 @pytest.mark.parametrize("stored", POLICIES)
@@ -37,10 +44,9 @@ def test_a_pickled_policy_resumes_with_the_same_choices(stored):
     np.testing.assert_allclose(getattr(policy, "coefficients", []), stored["coefficients"], rtol=1e-7)
 
 
-@pytest.mark.parametrize("name", SELF_TUNING)
-def test_a_pickled_self_tuning_policy_knows_what_it_had_learnt(name):
+@pytest.mark.parametrize("stored", compressed_pickles("self-tuning.pickle.xz"))
+def test_a_pickled_self_tuning_policy_knows_what_it_had_learnt(stored):
     """Its choices may differ. Five new costs make it refit, so a policy that had lost its data would go astray."""
-    stored = SELF_TUNING[name]
     policy = pickle.loads(pickle.dumps(pickle.loads(stored["pickle"])))
     assert (policy.n, policy.g.tolist(), policy.targets.tolist()) == (stored["n"], stored["g"], [0.5, 0.3, 0.2])
     for feedback in stored["pending"]:
@@ -53,6 +59,18 @@ def test_a_pickled_self_tuning_policy_knows_what_it_had_learnt(name):
     assert policy.n == stored["n"] + 600
     if stored["has_learnt"]:
         assert np.equal(choices, stored["choices"]).mean() > 0.85
+
+
+@pytest.mark.parametrize("stored", compressed_pickles("capacities.pickle.xz"))
+def test_a_pickled_policy_keeps_its_capacities(stored):
+    policy, choices = pickle.loads(pickle.dumps(pickle.loads(stored["pickle"]))), []
+    assert policy.remaining.tolist() == stored["remaining"]
+    for x, eligible, costs, _ in stored["later"]:
+        choices.append(policy.select(x, eligible))
+        policy.observe(x, choices[-1], costs[choices[-1]])
+    assert policy.n == policy.horizon
+    assert (np.bincount(choices) <= stored["remaining"]).all()
+    assert np.equal(choices, [k for *_, k in stored["later"]]).mean() > 0.85
 
 
 @pytest.mark.parametrize(("path", "meant"), PROBLEMS)
@@ -70,7 +88,9 @@ def leaves(document, path=()):
     return {path: document}
 
 
-def test_stored_results_open_whole():
-    path = STORED.parents[1] / "data/results-format-1.json"
+@pytest.mark.parametrize("file", ["../../data/results-format-1.json", "4eb5190/results.json.xz"])
+def test_stored_results_open_whole(file, tmp_path):
+    content, path = (STORED / file).read_bytes(), tmp_path / "results.json"
+    path.write_bytes(lzma.decompress(content) if file.endswith(".xz") else content)
     stored, again = leaves(json.loads(path.read_bytes())), leaves(json.loads(read_results(path).to_json()))
     assert {leaf: again.get(leaf, "lost") for leaf in stored} == stored
