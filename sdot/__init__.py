@@ -10,7 +10,7 @@ from sdot.problem import Algorithm, Problem
 from sdot.self_tuning import SelfTuning
 from sdot.simulate import Path, simulate
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Algorithm",
