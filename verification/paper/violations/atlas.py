@@ -1,4 +1,4 @@
-"""Problems that break one assumption each, with what should happen and why. `violations.py` runs them."""
+"""Problems that break one assumption each, with what should happen and why."""
 
 import math
 from collections.abc import Callable

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from functools import partial
 
 from sdot import Problem
 from verification.core.engine import Runs
@@ -53,16 +54,17 @@ class Outcome:
         return list(self.predicted)[-1]
 
 
-def _measure(run: Run, name: str, problem: Problem, case: Violation, replicates: int) -> tuple[str, Runs]:
-    """The audit's word on the assumption, and the simulation."""
+def _measure(
+    run: Run, name: str, problem: Problem, g_star: Array | None, replicates: int
+) -> tuple[dict[str, Status], Runs]:
+    """What an audit says of each assumption, and the simulation."""
 
     def audit() -> tuple[dict[str, Status], Array]:
-        prediction = Prediction(problem, Oracle(problem, 2**18, case.g_star))
+        prediction = Prediction(problem, Oracle(problem, 2**18, g_star))
         return assumptions(prediction) | conditions(prediction), prediction.oracle.g_star
 
-    statuses, g_star = run.once(problem, audit)
-    runs = run.simulate(f"violations {name}", problem, g_star, STEPS, run.budget(1, 3) * replicates)
-    return statuses[case.assumption].status, runs
+    statuses, optimum = run.once(problem, audit)
+    return statuses, run.simulate(f"violations {name}", problem, optimum, STEPS, run.budget(1, 3) * replicates)
 
 
 def _judge_control(control: Runs, case: Violation, names: list[str]) -> Verdict:
@@ -77,9 +79,13 @@ def _try(run: Run, case: Violation) -> Outcome:
     errors = [DUAL] if case.problem.algorithm.estimator == "known" else [DUAL, COEFFICIENTS]
     names = [*errors, "mistakes" if "mistakes" in case.slopes else MISTAKES]
     predicted = {series: case.slopes.get(series, PAPER[series]) for series in names}
-    twin = next(other.id for other in ATLAS if other.control is case.control)
-    flag, runs = _measure(run, case.id, case.problem, case, case.replicates)
-    control_flag, control = _measure(run, f"control of {twin}", case.control, case, case.control_replicates)
+    # Cases share a control, which goes by the first of them, so that a case has the same numbers when run alone.
+    first = next(other for other in ATLAS if other.control is case.control)
+    audit, runs = _measure(run, case.id, case.problem, case.g_star, case.replicates)
+    control_audit, control = _measure(
+        run, f"control of {first.id}", case.control, first.g_star, case.control_replicates
+    )
+    flag, control_flag = audit[case.assumption].status, control_audit[case.assumption].status
     found = {series: slope_of(runs, series, case.centre) for series in names}
     bands = {series: band(series, predicted[series]) for series in names}
     control_verdict, flagged = _judge_control(control, case, names), (flag, control_flag) == ("fails", "holds")
@@ -125,6 +131,14 @@ def _headline(outcomes: list[Outcome]) -> Headline:
             f"± {wrong.error:.1f}% of {STEPS:,} choices wrong, and stops learning."
         )
     return Headline(text=text)
+
+
+def _alone(case: Violation, run: Run) -> Items:
+    yield _try(run, case).check
+
+
+#: For each case's id, a function of the run that yields that case's check.
+CASES = {case.id: partial(_alone, case) for case in ATLAS}
 
 
 @study("violations", "What each assumption is needed for", "statistical")
