@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 import sdot
 from sdot import SelfTuning
-from sdot.self_tuning_samples import KEPT
+from sdot.self_tuning.samples import RESERVOIR_SIZE
 
 MODELS = [None, sdot.Linear, sdot.Logistic, sdot.Poisson, sdot.Distance, sdot.SquaredDistance]  # None: known costs
 LINE = sdot.Linear([[0], [1], [2]])  # the larger x is, the more it gains from a low-numbered alternative
@@ -131,7 +131,7 @@ def test_far_past_the_kept_contexts_the_cuts_are_the_quantiles_to_the_end(spare)
     policy = SelfTuning.for_capacities([100_000, 60_000, 40_000 + spare], 1, len(x), costs=LINE, rng=0)
     wrong = policy.select_many(x) != np.digitize(x[:, 0], [0.5, 0.2])
     assert policy.remaining.tolist() == [0, 0, spare]
-    assert wrong[2 * KEPT :].mean() < 0.008
+    assert wrong[2 * RESERVOIR_SIZE :].mean() < 0.008
 
 
 def test_without_capacities_the_weights_allow_for_eligibility():

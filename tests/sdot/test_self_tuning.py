@@ -11,7 +11,7 @@ from sklearn.datasets import load_digits
 
 import sdot
 from sdot import SelfTuning
-from sdot.self_tuning_samples import KEPT
+from sdot.self_tuning.samples import RESERVOIR_SIZE
 
 TARGETS = np.array([0.5, 0.3, 0.2])
 BETA = np.array([[1.0, 0.0], [0.0, 1.0], [-0.5, -0.5]])
@@ -94,7 +94,7 @@ def test_the_unit_and_origin_of_a_feature_change_no_choice(units, origin, model)
 
 
 def test_units_change_no_choice_past_the_kept_contexts():
-    x, w = arrivals(2 * KEPT)
+    x, w = arrivals(2 * RESERVOIR_SIZE)
     assert (run(x, w) == run(1e6 * (x + 7), 1e-9 * (w - 40))).all()
 
 
@@ -143,7 +143,7 @@ def test_single_calls_are_batches_of_one(options):
 
 
 @pytest.mark.parametrize("model", [sdot.Linear, sdot.Logistic])
-@pytest.mark.parametrize("pause", [5, KEPT + 3000])
+@pytest.mark.parametrize("pause", [5, RESERVOIR_SIZE + 3000])
 def test_a_pickle_resumes_exactly(model, pause):
     (x, w), policy = arrivals(pause + 4000), SelfTuning(TARGETS, 2, model, rng=0)
     play(policy, x[:pause], w[:pause] > 0)
@@ -181,7 +181,7 @@ def test_without_feedback_it_keeps_the_shares_and_late_feedback_is_used_at_once(
     assert np.mean(policy.select_many(x[40_000:]) != best) < 0.02
 
 
-@pytest.mark.parametrize("count", [3000, 4 * KEPT])
+@pytest.mark.parametrize("count", [3000, 4 * RESERVOIR_SIZE])
 def test_a_warm_start_is_right_from_the_first_choice_even_if_it_is_sorted(count):
     (x, w), policy = arrivals(count), SelfTuning([0.5, 0.5], 2, rng=0)
     order, k = np.argsort(x[:, 0]), np.arange(count) % 2
@@ -261,7 +261,7 @@ def share_of_flagged_that_get_the_second(seed):
 
 def test_the_thompson_noise_finds_what_a_greedy_rule_never_tries(monkeypatch):
     assert np.median([share_of_flagged_that_get_the_second(seed) for seed in range(5)]) > 0.99
-    monkeypatch.setattr("sdot.self_tuning.EXPLORATION", 0)
+    monkeypatch.setattr("sdot.self_tuning.policy.THOMPSON_SCALE", 0)
     assert max(share_of_flagged_that_get_the_second(seed) for seed in range(3)) == 0
 
 

@@ -8,8 +8,8 @@ from scipy import linalg, optimize, stats
 from scipy.special import softmax
 
 import sdot
-from sdot.self_tuning_costs import Posterior, Regression
-from sdot.self_tuning_weights import solve
+from sdot.self_tuning.regression import Posterior, Regression
+from sdot.self_tuning.weights import solve
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)

@@ -45,7 +45,7 @@ def test_a_policy_that_aims_at_other_shares_is_refuted(monkeypatch):
 
 
 def test_weights_that_are_solved_too_seldom_are_far_from_the_bound(monkeypatch):
-    monkeypatch.setattr("sdot.self_tuning.GROWTH", 30)
+    monkeypatch.setattr("sdot.self_tuning.policy.EPOCH_GROWTH", 30)
     monkeypatch.setattr(self_tuning, "HORIZON", 20_000)
     assert verdicts(self_tuning.on_efficiency(RUN)) == ["refuted"]
 

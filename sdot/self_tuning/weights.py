@@ -6,12 +6,12 @@ import numpy as np
 
 from sdot.arguments import Array, Mask
 
-MOST_PASSES = 24  #: of Newton's method over the sample
-COOLING = 4.0  #: the ratio of one temperature to the next
-CHANCE = 3.0  #: Pearson's χ² for each degree of freedom, up to which a miss of the shares is put down to chance
-DECIDED = 14.0  #: a lead, in temperatures, that leaves the other alternatives no chance worth counting
-FIRST_RADIUS = 16.0  #: of the trust region, in temperatures
-USUAL_MOVE = 40.0  #: of g in one epoch, in temperatures
+MAX_NEWTON_STEPS = 24
+COOLING_RATIO = 4.0  # annealing divides the temperature by this at each stage
+CHANCE_CHI_SQUARE = 3.0  # a miss of the shares is put down to chance up to this χ² per degree of freedom
+SOFTMIN_CUTOFF = 14.0  # an alternative that trails by this many temperatures has a negligible probability
+INITIAL_TRUST_RADIUS = 16.0  # in temperatures
+TYPICAL_WEIGHT_CHANGE = 40.0  # the solver first assumes that an epoch moves g by at most this many temperatures
 
 
 def spread(costs: Array) -> float:
@@ -38,7 +38,7 @@ class SmoothDual:
     def __init__(self, costs: Array, g: Array, temperature: float, reach: float = 0.0, spare: float = 0.0) -> None:
         scores = costs - g[:, None]
         scores -= scores.min(0)
-        close = scores <= (reach + DECIDED) * temperature
+        close = scores <= (reach + SOFTMIN_CUTOFF) * temperature
         contested = close.sum(0, dtype=np.int32) > 1
         self.settled = (close & ~contested).sum(1) / costs.shape[1]
         self.scores = np.column_stack([scores.compress(contested, 1), g.max() - g]) / temperature
@@ -61,7 +61,7 @@ class SmoothDual:
 def shares_at(costs: Array, barred: Mask, g: Array, temperature: float) -> tuple[Array, Array]:
     """The softmin's shares if no `barred` pair is chosen, and their derivatives by g/temperature."""
     if barred.any():
-        costs = np.where(barred, costs.max() + np.ptp(g) + 2 * DECIDED * temperature, costs)
+        costs = np.where(barred, costs.max() + np.ptp(g) + 2 * SOFTMIN_CUTOFF * temperature, costs)
     return SmoothDual(costs, g, temperature).at(np.zeros(len(g)))[1:]
 
 
@@ -69,7 +69,7 @@ def discount_chance(aim: Array, g: Array, unweighted: Array, count: int) -> tupl
     """Shrink the aim toward the shares that `count` contexts have without weights, and g toward 0, as Stein would."""
     slack = (aim - unweighted).clip(1e-12)
     miss = aim - unweighted - (aim.sum() - 1) * slack / slack.sum()  # spare room may stay empty
-    shrinkage = max(count * (miss**2 / aim).sum() / (CHANCE * (len(aim) - 1)), 1) ** -2
+    shrinkage = max(count * (miss**2 / aim).sum() / (CHANCE_CHI_SQUARE * (len(aim) - 1)), 1) ** -2
     return aim - shrinkage * miss, (1 - shrinkage) * g
 
 
@@ -82,30 +82,30 @@ def solve(costs: Array, barred: Mask, aim: Array, start: Array, temperature: flo
     spare = max(aim.sum() - 1, 0)
     penalty = 0.0
     if barred.any():
-        penalty = len(costs) * float(np.quantile(np.ptp(costs, axis=0), 0.99)) + 2 * DECIDED * temperature
+        penalty = len(costs) * float(np.quantile(np.ptp(costs, axis=0), 0.99)) + 2 * SOFTMIN_CUTOFF * temperature
         costs = costs + penalty * barred
 
     def attempt(g: Array, temperature: float, reach: float) -> tuple[Array, bool]:
         shift, converged = _newton(SmoothDual(costs, g, temperature, reach, spare), aim, tolerance, reach)
         return g + temperature * shift, converged
 
-    for reach in (USUAL_MOVE, math.inf):
+    for reach in (TYPICAL_WEIGHT_CHANGE, math.inf):
         g, converged = attempt(start, temperature, reach)
         if converged:
             return g - g.mean()
     # The start was far off, so come down from a temperature at which the problem is smooth.
     g = np.median(costs - costs.mean(0), axis=1)
     hottest = max(spread(costs), penalty, float(np.ptp(g)), temperature)
-    for stage in range(math.ceil(math.log(hottest / temperature, COOLING)), -1, -1):
-        g, _ = attempt(g, temperature * COOLING**stage, math.inf)
+    for stage in range(math.ceil(math.log(hottest / temperature, COOLING_RATIO)), -1, -1):
+        g, _ = attempt(g, temperature * COOLING_RATIO**stage, math.inf)
     return g - g.mean()
 
 
 def _newton(dual: SmoothDual, aim: Array, tolerance: Array, reach: float) -> tuple[Array, bool]:
     """Climb within a trust region. Returns the shift, and whether it meets the aim without leaving `reach`."""
-    shift, radius = np.zeros(len(aim)), FIRST_RADIUS
+    shift, radius = np.zeros(len(aim)), INITIAL_TRUST_RADIUS
     value, shares, curvature = dual.at(shift)
-    for _ in range(MOST_PASSES):
+    for _ in range(MAX_NEWTON_STEPS):
         miss = aim - shares
         if shift.max() - shift.min() > reach:
             break

@@ -7,8 +7,9 @@ from numpy.random import Generator
 
 from sdot.arguments import Array, Mask
 
-KEPT = 16_384  #: contexts on which the weights are solved
-AHEAD = 256  #: rows of random numbers that are drawn at once
+RESERVOIR_SIZE = 16_384  # the weights are solved on at most this many stored contexts
+DRAW_BLOCK_ROWS = 256  # random numbers are drawn at least this many rows at a time
+THOMPSON_DEGREES_OF_FREEDOM = 3  # heavy tails now and then retry an alternative that was misjudged
 
 
 class Draws:
@@ -21,19 +22,19 @@ class Draws:
     def take(self, count: int) -> Array:
         ready = self.ready
         if len(ready) < count:
-            new = self.draw((max(count - len(ready), AHEAD), ready.shape[1]))
+            new = self.draw((max(count - len(ready), DRAW_BLOCK_ROWS), ready.shape[1]))
             ready = np.concatenate([ready, new]) if len(ready) else new
         self.ready = ready[count:] if len(ready) > count else ready[:0].copy()  # a view would keep a whole batch alive
         return ready[:count]
 
 
 class Reservoir:
-    """A uniform sample of at most `KEPT` of the rows offered (Vitter's algorithm R), and what each was barred from."""
+    """A uniform sample of the rows offered (Vitter's algorithm R), with the alternatives each was ineligible for."""
 
     def __init__(self, width: int, size: int, rng: Generator) -> None:
         self.rng = rng
-        self.rows = np.zeros((KEPT, width))
-        self.barred = np.zeros((size, KEPT), bool)
+        self.rows = np.zeros((RESERVOIR_SIZE, width))
+        self.barred = np.zeros((size, RESERVOIR_SIZE), bool)
         self.seen = 0
         self.waiting: list[Array] = []
         self.waiting_rows = 0
@@ -56,12 +57,21 @@ class Reservoir:
         for first, eligible in self.waiting_eligible:
             barred[first : first + len(eligible)] = ~eligible
         index = self.seen + np.arange(len(rows))
-        slots = np.where(index < KEPT, index, (self.rng.random(len(rows)) * (index + 1)).astype(np.intp))
-        admitted = np.flatnonzero(slots < KEPT)
+        slots = np.where(index < RESERVOIR_SIZE, index, (self.rng.random(len(rows)) * (index + 1)).astype(np.intp))
+        admitted = np.flatnonzero(slots < RESERVOIR_SIZE)
         self.rows[slots[admitted]] = rows[admitted]
         self.barred[:, slots[admitted]] = barred[admitted].T
         self.seen += len(rows)
         self.waiting, self.waiting_eligible, self.waiting_rows = [], [], 0
 
     def forget_unkept(self) -> None:
-        self.seen = min(self.seen, KEPT)
+        self.seen = min(self.seen, RESERVOIR_SIZE)
+
+
+def _minus_gumbel(rng: Generator, shape: tuple[int, int]) -> Array:
+    """It makes the least score a draw from the softmin. NumPy's own is slower."""
+    return np.log(rng.standard_exponential(shape))
+
+
+def _student(rng: Generator, scale: float, shape: tuple[int, int]) -> Array:
+    return scale * rng.standard_t(THOMPSON_DEGREES_OF_FREEDOM, shape)

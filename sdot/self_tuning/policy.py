@@ -1,4 +1,4 @@
-"""A policy with nothing to tune. It is not from the paper, and the paper's theorems do not cover it."""
+"""The policy: its choices, its epochs and its capacities."""
 
 import math
 from collections.abc import Callable
@@ -13,17 +13,16 @@ from numpy.typing import ArrayLike, NDArray
 from sdot import arguments as check
 from sdot.arguments import Array, Mask
 from sdot.costs import Costs, Linear, SquaredDistance, check_costs
-from sdot.self_tuning_costs import Belief, Regression
-from sdot.self_tuning_samples import KEPT, Draws, Reservoir
-from sdot.self_tuning_weights import discount_chance, shares_at, solve, spread
+from sdot.self_tuning.regression import Belief, Regression
+from sdot.self_tuning.samples import RESERVOIR_SIZE, Draws, Reservoir, _minus_gumbel, _student
+from sdot.self_tuning.weights import discount_chance, shares_at, solve, spread
 
-GROWTH = 0.1  #: of the number of arrivals in one epoch
-TEMPERATURE = 0.3  #: ε, in units of the costs' spread over √n
-EXPLORATION = 0.1  #: ν, the scale of the Thompson noise in standard errors
-TAILS = 3  #: degrees of freedom of the Thompson noise. Mostly slight, it is now and then large enough to leave a trap
-UNDECIDED = 16  #: kept contexts near a boundary, for each alternative, below which the solve cools no further
-TOLERANCE = 0.05  #: of the solve, in standard errors of a share
-LARGEST = 1e120  #: size of a number whose squares can still be summed
+EPOCH_GROWTH = 0.1  # refit after 10% more arrivals
+TEMPERATURE_SCALE = 0.3  # the softmin's temperature is this times the costs' spread over √n
+THOMPSON_SCALE = 0.1  # the Thompson noise is this many standard errors times a Student's t
+MIN_BOUNDARY_CONTEXTS = 16  # the solver stops cooling when fewer stored contexts per alternative lie near a boundary
+SOLVER_TOLERANCE = 0.05  # the solver may miss a share by this many standard errors
+MAX_MAGNITUDE = 1e120  # larger inputs are refused, since sums of their squares could overflow
 
 
 class SelfTuning:
@@ -67,19 +66,19 @@ class SelfTuning:
         self.horizon: float = math.inf
         self.g: Array = np.zeros(size)
         self._places = np.full(size, math.inf)
-        self._largest = math.sqrt(LARGEST) if issubclass(model, SquaredDistance) else LARGEST
+        self._largest = math.sqrt(MAX_MAGNITUDE) if issubclass(model, SquaredDistance) else MAX_MAGNITUDE
 
         # A stream for each purpose, so that the size of a batch changes no draw.
         ties, thompson, sampling = map(np.random.default_rng, np.random.default_rng(rng).integers(2**63, size=3))
         self._ties = Draws(partial(_minus_gumbel, ties), size)
-        self._thompson = Draws(partial(_student, thompson, EXPLORATION), size if costs is None else 0)
+        self._thompson = Draws(partial(_student, thompson, THOMPSON_SCALE), size if costs is None else 0)
         self._regression = Regression(size, self.dimension, model)
         self._belief: Belief | None = None
         self._fitted = 0  # observations in the belief
 
         # With known costs, a context is kept as its costs.
         self._sample = Reservoir(self.dimension if costs is None else size, size, sampling)
-        self._kept_deviates = self._thompson.take(KEPT).T  # the same in every solve
+        self._kept_deviates = self._thompson.take(RESERVOIR_SIZE).T  # the same in every solve
 
         self._epoch_end = 0
         self._chosen = np.zeros(size)  # in this epoch
@@ -241,7 +240,7 @@ class SelfTuning:
         # Places beyond twice the arrivals left bind no more than that many would.
         aim = self.targets if left == math.inf else np.minimum(self._places / left, 2)
         bias, coolest = np.zeros_like(aim), 0.0
-        if self._temperature and self._sample.seen > KEPT:
+        if self._temperature and self._sample.seen > RESERVOIR_SIZE:
             bias, coolest = self._bias_of_kept()
         else:  # the weights will know no more than the kept contexts do
             self._sample.forget_unkept()
@@ -252,21 +251,21 @@ class SelfTuning:
             self._fitted = self._regression.count
         if self._sample.seen and (self._belief or self.costs is not None):
             self._solve(aim, bias, coolest)
-        self._epoch_end = self.n + 1 + int(GROWTH * min(self._sample.seen, left - 1))
+        self._epoch_end = self.n + 1 + int(EPOCH_GROWTH * min(self._sample.seen, left - 1))
 
     def _solve(self, aim: Array, bias: Array, coolest: float) -> None:
         """Find the weights at which the arrivals get the shares `aim`, if the kept contexts' are less by `bias`."""
         seen, has_room = self._sample.seen, aim > 0
         costs, barred = self._kept()
-        self._temperature = TEMPERATURE * spread(costs[has_room]) / math.sqrt(seen)
+        self._temperature = TEMPERATURE_SCALE * spread(costs[has_room]) / math.sqrt(seen)
         if not self._temperature:
             return
         self._solved_at = max(self._temperature, coolest)
         kept_aim, start = np.maximum(aim - bias, aim / 100)[has_room], self.g[has_room]
         kept_aim *= aim.sum() / kept_aim.sum()
-        tolerance = TOLERANCE * np.sqrt(kept_aim.clip(max=1) / min(seen, self.horizon - self.n))
+        tolerance = SOLVER_TOLERANCE * np.sqrt(kept_aim.clip(max=1) / min(seen, self.horizon - self.n))
         self.g = np.zeros(len(aim))
-        if seen < KEPT:
+        if seen < RESERVOIR_SIZE:
             unweighted = shares_at(costs, barred, self.g, self._solved_at)[0]
             kept_aim, start = discount_chance(kept_aim, start, unweighted[has_room], seen)
         self.g[has_room] = solve(costs[has_room], barred[has_room], kept_aim, start, self._solved_at, tolerance)
@@ -285,7 +284,7 @@ class SelfTuning:
         kept, curvature = shares_at(*self._kept(), self.g, self._solved_at)
         # The paper's step with α = 1, taken on the shares.
         shares = self._shares + (self._chosen - self._chosen.sum() * self._shares) / self._sample.seen
-        undecided, enough = KEPT * curvature.trace(), UNDECIDED * len(shares)
+        undecided, enough = RESERVOIR_SIZE * curvature.trace(), MIN_BOUNDARY_CONTEXTS * len(shares)
         return shares - kept, self._solved_at * enough / max(undecided, enough)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -295,14 +294,5 @@ class SelfTuning:
             self._places = np.full(len(self.g), math.inf)
             self._shares = self.targets
             self._regression.prior = np.ones((2, 2))
-            self._sample.barred = np.zeros((len(self.g), KEPT), bool)
+            self._sample.barred = np.zeros((len(self.g), RESERVOIR_SIZE), bool)
             self._sample.waiting_eligible = []
-
-
-def _minus_gumbel(rng: Generator, shape: tuple[int, int]) -> Array:
-    """It makes the least score a draw from the softmin. NumPy's own is slower."""
-    return np.log(rng.standard_exponential(shape))
-
-
-def _student(rng: Generator, scale: float, shape: tuple[int, int]) -> Array:
-    return scale * rng.standard_t(TAILS, shape)

@@ -8,12 +8,12 @@ import numpy as np
 from sdot.arguments import Array
 from sdot.costs import Costs, Distance, FittedSquare, SquaredDistance
 
-MOST_WAITING = 16_384  #: observations that wait to be summarised
-EXACT_ROWS = 2_048  #: with a link, an alternative's rows are refitted until there are this many
-MOST_STEPS = 60  #: of one fit
-SETTLED = 0.5  #: a change in a link's predictors, and in the log of the prior variances, that ends a fit
-LARGEST_PREDICTOR = 200.0  #: keeps a link finite far from the data
-LARGEST_FEATURE = 1e10  #: in standard deviations, which keeps a standard error finite
+MAX_PENDING_ROWS = 16_384  # more pending observations force a fit, which bounds the memory
+MAX_EXACT_ROWS = 2_048  # with a link, this many rows of an alternative are replaced by a quadratic approximation
+MAX_FIT_ITERATIONS = 60
+FIT_TOLERANCE = 0.5  # a fit ends when the linear predictors and the log prior variances change by less
+MAX_PREDICTOR = 200.0  # linear predictors are clipped here, so that a link stays finite far from the data
+MAX_FEATURE = 1e10  # standardised features are clipped here, so that a standard error stays finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Belief:
             return np.hstack([self.draw(x[i : i + rows], deviates[:, i : i + rows]) for i in range(0, len(x), rows)])
         features = np.ones((self.mean.shape[1], len(x)))
         features[1:] = (x.T.copy() - self.centre[:, None]) * self.scaling[:, None]
-        features.clip(-LARGEST_FEATURE, LARGEST_FEATURE, out=features)
+        features.clip(-MAX_FEATURE, MAX_FEATURE, out=features)
         spans = self.root @ features.astype(np.float32)
         errors = self.noise * deviates * np.sqrt(np.einsum("kin,kin->kn", spans, spans))
         return self._costs(self.mean @ features + errors, x)
@@ -57,7 +57,7 @@ class Belief:
         if issubclass(self.model, Distance):
             offsets = x - self.origin
             return np.sqrt(np.maximum(predictor + np.vecdot(offsets, offsets), 0))
-        return predictor if self.model.link is Costs.link else self.model.link(np.minimum(predictor, LARGEST_PREDICTOR))
+        return predictor if self.model.link is Costs.link else self.model.link(np.minimum(predictor, MAX_PREDICTOR))
 
 
 class Posterior:
@@ -109,7 +109,7 @@ class Regression:
         """Take rows (k, x, w)."""
         self.waiting.append(rows)
         self.count += len(rows)
-        if self.count - self.summarised > MOST_WAITING:
+        if self.count - self.summarised > MAX_PENDING_ROWS:
             self.fit()
 
     def fit(self) -> Belief:
@@ -158,12 +158,12 @@ class Regression:
             self.rows[k] = rows[:0].copy()
         gram = basis @ self.gram @ basis.T
         moment = (self.moment - level * self.gram[:, 0]) @ basis.T
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_FIT_ITERATIONS):
             fit = Posterior(gram, moment, self.prior)
             explained = np.vdot(fit.mean, 2 * moment - np.vecdot(gram, fit.mean[:, None]))
             freedom = max(self.count - fit.determined.sum(), 0)
             noise_variance = (max(self.count * variance - explained, 0) + variance) / (freedom + 1)
-            if not noise_variance or self._adapt_prior(fit, noise_variance, variance) < SETTLED:
+            if not noise_variance or self._adapt_prior(fit, noise_variance, variance) < FIT_TOLERANCE:
                 break
         return fit.mean, fit.root, float(np.sqrt(noise_variance))
 
@@ -172,7 +172,7 @@ class Regression:
         scaling = basis.diagonal()
         mean = self.coefficients / np.where(scaling > 0, scaling, np.inf)
         mean[:, 0] -= mean[:, 1:] @ basis[1:, 0]
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_FIT_ITERATIONS):
             grams, moments = zip(*map(self._expand, self.rows, mean @ basis), strict=True)
             gram, moment = self.gram + grams, self.moment + moments
             fit = Posterior(basis @ gram @ basis.T, moment @ basis.T, self.prior)
@@ -180,10 +180,10 @@ class Regression:
             move = max(np.abs(rows[:, :-1] @ step).max(initial=1e-9) for rows, step in steps)
             # A step this long is sure to descend, since the loss's curvature grows at most as exp(move).
             mean += np.log1p(move) / move * (fit.mean - mean)
-            if move < SETTLED and self._adapt_prior(fit, 1.0, 1.0) < SETTLED:
+            if move < FIT_TOLERANCE and self._adapt_prior(fit, 1.0, 1.0) < FIT_TOLERANCE:
                 break
         for k, rows in enumerate(self.rows):
-            if len(rows) >= EXACT_ROWS:
+            if len(rows) >= MAX_EXACT_ROWS:
                 self.gram[k], self.moment[k] = gram[k], moment[k]
                 self.rows[k] = rows[:0].copy()
         self.coefficients = mean @ basis
@@ -197,6 +197,6 @@ class Regression:
     def _expand(self, rows: Array, b: Array) -> tuple[Array, Array]:
         """The negative log-likelihood of the rows near b, as ½cᵀ·gram·c − momentᵀc."""
         features, response = rows[:, :-1], rows[:, -1]
-        predictor = np.minimum(features @ b, LARGEST_PREDICTOR)
+        predictor = np.minimum(features @ b, MAX_PREDICTOR)
         weight = self.model.link_slope(predictor)
         return (features.T * weight) @ features, (weight * predictor + response - self.model.link(predictor)) @ features
