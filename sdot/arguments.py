@@ -78,8 +78,10 @@ def mask(name: str, value: Any, *shape: int) -> Mask:
         result = np.array(value)
     except ValueError:
         raise ValueError(f"{name} must hold booleans, in rows of equal length") from None
+    if result.dtype == object and all(isinstance(entry, bool | np.bool_) for entry in result.flat):
+        result = result.astype(bool)  # pandas' nullable booleans arrive as objects
     if result.dtype != bool:
-        raise ValueError(f"{name} must hold booleans, one for each alternative")
+        raise ValueError(f"{name} must hold booleans, one for each alternative and none missing")
     if result.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, not {result.shape}")
     return result

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -182,3 +183,13 @@ def test_bad_eligibility_is_refused(eligible):
     policy = SelfTuning.for_capacities([2, 2, 2], 1, rng=0)
     assert_refused(policy, lambda: policy.select([0], eligible), "eligible must")
     assert_refused(policy, lambda: policy.select_many([[0]], [eligible]), "eligible must")
+
+
+@pytest.mark.parametrize("dtypes", ["boolean", object, {0: "boolean", 1: bool}])
+def test_eligibility_may_be_a_frame_of_nullable_booleans_without_gaps(dtypes):
+    policy = SelfTuning.for_capacities([5, 5], 1, rng=0)
+    eligible = pd.DataFrame([[True, False], [False, True]]).astype(dtypes)
+    assert policy.select_many([[0], [0]], eligible).tolist() == [0, 1]
+    assert policy.select([0], eligible.iloc[1]) == 1
+    eligible.iloc[0, 0] = pd.NA
+    assert_refused(policy, lambda: policy.select_many([[0], [0]], eligible), "none missing")
