@@ -11,7 +11,7 @@ from verification.core.stats import Interval
 from verification.core.suite.entries import Run, conclude
 from verification.tools.history import appraisal, examine, gain, real_costs, study
 from verification.tools.history.defects import Drift, Subject
-from verification.tools.history.made_up import CLEAR, DEFECTS, LINEAR, stated
+from verification.tools.history.synthetic import CLEAR, DEFECTS, LINEAR, stated
 from verification.tools.self_tuning.real_costs import digits, visits
 
 THREE = replace(

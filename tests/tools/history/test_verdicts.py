@@ -15,7 +15,7 @@ import verification
 from verification.tools.history import examine
 from verification.tools.history.fit import Fit
 from verification.tools.history.gain import Scorer, papers_model
-from verification.tools.history.judge import Basis, Judge
+from verification.tools.history.outcome_model import Basis, OutcomeModel
 from verification.tools.inputs.problems import regression
 from verification.tools.inputs.problems.problem_file import as_stated
 
@@ -231,7 +231,7 @@ def test_counts_that_fall_with_a_long_tailed_column(rng, tail):
 
 
 def test_a_fit_that_does_not_converge_is_refused(rng, monkeypatch):
-    monkeypatch.setattr(regression, "MOST_STEPS", 1)
+    monkeypatch.setattr(regression, "MAX_STEPS", 1)
     with pytest.raises(ValueError, match="poisson model could not be fitted"):
         verification.from_history(trial(rng).assign(cost=rng.poisson(2, 1000)), "arm", "cost")
 
@@ -250,7 +250,7 @@ def test_logged_chances_undo_a_hidden_cause(rng):
 def test_no_estimate_is_beyond_the_range_of_the_costs(rng):
     table = trial(rng, 400).assign(cost=rng.integers(2, size=400), p=np.where(np.arange(400) % 2, 0.5, 1e-3))
     fit = Fit(as_stated(verification.from_history(table, "arm", "cost", propensity="p")), rng)
-    scorer = Scorer(fit, Judge(fit, Basis(fit)), table.p.to_numpy())
+    scorer = Scorer(fit, OutcomeModel(fit, Basis(fit)), table.p.to_numpy())
     assert {(gain.low, gain.high) for gain in scorer.gains(scorer.scores(papers_model(fit)))} == {(-1, 1)}
 
 

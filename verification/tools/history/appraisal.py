@@ -10,18 +10,18 @@ from numpy.random import Generator
 from verification.core.oracle import Oracle
 from verification.core.stats import Interval
 from verification.tools.history import obstacles, order, residuals
-from verification.tools.history.chances import MOST_ROWS, estimated_chances, of_choice
 from verification.tools.history.defects import Defect
-from verification.tools.history.fit import PARTS, Fit
+from verification.tools.history.fit import FOLDS, Fit
 from verification.tools.history.gain import Scorer, Scores, best_rule, flexible_model, papers_model
-from verification.tools.history.judge import Basis, Judge
-from verification.tools.history.obstacles import FewEvents, FewHeavyRows, Unbalanced, Unreached
-from verification.tools.history.rule import RuleInBrief, in_brief
+from verification.tools.history.obstacles import FewEvents, FewHeavyRows, NoOverlap, Unbalanced
+from verification.tools.history.outcome_model import Basis, OutcomeModel
+from verification.tools.history.propensity import estimate_propensity, propensity_of_choice
+from verification.tools.history.rule import RuleSummary, summarise_rule
 from verification.tools.history.weights import weight_intervals
-from verification.tools.inputs.problems.problem_file import Stated
+from verification.tools.inputs.problems.problem_file import ProblemSpec
 from verification.tools.inputs.problems.suspects import Suspect, suspects
 
-#: With overlap, which the gain decides, these are the six checks.
+#: Five of the six checks. The sixth, overlap, is judged together with the gain.
 DIAGNOSTICS: dict[str, Callable[[Fit, Generator], Defect | None]] = {
     "model": residuals.model,
     "tails": residuals.tails,
@@ -29,8 +29,9 @@ DIAGNOSTICS: dict[str, Callable[[Fit, Generator], Defect | None]] = {
     "dependence": order.dependence,
     "drift": order.drift,
 }
-BEYOND_DOUBT = 4  #: standard errors, which a few heavy rows cannot fake
-Obstacle = Suspect | FewEvents | Unreached | Unbalanced | FewHeavyRows
+DECISIVE_Z_SCORE = 4  # a few extreme rows cannot fake a gain of this many standard errors
+RULE_SAMPLE = 20_000  # rows from which the rule is summarised
+Obstacle = Suspect | FewEvents | NoOverlap | Unbalanced | FewHeavyRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Flexible:
 
     gain: Interval
     columns: list[str]
-    judge: Judge
+    outcomes: OutcomeModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class Worth:
     """The gains, or what stands in their way."""
 
     suspects: list[Suspect]
-    overlap: Unreached | Unbalanced | None  #: what is amiss with it
+    overlap: NoOverlap | Unbalanced | None  #: None if the overlap is sound
     obstacles: list[Obstacle]  #: the gravest first
     gain: Interval | None = None  #: over random assignment in the target shares
     gain_over_past: Interval | None = None
@@ -67,21 +68,21 @@ class Appraisal:
     worth: Worth
     defects: dict[str, Defect | None]  #: by the diagnostics that were run
     weights: list[Interval] | None  #: None where the history cannot tell
-    rule: RuleInBrief | None  #: None unless a rule is shown to gain
+    rule: RuleSummary | None  #: None unless a rule is shown to gain
 
 
-def _flexible(fit: Fit, judge: Judge, scorer: Scorer, linear: Scores) -> Flexible | None:
-    if not judge.bends:
+def _flexible(fit: Fit, outcomes: OutcomeModel, scorer: Scorer, linear: Scores) -> Flexible | None:
+    if not outcomes.bends:
         return None
-    scores = scorer.scores(flexible_model(judge))
+    scores = scorer.scores(flexible_model(outcomes))
     gain, lead = scorer.gains(scores)[0], scorer.mean(scores.over_random - linear.over_random)
     if gain.low <= 0 or lead.value < max(3 * lead.error, gain.value / 10):
         return None
-    features = [fit.features[j] for j in judge.bent_features(fit.shuffled[:MOST_ROWS])]
+    features = [fit.features[j] for j in outcomes.bent_features(fit.shuffled[:RULE_SAMPLE])]
     columns = [
         c.name for c in fit.history.columns if any(f == c.name or f.startswith(f"{c.name} = ") for f in features)
     ]
-    return Flexible(gain, columns, judge)
+    return Flexible(gain, columns, outcomes)
 
 
 def weigh(fit: Fit) -> Worth:
@@ -91,31 +92,31 @@ def weigh(fit: Fit) -> Worth:
     if found:  # such a column tells the choice too, and would fake a lack of overlap
         return Worth(doubts, None, found)
     basis = Basis(fit)
-    overlap: Unreached | Unbalanced | None
+    overlap: NoOverlap | Unbalanced | None
     if history.propensity:
         chances = history.propensity.values
         overlap = obstacles.unbalanced(fit, chances)
     else:
-        model = estimated_chances(fit, basis)
-        chances, overlap = of_choice(fit, model, np.arange(fit.rows)), obstacles.unreached(fit, model)
-    if overlap and not (isinstance(overlap, Unreached) and overlap.share <= obstacles.MOST_UNREACHED):
+        model = estimate_propensity(fit, basis)
+        chances, overlap = propensity_of_choice(fit, model, np.arange(fit.rows)), obstacles.no_overlap(fit, model)
+    if overlap and not (isinstance(overlap, NoOverlap) and overlap.share <= obstacles.MAX_SHARE_WITHOUT_OVERLAP):
         found.append(overlap)
     if few := obstacles.few_events(fit):
         found.append(few)
     worth = Worth(doubts, overlap, found)
-    return worth if found else _with_gains(worth, fit, Judge(fit, basis), chances)
+    return worth if found else _with_gains(worth, fit, OutcomeModel(fit, basis), chances)
 
 
-def _with_gains(worth: Worth, fit: Fit, judge: Judge, chances: np.ndarray) -> Worth:
-    scorer = Scorer(fit, judge, chances)
+def _with_gains(worth: Worth, fit: Fit, outcomes: OutcomeModel, chances: np.ndarray) -> Worth:
+    scorer = Scorer(fit, outcomes, chances)
     scores = scorer.scores(papers_model(fit))
     gain, over_past = scorer.gains(scores)
-    flexible = _flexible(fit, judge, scorer, scores)
+    flexible = _flexible(fit, outcomes, scorer, scores)
     # A code for a gap is harmless only if a gain shows in spite of it, and no greater one hides behind it.
     is_harmless = gain.low > 0 and not flexible
     codes = [suspect for suspect in worth.suspects if suspect.kind == "gap-code"]
     found: list[Obstacle] = [code for code in codes if not is_harmless or fit.history.observed.name in code.columns]
-    if gain.value <= BEYOND_DOUBT * gain.error and (heavy := obstacles.few_heavy_rows(fit, scorer.corrections)):
+    if gain.value <= DECISIVE_Z_SCORE * gain.error and (heavy := obstacles.few_heavy_rows(fit, scorer.corrections)):
         found.append(heavy)
     if found:
         return replace(worth, obstacles=found)
@@ -127,27 +128,30 @@ def diagnose(fit: Fit, rng: Generator) -> dict[str, Defect | None]:
     return {name: diagnostic(fit, rng) for name, diagnostic in DIAGNOSTICS.items() if name not in without_noise}
 
 
-def _rule(fit: Fit, worth: Worth) -> RuleInBrief | None:
+def _rule(fit: Fit, worth: Worth) -> RuleSummary | None:
     """The paper's model's, or the flexible one if only that is shown to gain."""
     if worth.verdict == "worth-doing":
         learn = papers_model(fit)
     elif worth.flexible:
-        learn = flexible_model(worth.flexible.judge)
+        learn = flexible_model(worth.flexible.outcomes)
     else:
         return None
-    some = fit.shuffled[:MOST_ROWS]
-    chances = best_rule(learn(PARTS, some), fit.targets, sharpness=1000)[0]
-    return in_brief([column.only(some) for column in fit.history.columns], chances.T)
+    some = fit.shuffled[:RULE_SAMPLE]
+    chances = best_rule(learn(FOLDS, some), fit.targets, sharpness=1000)[0]
+    return summarise_rule([column.only(some) for column in fit.history.columns], chances.T)
 
 
-def appraise(stated: Stated, seed: int = 0, oracle: Oracle | None = None) -> Appraisal:
+def appraise(stated: ProblemSpec, seed: int = 0, oracle: Oracle | None = None) -> Appraisal:
     """Whether assigning by context pays, and whether the assumptions hold, by a history alone.
 
     Parameters
     ----------
-    stated : a problem with a history, from `problem_file.load`.
-    seed : decides which rows judge the rule.
-    oracle : the problem's, if there is one already.
+    stated : ProblemSpec
+        A problem with a history, from `problem_file.load`.
+    seed : int
+        Decides how the rows are split into folds.
+    oracle : Oracle, optional
+        The problem's oracle, to save computing it again.
     """
     rng = np.random.default_rng(seed)
     fit = Fit(stated, rng)

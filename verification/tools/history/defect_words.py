@@ -8,7 +8,7 @@ from verification.core.findings import number
 from verification.tools.history import defects
 from verification.tools.history.fit import Fit
 
-FEWEST_ROWS = 100  #: with fewer, that no alarm sounds says little
+MIN_ROWS_TO_PASS = 100  # with fewer rows, a check that finds nothing is undecided
 SUBJECTS = {
     "noise": "the noise in the costs",
     "feature": "{!r}",
@@ -101,7 +101,7 @@ def _evidence_effect_and_remedy(fit: Fit, defect: defects.Defect) -> str:
 
 
 def too_few_rows(fit: Fit) -> Diagnosis | None:
-    return Diagnosis("undecided", f"{fit.rows} rows are too few to tell.") if fit.rows < FEWEST_ROWS else None
+    return Diagnosis("undecided", f"{fit.rows} rows are too few to tell.") if fit.rows < MIN_ROWS_TO_PASS else None
 
 
 def diagnoses(fit: Fit, found: dict[str, defects.Defect | None]) -> dict[str, Diagnosis]:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-#: For each of the six diagnostics, so that together they stay below 5% with room for approximate p-values.
-LEVEL = 0.005
+#: The level of each of the six diagnostics. Together they stay below 5%, with room for approximate p-values.
+SIGNIFICANCE_LEVEL = 0.005
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,12 @@ class Subject:
 @dataclass(frozen=True)
 class MissedPattern:
     size: float
-    alternative: int  #: for which it is largest
+    alternative: int  #: the alternative for which the pattern is largest
 
 
 @dataclass(frozen=True)
 class Dispersion:
-    ratio: float  #: of the counts' variance to their mean
+    ratio: float  #: the counts' variance over their mean
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,13 @@ class UnevenNoise:
 
 @dataclass(frozen=True)
 class HeavyTails:
-    share: float  #: of the rows, beyond 4 standard deviations
+    share: float  #: the share of rows beyond 4 standard deviations
     furthest: float
     index: float
 
     @property
     def error_slope(self) -> float:
-        """That of the squared errors, for an index between 1 and 2."""
+        """The log-log slope of the squared errors, for a tail index between 1 and 2."""
         return 2 / self.index - 2
 
 
@@ -59,7 +59,7 @@ class CorrelatedNeighbours:
 @dataclass(frozen=True)
 class Drift:
     subject: Subject
-    rise: float  #: of a steady drift of the same size, in standard deviations
+    rise: float  #: the total rise of a steady drift of the same size, in standard deviations
 
 
 Defect = MissedPattern | Dispersion | UnevenNoise | HeavyTails | CorrelatedGroups | CorrelatedNeighbours | Drift

@@ -9,16 +9,16 @@ from sdot import Linear, Table
 from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.tools.history.blocks import blocks_of, groups_of
-from verification.tools.inputs.problems.problem_file import Stated
+from verification.tools.inputs.problems.problem_file import ProblemSpec
 from verification.tools.inputs.problems.regression import whitening
 
-PARTS = 5
+FOLDS = 5
 
 
 class Fit:
-    """What concerns every alternative has shape (K, rows)."""
+    """A history's rows, their folds, and the paper's model on them. `means` and `slopes` have shape (K, rows)."""
 
-    def __init__(self, stated: Stated, rng: Generator) -> None:
+    def __init__(self, stated: ProblemSpec, rng: Generator) -> None:
         problem, history = stated.problem, stated.history
         if history is None:
             raise ValueError("the problem has no history: name the columns `choice` and `observed` under [costs]")
@@ -37,14 +37,14 @@ class Fit:
         self.groups = groups_of(history, self.x)
         self.blocks = blocks_of(history, self.groups)
         self.block_count = int(self.blocks.max()) + 1
-        self.parts = (rng.permutation(self.block_count) % PARTS)[self.blocks]
-        self.shuffled = rng.permutation(self.rows)  #: its start is a sample of any size
+        self.folds = (rng.permutation(self.block_count) % FOLDS)[self.blocks]
+        self.shuffled = rng.permutation(self.rows)  #: the first m of these are a random sample of m rows
         index = problem.costs.coefficients @ self.x.T
         self.means = self.model.link(index)
         self.slopes = np.broadcast_to(1.0, index.shape) if self.model is Linear else self.model.link_slope(index)
         self.fitted = self.means[self.choices, np.arange(self.rows)]
         counts = self.rows * self.shares
-        #: Enlarged by what the fit took out of them.
+        #: The residuals are scaled up for the degrees of freedom that the fit used.
         self.residuals = (self.costs - self.fitted) * np.sqrt(counts / (counts - self.x.shape[1]))[self.choices]
 
     def z(self, rows: np.ndarray) -> Array:
@@ -63,7 +63,7 @@ class Fit:
 
     @cached_property
     def signal(self) -> float:
-        """The size of what is neither a row's level of cost nor an alternative's: all that a rule can gain from."""
+        """The standard deviation of the interaction of context and alternative, which is all that a rule gains from."""
         return float(np.sqrt(max(0, np.mean([cost.var() for cost in self.means]) - self.means.mean(0).var())))
 
     @property
@@ -72,7 +72,7 @@ class Fit:
         return bool(np.abs(self.residuals).max() < 1e-4 * self.signal + 1e-12 * np.abs(self.costs).max())
 
     def block_sums(self, terms: Array, rows: np.ndarray) -> Array:
-        """Of one term for each of `rows`. Their squares give a variance that allows for groups and neighbours."""
+        """Sum one term for each of `rows` within blocks. The squared sums give a cluster-robust variance."""
         return np.bincount(self.blocks[rows], terms, self.block_count).astype(float)
 
 

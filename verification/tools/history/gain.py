@@ -1,7 +1,7 @@
 """What assigning by context saves, by one augmented inverse-propensity score for each row.
 
-The rows are cut into parts, and each part judges the rule fitted to those before it. Were the parts to judge one
-another, as in cross-validation, their errors would be correlated where there is nothing to gain.
+The rows are split into folds, and each fold evaluates the rule fitted to the folds before it. In ordinary
+cross-validation the folds' errors would be correlated where there is nothing to gain, and the interval too narrow.
 """
 
 import math
@@ -15,12 +15,12 @@ from sdot.arguments import Array
 from verification.core.oracle.tables import smooth_optimum, soft_choices
 from verification.core.stats import Interval
 from verification.tools.history.blocks import effective_count
-from verification.tools.history.fit import PARTS, Fit
-from verification.tools.history.judge import Judge
+from verification.tools.history.fit import FOLDS, Fit
+from verification.tools.history.outcome_model import OutcomeModel
 from verification.tools.inputs.problems.regression import fit_costs
 
-MOST_TRAINING_ROWS = 200_000
-#: From a number of parts to learn from, and rows, to the costs that it expects there: shape (K, rows).
+MAX_TRAINING_ROWS = 200_000
+#: Fits to the first so many folds, and predicts the costs of the given rows: shape (K, rows).
 Learner = Callable[[int, np.ndarray], Array]
 
 
@@ -32,10 +32,10 @@ def best_rule(costs: Array, targets: Array, sharpness: float = 15) -> tuple[Arra
 
 
 def papers_model(fit: Fit) -> Learner:
-    def learn(parts: int, rows: np.ndarray) -> Array:
-        if parts == PARTS:
+    def learn(folds: int, rows: np.ndarray) -> Array:
+        if folds == FOLDS:
             return fit.means[:, rows]
-        train = fit.shuffled[fit.parts[fit.shuffled] < parts][:MOST_TRAINING_ROWS]
+        train = fit.shuffled[fit.folds[fit.shuffled] < folds][:MAX_TRAINING_ROWS]
         index = fit_costs(fit.model, fit.x[train], fit.basis, fit.choices[train], fit.costs[train], fit.size)
         index = index @ fit.x[rows].T
         if fit.model is Poisson:  # beyond its rows, a fit can be absurdly large
@@ -45,39 +45,39 @@ def papers_model(fit: Fit) -> Learner:
     return learn
 
 
-def flexible_model(judge: Judge) -> Learner:
-    return lambda parts, rows: judge.costs(judge.before(parts), rows)
+def flexible_model(outcomes: OutcomeModel) -> Learner:
+    return lambda folds, rows: outcomes.costs(outcomes.before(folds), rows)
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """For each row outside the first part, an unbiased guess of what the rule saves."""
+    """For each row outside the first fold, an unbiased estimate of what the rule saves."""
 
     over_random: Array
     over_past: Array
     shortfall: float  #: about how much more the best rule would save than those that were judged
-    least_error: float  #: of the gain over random assignment, were every alternative as noisy as all of them together
+    least_error: float  #: the gain's standard error if every alternative had the pooled noise
 
 
 class Scorer:
-    def __init__(self, fit: Fit, judge: Judge, chances: Array) -> None:
+    def __init__(self, fit: Fit, outcomes: OutcomeModel, chances: Array) -> None:
         self.fit, self.expected = fit, np.empty((fit.size, fit.rows))
-        for part in range(PARTS):
-            rows = np.flatnonzero(fit.parts == part)
-            self.expected[:, rows] = judge.costs(judge.held_out[part], rows)
+        for fold in range(FOLDS):
+            rows = np.flatnonzero(fit.folds == fold)
+            self.expected[:, rows] = outcomes.costs(outcomes.held_out[fold], rows)
         self.residuals = fit.costs - self.expected[fit.choices, np.arange(fit.rows)]
         self.corrections = self.residuals / chances
-        self.judged = np.flatnonzero(fit.parts > 0)
+        self.judged = np.flatnonzero(fit.folds > 0)
 
     def scores(self, learn: Learner) -> Scores:
         """Costs count less the rule's weights. That changes no gain, and takes out the noise of who got what."""
         fit, targets = self.fit, self.fit.targets
         over_random, over_past, losses, variances = np.zeros((4, fit.rows))
-        final = learn(PARTS, np.arange(fit.rows))
+        final = learn(FOLDS, np.arange(fit.rows))
         best, best_weights = best_rule(final, targets)
-        for part in range(1, PARTS):
-            rows = np.flatnonzero(fit.parts == part)
-            rule, g = best_rule(learn(part, rows), targets)
+        for fold in range(1, FOLDS):
+            rows = np.flatnonzero(fit.folds == fold)
+            rule, g = best_rule(learn(fold, rows), targets)
             guesses = self.expected[:, rows] - g[:, None]
             guesses[fit.choices[rows], np.arange(len(rows))] += self.corrections[rows]
             under_rule = (rule * guesses).sum(0)
@@ -88,7 +88,7 @@ class Scorer:
             losses[rows] = ((rule - best[:, rows]) * (final[:, rows] - best_weights[:, None])).sum(0)
             variances[rows] = 1 / fit.shares @ (targets[:, None] - rule) ** 2 * self.residuals[rows] ** 2
         # A rule from m rows falls short of the best by c/m, and of the rule from all n rows by c/m − c/n.
-        shortfall = max(0, losses[self.judged].mean()) / (1 - 1 / np.mean(PARTS / np.arange(1, PARTS)))
+        shortfall = max(0, losses[self.judged].mean()) / (1 - 1 / np.mean(FOLDS / np.arange(1, FOLDS)))
         least_error = np.sqrt(variances.sum()) / len(self.judged)
         return Scores(over_random[self.judged], over_past[self.judged], float(shortfall), float(least_error))
 

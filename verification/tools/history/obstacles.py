@@ -6,24 +6,26 @@ import numpy as np
 
 from sdot.arguments import Array
 from verification.tools.history.blocks import effective_count
-from verification.tools.history.chances import LEAST, MOST_ROWS, Chances
 from verification.tools.history.fit import Fit
+from verification.tools.history.propensity import MIN_RELATIVE_PROPENSITY, PROPENSITY_SAMPLE, PropensityModel
 from verification.tools.history.regions import Condition, regions
 from verification.tools.inputs.problems.suspects import commonest
 
-MOST_UNREACHED, NOTABLY_UNREACHED = 0.1, 0.045  #: of the rows
-FEWEST_EVENTS, FEWEST_EFFECTIVE = 20, 5
+MAX_SHARE_WITHOUT_OVERLAP = 0.1  # with a larger share of the rows, no gain is given
+NOTABLE_SHARE_WITHOUT_OVERLAP = 0.045  # from this share, the overlap check is undecided
+MIN_EVENTS = 20  # for each alternative
+MIN_EFFECTIVE_ROWS = 5  # behind the variance of each alternative
 
 
 @dataclass(frozen=True)
-class Unreached:
+class NoOverlap:
     """Arrivals that had next to no chance of some alternative, and the plainest region of them."""
 
     share: float
     alternative: int
     where: list[Condition]
-    rows: int  #: in the region
-    chosen: int  #: of those, the rows that got the alternative
+    rows: int  #: the number of rows in the region
+    chosen: int  #: how many of those rows got the alternative
 
 
 @dataclass(frozen=True)
@@ -31,13 +33,13 @@ class Unbalanced:
     """An alternative's rows, each counted 1/chance times, should add up to all the rows."""
 
     alternative: int
-    total: float  #: as a share of all the rows
+    total: float  #: their weighted count, as a share of all the rows
 
 
 @dataclass(frozen=True)
 class FewEvents:
     alternative: int
-    count: int  #: of groups with an event
+    count: int  #: the number of groups with an event
     usual: float | None  #: the observed value that is no event, if over half of the rows have it
 
 
@@ -47,10 +49,10 @@ class FewHeavyRows:
     count: float  #: the effective number of rows behind its variance
 
 
-def unreached(fit: Fit, chances: Chances) -> Unreached | None:
-    some = fit.shuffled[:MOST_ROWS]
-    is_out = chances(some) < LEAST * fit.shares[:, None]
-    if (share := float(is_out.any(0).mean())) < NOTABLY_UNREACHED:
+def no_overlap(fit: Fit, chances: PropensityModel) -> NoOverlap | None:
+    some = fit.shuffled[:PROPENSITY_SAMPLE]
+    is_out = chances(some) < MIN_RELATIVE_PROPENSITY * fit.shares[:, None]
+    if (share := float(is_out.any(0).mean())) < NOTABLE_SHARE_WITHOUT_OVERLAP:
         return None
     k = int(is_out.sum(1).argmax())
     found = regions([column.only(some) for column in fit.history.columns], is_out[k, :, None].astype(float), 8, 0)
@@ -58,33 +60,33 @@ def unreached(fit: Fit, chances: Chances) -> Unreached | None:
     where, inside = list(plainest.conditions.values()), np.ones(fit.rows, bool)
     for condition in where:
         inside &= condition.met(fit.history.columns)
-    return Unreached(share, k, where, int(inside.sum()), int(inside[fit.members[k]].sum()))
+    return NoOverlap(share, k, where, int(inside.sum()), int(inside[fit.members[k]].sum()))
 
 
 def unbalanced(fit: Fit, logged: Array) -> Unbalanced | None:
     """Where the logged chances are wrong, or an alternative had none for many arrivals."""
     for k, rows in enumerate(fit.members):
         excess = np.bincount(fit.groups[rows], 1 / logged[rows], fit.groups.max() + 1) - np.bincount(fit.groups)
-        if abs(excess.sum()) > max(MOST_UNREACHED * fit.rows, 4 * np.linalg.norm(excess - excess.mean())):
+        if abs(excess.sum()) > max(MAX_SHARE_WITHOUT_OVERLAP * fit.rows, 4 * np.linalg.norm(excess - excess.mean())):
             return Unbalanced(k, float(1 + excess.sum() / fit.rows))
     return None
 
 
 def few_events(fit: Fit) -> FewEvents | None:
-    """An event is a cost other than the usual one. That an alternative has few may itself be beyond doubt."""
+    """For rare outcomes, each alternative needs 20 events, or enough rows to expect 60 at the overall rate."""
     usual, share = commonest(fit.history.observed.values)
     is_event = (fit.history.observed.values != usual) | (share <= 0.5)
     counts = np.array([len(np.unique(fit.groups[rows[is_event[rows]]])) for rows in fit.members])
     at_the_common_rate = np.array([len(np.unique(fit.groups[rows])) for rows in fit.members]) * is_event.mean()
     evidence = np.maximum(counts, at_the_common_rate / 3)
     k = int(evidence.argmin())
-    return FewEvents(k, int(counts[k]), usual if share > 0.5 else None) if evidence[k] < FEWEST_EVENTS else None
+    return FewEvents(k, int(counts[k]), usual if share > 0.5 else None) if evidence[k] < MIN_EVENTS else None
 
 
 def few_heavy_rows(fit: Fit, corrections: Array) -> FewHeavyRows | None:
-    """`corrections` are the judge's errors over the chances. Normal ones count for a third of their number."""
+    """`corrections` are residuals over propensities. With normal noise, n rows have an effective count of n/3."""
     for k, rows in enumerate(fit.members):
         sums = np.bincount(np.unique(fit.groups[rows], return_inverse=True)[1], corrections[rows])
-        if (count := effective_count(sums)) < min(FEWEST_EFFECTIVE, len(sums) / 8):
+        if (count := effective_count(sums)) < min(MIN_EFFECTIVE_ROWS, len(sums) / 8):
             return FewHeavyRows(k, count)
     return None

@@ -11,10 +11,10 @@ from verification.core.oracle import Oracle
 from verification.core.stats import Interval
 from verification.tools.history import words
 from verification.tools.history.appraisal import Appraisal, appraise
-from verification.tools.history.rule import Route, RuleInBrief
-from verification.tools.inputs.problems.problem_file import Stated
+from verification.tools.history.rule import Route, RuleSummary
+from verification.tools.inputs.problems.problem_file import ProblemSpec
 
-MOST_SERIES = 7
+MAX_SERIES = 7
 
 
 def _estimate(found: Interval | None) -> dict[str, float | None]:
@@ -50,7 +50,7 @@ def as_json(found: Appraisal) -> dict[str, Any]:
     return plain(facts)
 
 
-def examine(stated: Stated, seed: int = 0, oracle: Oracle | None = None) -> dict[str, Any]:
+def examine(stated: ProblemSpec, seed: int = 0, oracle: Oracle | None = None) -> dict[str, Any]:
     """`appraise`, as `audit --json` has it under `history`."""
     return as_json(appraise(stated, seed, oracle))
 
@@ -63,9 +63,9 @@ def _destinations(line: Route, names: tuple[str, ...]) -> str:
     return ", ".join(f"{names[k]} ({line.destinations[k]:.0%})" for k in shown)
 
 
-def _figure(found: Appraisal, rule: RuleInBrief) -> Plot:
+def _figure(found: Appraisal, rule: RuleSummary) -> Plot:
     column, names = rule.column, found.fit.names
-    shown = sorted(np.argsort(-np.ptp(rule.destinations, axis=0))[:MOST_SERIES])
+    shown = sorted(np.argsort(-np.ptp(rule.destinations, axis=0))[:MAX_SERIES])
     series = [
         Series(label=names[k], x=column.values, y=100 * rule.destinations[:, k], group=group)
         for group, k in enumerate(shown)
@@ -85,7 +85,7 @@ def _figure(found: Appraisal, rule: RuleInBrief) -> Plot:
     )
 
 
-def _rule(found: Appraisal, rule: RuleInBrief) -> Section:
+def _rule(found: Appraisal, rule: RuleSummary) -> Section:
     rows = [
         [words.where(line.where) or "any", f"{line.share:.0%}", _destinations(line, tuple(found.fit.names))]
         for line in rule.lines

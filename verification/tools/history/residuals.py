@@ -10,24 +10,32 @@ from scipy.special import xlogy
 
 from sdot import Logistic, Poisson
 from sdot.arguments import Array
-from verification.tools.history.defects import LEVEL, Defect, Dispersion, HeavyTails, MissedPattern, UnevenNoise
+from verification.tools.history.defects import (
+    SIGNIFICANCE_LEVEL,
+    Defect,
+    Dispersion,
+    HeavyTails,
+    MissedPattern,
+    UnevenNoise,
+)
 from verification.tools.history.fit import Fit
 
-MOST_ROWS, MOST_TERMS = 100_000, 60
-#: The least that matters. A missed pattern, against what a rule gains from; that moves about 3 choices in 100.
-PATTERN = 0.1
-OUTLIERS = 0.05  #: the share of the variance in rows beyond 4 standard deviations
-UNEVENNESS = 0.15  #: the coefficient of variation of the noise's size
-DISPERSION = 1.3  #: the factor between a count's variance and its mean
+RESIDUAL_SAMPLE = 100_000  # rows that the tests use
+MAX_TERMS = 60  # regressors in a score test
+# A defect below these sizes is not reported, however significant.
+MIN_MISSED_PATTERN = 0.1  # relative to `Fit.signal`; such a pattern changes about 3 choices in 100
+MIN_OUTLIER_VARIANCE = 0.05  #: the share of the variance in rows beyond 4 standard deviations
+MIN_NOISE_VARIATION = 0.15  #: the coefficient of variation of the noise's size
+MIN_DISPERSION = 1.3  #: the factor between a count's variance and its mean
 
 
 def _samples(fit: Fit, rng: Generator) -> list[np.ndarray]:
     """Of each alternative's rows, and no more than one of a group: the tests take them to be independent."""
     firsts = (rows[np.unique(fit.groups[rows], return_index=True)[1]] for rows in fit.members)
-    return [np.sort(rng.permutation(rows)[: MOST_ROWS // fit.size]) for rows in firsts]
+    return [np.sort(rng.permutation(rows)[: RESIDUAL_SAMPLE // fit.size]) for rows in firsts]
 
 
-def _tame(x: Array) -> Array:
+def _winsorised(x: Array) -> Array:
     """The columns that vary, in standard deviations, with their extremes pulled in."""
     x = x[:, np.ptp(x, axis=0) > 1e-12 * np.abs(x).max(0)]
     return ((x - x.mean(0)) / x.std(0)).clip(-3.5, 3.5)
@@ -35,11 +43,11 @@ def _tame(x: Array) -> Array:
 
 def _bends(x: Array, fitted: Array) -> Array:
     """Smooth functions of the context, the likeliest first, and few enough for the rows."""
-    x, index = _tame(x), _tame(fitted[:, None])
+    x, index = _winsorised(x), _winsorised(fitted[:, None])
     graded = [column for column in (*index.T, *x.T) if len(np.unique(column[:500])) > 2]
-    products = (a * b for a, b in islice(combinations(x.T, 2), MOST_TERMS))
+    products = (a * b for a, b in islice(combinations(x.T, 2), MAX_TERMS))
     terms = [np.ones(len(x)), *(column**2 for column in graded), *products, *(column**3 for column in graded)]
-    return np.column_stack(terms[: min(MOST_TERMS, 1 + len(x) // 15)])
+    return np.column_stack(terms[: min(MAX_TERMS, 1 + len(x) // 15)])
 
 
 def _score_test(residuals: Array, known: Array, terms: Array) -> tuple[float, float]:
@@ -73,8 +81,8 @@ def model(fit: Fit, rng: Generator) -> Defect | None:
         tests.append((p, square * fit.variances[rows].mean()))
     p_values, squares = np.array(tests).T
     missed = np.sqrt(max(0, squares.mean()))
-    is_material = missed > max(PATTERN * fit.signal, 0.03 * fit.residuals.std())
-    if not is_material or fit.size * p_values.min() > LEVEL:
+    is_material = missed > max(MIN_MISSED_PATTERN * fit.signal, 0.03 * fit.residuals.std())
+    if not is_material or fit.size * p_values.min() > SIGNIFICANCE_LEVEL:
         return None
     return MissedPattern(float(missed), int(squares.argmax()))
 
@@ -86,8 +94,8 @@ def _capped(residuals: Array) -> Array:
 def _sizes(fit: Fit, rng: Generator) -> tuple[Array, Array, Array]:
     """For a sample of rows: the residuals, their size as a regression predicts it, and that regression's terms."""
     rows = np.concatenate(_samples(fit, rng))
-    residuals, x = fit.standardised[rows], _tame(np.column_stack([fit.fitted[rows], fit.x[rows]]))
-    terms = np.column_stack([np.eye(fit.size)[fit.choices[rows]], x[:, :MOST_TERMS], x[:, : MOST_TERMS // 3] ** 2])
+    residuals, x = fit.standardised[rows], _winsorised(np.column_stack([fit.fitted[rows], fit.x[rows]]))
+    terms = np.column_stack([np.eye(fit.size)[fit.choices[rows]], x[:, :MAX_TERMS], x[:, : MAX_TERMS // 3] ** 2])
     terms = terms[:, : fit.size + len(rows) // 15]
     return residuals, terms @ np.linalg.lstsq(terms, _capped(residuals), rcond=1e-9)[0], terms
 
@@ -95,7 +103,10 @@ def _sizes(fit: Fit, rng: Generator) -> tuple[Array, Array, Array]:
 def _dispersion(fit: Fit) -> Defect | None:
     squares = fit.standardised**2
     ratio, error = squares.mean(), np.sqrt((2 + 1 / fit.variances).mean() / fit.rows)
-    if 1 / DISPERSION < ratio < DISPERSION or abs(ratio - 1) < 1.2 * stats.norm.isf(LEVEL / 2) * error:
+    if (
+        1 / MIN_DISPERSION < ratio < MIN_DISPERSION
+        or abs(ratio - 1) < 1.2 * stats.norm.isf(SIGNIFICANCE_LEVEL / 2) * error
+    ):
         return None
     return Dispersion(float(ratio))
 
@@ -108,7 +119,7 @@ def spread(fit: Fit, rng: Generator) -> Defect | None:
     residuals, predicted, terms = _sizes(fit, rng)
     sizes = _capped(residuals)
     p, square = _score_test(sizes, np.ones((len(sizes), 1)), terms)
-    if square <= (UNEVENNESS * sizes.mean()) ** 2 or p > LEVEL:
+    if square <= (MIN_NOISE_VARIATION * sizes.mean()) ** 2 or p > SIGNIFICANCE_LEVEL:
         return None
     low, high = np.quantile(predicted, [0.2, 0.8])
     quiet, noisy = (float(np.sqrt(np.mean(residuals[rows] ** 2))) for rows in (predicted <= low, predicted >= high))
@@ -133,8 +144,8 @@ def tails(fit: Fit, rng: Generator) -> Defect | None:
     sizes = np.sort(_deviations(fit, rng))[::-1]
     far = int((sizes > 4).sum())
     chance = 2 * stats.t.sf(4, max(3, min(60, len(sizes) / 10)))  # the scale is itself an estimate
-    is_significant = stats.binom.sf(far - 1, len(sizes), chance) < LEVEL or sizes[0] > 10
-    if not is_significant or np.sum(sizes[:far] ** 2) < OUTLIERS * np.sum(sizes**2):
+    is_significant = stats.binom.sf(far - 1, len(sizes), chance) < SIGNIFICANCE_LEVEL or sizes[0] > 10
+    if not is_significant or np.sum(sizes[:far] ** 2) < MIN_OUTLIER_VARIANCE * np.sum(sizes**2):
         return None
     top = max(3, int(np.sqrt(len(sizes))))
     index = 1 / np.mean(np.log(sizes[:top] / sizes[top]))  # Hill's

@@ -13,16 +13,27 @@ from verification.core.findings import Check, Headline, Listing
 from verification.core.findings.measured import in_band
 from verification.core.stats import Interval, binomial
 from verification.core.suite.entries import Items, Run, study
-from verification.tools.history import made_up
+from verification.tools.history import synthetic
 from verification.tools.history.appraisal import appraise, weigh
 from verification.tools.history.fit import Fit
-from verification.tools.history.made_up import CLEAR, CURVED, DEFECTS, LINEAR, NULL, RANDOM, THIN, WEAK, Kind, Shuffled
+from verification.tools.history.synthetic import (
+    CLEAR,
+    CURVED,
+    DEFECTS,
+    LINEAR,
+    NULL,
+    RANDOM,
+    THIN,
+    WEAK,
+    Kind,
+    Shuffled,
+)
 from verification.tools.history.words import checks
 from verification.tools.race.workers import Workers
 
 T = TypeVar("T")
 BATCH = 25
-NOTHING = made_up.Truth(0, 0, np.zeros(0))
+NOTHING = synthetic.Truth(0, 0, np.zeros(0))
 MEASURES = {
     "worth": "“Worth doing”",
     "cannot": "“Cannot tell”",
@@ -36,7 +47,7 @@ class Tally:
     """For each measure, whether it held in each history. Coverage is over those that got an answer."""
 
     name: str
-    truth: made_up.Truth = NOTHING
+    truth: synthetic.Truth = NOTHING
     held: dict[str, list[bool]] = field(default_factory=dict)
 
     def rate(self, measure: str) -> Interval:
@@ -58,7 +69,7 @@ def _repeat(run: Run, name: str, count: int, work: Callable[[Generator], T]) -> 
         return [item for part in workers.map(range(0, count, BATCH), run.compute.progress) for item in part]
 
 
-def _tally(run: Run, kind: Kind | Shuffled, count: int, truth: made_up.Truth = NOTHING) -> Tally:
+def _tally(run: Run, kind: Kind | Shuffled, count: int, truth: synthetic.Truth = NOTHING) -> Tally:
     def judge(rng: Generator) -> dict[str, bool]:
         worth = weigh(Fit(kind.draw(rng), rng))
         held = {"worth": worth.verdict == "worth-doing", "cannot": worth.verdict == "cannot-tell"}

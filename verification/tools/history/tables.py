@@ -9,7 +9,7 @@ from verification.core.oracle import Oracle
 from verification.core.oracle.tables import smooth_optimum, soft_choices
 from verification.core.problems.recorded import Recorded, visible_dimension
 from verification.tools.history.words import amount
-from verification.tools.inputs.problems.problem_file import Stated
+from verification.tools.inputs.problems.problem_file import ProblemSpec
 from verification.tools.inputs.problems.regression import independent, whitening
 
 
@@ -22,13 +22,15 @@ def _least_squares_rule(x: Array, costs: Array, weights: Array, targets: Array) 
     return float((rule * costs).sum(0) @ weights)
 
 
-def real_costs(stated: Stated, oracle: Oracle | None = None) -> dict[str, Any]:
+def real_costs(stated: ProblemSpec, oracle: Oracle | None = None) -> dict[str, Any]:
     """The mean cost of an arrival under the best plan, the best rule within the model, and random assignment.
 
     Parameters
     ----------
-    stated : a problem with a table of real costs, from `problem_file.load`.
-    oracle : the problem's, if there is one already.
+    stated : ProblemSpec
+        A problem with a table of real costs, from `problem_file.load`.
+    oracle : Oracle, optional
+        The problem's oracle, to save computing it again.
     """
     problem = stated.problem
     if not isinstance(problem.costs, Recorded):

@@ -9,8 +9,9 @@ from verification.core.oracle.tables import merge_rows, smooth_optimum, soft_cho
 from verification.core.stats import Interval
 from verification.tools.history.fit import Fit, information
 
-MOST_ROWS = 100_000  #: of contexts, for the shape of the boundaries
-FEW_KINDS, DRAWS = 200, 120
+BOUNDARY_SAMPLE = 100_000  # contexts from which the cells' boundaries are estimated
+MAX_BOOTSTRAP_CONTEXTS = 200  # with more distinct contexts, the delta method suffices
+BOOTSTRAP_DRAWS = 120
 
 
 def _coefficient_errors(fit: Fit) -> Array:
@@ -47,9 +48,9 @@ def _bias(fit: Fit, g_star: Array, some: np.ndarray, errors: Array) -> Array:
 
 
 def _redrawn(fit: Fit, kinds: np.ndarray, shares: Array, errors: Array) -> Array:
-    """The weights on histories like this one, by a bootstrap over a few `kinds` of arrival. Shape (DRAWS, K)."""
+    """Bootstrap draws of the weights, where the contexts take only the values in rows `kinds`. Shape (draws, K)."""
     rng, z, found = np.random.default_rng(0), fit.z(kinds), []
-    for _ in range(DRAWS):
+    for _ in range(BOOTSTRAP_DRAWS):
         costs = fit.means[:, kinds] + fit.slopes[:, kinds] * (errors @ rng.standard_normal(fit.block_count) @ z.T)
         g = smooth_optimum(costs, rng.multinomial(fit.rows, shares) / fit.rows, fit.targets, 256)[0]
         found.append(g - g.mean())
@@ -61,13 +62,13 @@ def weight_intervals(fit: Fit, g_star: Array) -> list[Interval]:
 
     With only a few kinds of arrival the weights move in jumps, which a derivative misses and a bootstrap does not.
     """
-    some, errors = np.random.default_rng(0).permutation(fit.rows)[:MOST_ROWS], _coefficient_errors(fit)
+    some, errors = np.random.default_rng(0).permutation(fit.rows)[:BOUNDARY_SAMPLE], _coefficient_errors(fit)
     deviations, biases = np.sqrt(_variances(fit, g_star, some, errors)), _bias(fit, g_star, some, errors)
     plain = [Interval.student(weight, error, fit.block_count) for weight, error in zip(g_star, deviations, strict=True)]
     lows = np.array([found.low for found in plain]) - biases.clip(min=0)
     highs = np.array([found.high for found in plain]) - biases.clip(max=0)
     kinds, counts = merge_rows(fit.x[some], np.ones(len(some)))
-    if len(kinds) <= min(FEW_KINDS, fit.rows / 10):
+    if len(kinds) <= min(MAX_BOOTSTRAP_CONTEXTS, fit.rows / 10):
         low, high = np.quantile(_redrawn(fit, some[kinds], counts / len(some), errors), [0.025, 0.975], axis=0)
         lows, highs = np.minimum(lows, low), np.maximum(highs, high)
     return [replace(found, low=float(lows[k]), high=float(highs[k])) for k, found in enumerate(plain)]

@@ -9,7 +9,7 @@ from verification.core.findings import number
 from verification.core.stats import Interval
 from verification.tools.history.appraisal import Appraisal, Obstacle
 from verification.tools.history.defect_words import Diagnosis, diagnoses, too_few_rows
-from verification.tools.history.obstacles import FEWEST_EVENTS, FewEvents, FewHeavyRows, Unbalanced, Unreached
+from verification.tools.history.obstacles import MIN_EVENTS, FewEvents, FewHeavyRows, NoOverlap, Unbalanced
 from verification.tools.history.regions import Condition
 from verification.tools.inputs.problems import suspect_words
 from verification.tools.inputs.problems.suspects import Suspect
@@ -58,7 +58,7 @@ def _cause_and_remedy(found: Appraisal, obstacle: Obstacle) -> tuple[str, str]:
     history, names = found.fit.history, found.fit.names
     cost, units = history.observed.name, _units(found)
     match obstacle:
-        case Unreached(share, k, conditions, rows, chosen):
+        case NoOverlap(share, k, conditions, rows, chosen):
             cause = (
                 f"{share:.0%} of the arrivals had next to no chance of some alternative, so its cost there is unseen"
             )
@@ -79,7 +79,7 @@ def _cause_and_remedy(found: Appraisal, obstacle: Obstacle) -> tuple[str, str]:
             if usual is not None:
                 what = f"events, that is {units} where {cost!r} is not {number(usual)}"
                 remedy = "Gather more, use a commoner outcome"
-            cause = f"there are too few {what}. {names[k]!r} has {count}, and each alternative needs {FEWEST_EVENTS}"
+            cause = f"there are too few {what}. {names[k]!r} has {count}, and each alternative needs {MIN_EVENTS}"
             return cause, f"{remedy}, or leave out the rarest alternatives by `names`."
         case FewHeavyRows(k, count):
             return (

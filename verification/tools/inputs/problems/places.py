@@ -7,8 +7,8 @@ from numpy.random import Generator
 
 from sdot.arguments import Array
 
-EARTH = 6371.0088  #: the mean radius, in km
-WIDEST_MAP = 3000  #: km from the middle. There a flat map stretches some distances by 4%
+EARTH_RADIUS_KM = 6371.0088
+MAX_MAP_RADIUS = 3000  # km from the centre, where a flat map stretches some distances by 4%
 SAMPLE = 4096
 
 
@@ -25,7 +25,7 @@ def _directions(degrees: Array) -> Array:
 def great_circles(places: Array, sites: Array) -> Array:
     """The distances over the globe in km, shape (places, sites)."""
     chords = np.linalg.norm(_directions(places)[:, None] - _directions(sites), axis=2)
-    return 2 * EARTH * np.arcsin((chords / 2).clip(max=1))
+    return 2 * EARTH_RADIUS_KM * np.arcsin((chords / 2).clip(max=1))
 
 
 class Projection:
@@ -41,14 +41,14 @@ class Projection:
         self.middle = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
         up, east = _directions(np.array([self.middle, [0, self.middle[1] + 90]]))
         self.axes = np.array([east, np.cross(up, east), up])
-        self.is_flat = np.quantile(great_circles(sample, self.middle[None]), 0.99) <= WIDEST_MAP
+        self.is_flat = np.quantile(great_circles(sample, self.middle[None]), 0.99) <= MAX_MAP_RADIUS
         self.names = ["km east", "km north"] if self.is_flat else ["km east", "km north", "km up"]
 
     def __call__(self, degrees: Array) -> Array:
         if not self.is_flat:
-            return EARTH * (_directions(degrees) - self.mean) @ self.axes.T
+            return EARTH_RADIUS_KM * (_directions(degrees) - self.mean) @ self.axes.T
         east, north, up = self.axes @ _directions(degrees).T
-        distance, bearing = EARTH * np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
+        distance, bearing = EARTH_RADIUS_KM * np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
         return np.column_stack([distance * np.sin(bearing), distance * np.cos(bearing)])
 
     def note(self) -> str:

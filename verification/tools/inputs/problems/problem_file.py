@@ -29,7 +29,7 @@ SCHEDULES = {"sets": sdot.ExplorationSets, "random": sdot.RandomExploration, "no
 
 
 @dataclass(frozen=True)
-class Stated:
+class ProblemSpec:
     """A problem, and what else its file told."""
 
     problem: sdot.Problem
@@ -38,13 +38,16 @@ class Stated:
     maximise: bool = False  #: whether the file speaks of rewards, which the problem has as costs
 
 
+Stated = ProblemSpec  # the name in problems that version 0.3.0 pickled
+
+
 class HistoryProblem(sdot.Problem):
     """A problem that remembers the history that it was fitted to, so that the tools can judge by the rows."""
 
-    stated: Stated | None = None  # a copy with other contexts or costs is no longer the history's
+    stated: ProblemSpec | None = None  # a copy with other contexts or costs is no longer the history's
 
     @classmethod
-    def of(cls, stated: Stated) -> "HistoryProblem":
+    def of(cls, stated: ProblemSpec) -> "HistoryProblem":
         problem = cls(**{part.name: getattr(stated.problem, part.name) for part in fields(sdot.Problem)})
         store(problem, stated=stated)
         return problem
@@ -63,19 +66,19 @@ class HistoryProblem(sdot.Problem):
 Source = sdot.Problem | str | PathLike[str]
 
 
-def as_stated(source: Source | Stated) -> Stated:
+def as_stated(source: Source | ProblemSpec) -> ProblemSpec:
     """Whatever the tools take for a problem."""
-    if isinstance(source, Stated):
+    if isinstance(source, ProblemSpec):
         return source
     if isinstance(source, HistoryProblem) and source.stated:
         return source.stated
-    return Stated(source) if isinstance(source, sdot.Problem) else load(source)
+    return ProblemSpec(source) if isinstance(source, sdot.Problem) else load(source)
 
 
-def load(source: str | PathLike[str]) -> Stated:
+def load(source: str | PathLike[str]) -> ProblemSpec:
     """The built-in problem of this name, or the one in this TOML file."""
     if isinstance(source, str) and normal(source) in BUILT_IN:
-        return Stated(BUILT_IN[normal(source)].problem)
+        return ProblemSpec(BUILT_IN[normal(source)].problem)
     path = Path(source)
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise unknown("problem", str(source), BUILT_IN)
@@ -92,7 +95,30 @@ def load(source: str | PathLike[str]) -> Stated:
 
 
 def load_problem(source: str | PathLike[str]) -> sdot.Problem:
-    """The built-in problem of this name, or the one in this TOML file. For a history, the model fitted to it."""
+    """Read a problem file, or look up a built-in problem.
+
+    Parameters
+    ----------
+    source : str or path
+        The path of a TOML file (see docs/problem-files.md), or the name of a built-in problem.
+
+    Returns
+    -------
+    sdot.Problem
+        For a history, the model fitted to it. That problem keeps the rows, so that `audit` can estimate the gain.
+
+    Raises
+    ------
+    ValueError
+        If the name is unknown, or the file does not state a valid problem. The message says where.
+
+    Examples
+    --------
+    >>> import verification
+    >>> problem = verification.load_problem("square")
+    >>> round(float(problem.targets.sum()), 6)
+    1.0
+    """
     stated = load(source)
     return HistoryProblem.of(stated) if stated.history else stated.problem
 
@@ -178,7 +204,7 @@ def _stated(
     noise: object = None,
     algorithm: object = None,
     names: object = None,
-) -> Stated:
+) -> ProblemSpec:
     if targets is not None and capacities is not None:
         raise ValueError("give targets or capacities, but not both")
     key = "targets" if capacities is None else "capacities"
@@ -196,11 +222,11 @@ def _stated(
     if isinstance(found.costs, Costs):
         problem = sdot.Problem(p, law, found.costs, given_noise or found.noise, settings, names=labels)
         problem, remarks = _centred(problem) if arrivals.centre else (problem, [])
-        return Stated(problem, found.history, notes + remarks, request.maximise)
+        return ProblemSpec(problem, found.history, notes + remarks, request.maximise)
     assert isinstance(law, sdot.Table)
     if given_noise:
         raise ValueError("[noise] does not go with a table of real costs, which are observed as they are")
     if len(p) != found.costs.shape[1]:
         raise ValueError(f"there are {len(p)} {key}, but {found.costs.shape[1]} columns of costs")
     problem = recorded_problem(p, _centred_table(law) if arrivals.centre else law, found.costs, settings, labels)
-    return Stated(problem, None, notes, request.maximise)
+    return ProblemSpec(problem, None, notes, request.maximise)

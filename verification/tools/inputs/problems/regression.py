@@ -7,8 +7,8 @@ import sdot
 from sdot.arguments import Array
 from sdot.costs import Costs
 
-PRIOR_ROWS = 0.01  #: the weight that holds each coefficient of a link at its prior
-MOST_STEPS = 200
+PRIOR_ROWS = 0.01  # the prior on each coefficient of a GLM weighs as much as this many rows
+MAX_STEPS = 200
 
 
 def triangle(x: Array) -> Array:
@@ -43,7 +43,7 @@ def _maximum_likelihood(model: type[Costs], z: Array, costs: Array, prior: Array
         return float(np.sum(cumulant(index) - costs * index) + PRIOR_ROWS * pull.sum())
 
     beta, level = prior, loss(prior)
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         index, pull = z @ beta, expit(beta - prior)
         gradient = (model.link(index) - costs) @ z + PRIOR_ROWS * (pull - 0.5)
         hessian = (z.T * model.link_slope(index)) @ z + PRIOR_ROWS * np.diag(pull * (1 - pull) + 1e-6)

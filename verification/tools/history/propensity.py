@@ -11,19 +11,19 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sdot.arguments import Array
 from verification.tools.history.fit import Fit
-from verification.tools.history.judge import Basis
+from verification.tools.history.outcome_model import Basis
 
-MOST_ROWS = 20_000
-LEAST = 1 / 20  #: of an alternative's share: with a smaller chance, an arrival is out of its reach
-MARGIN = 3  #: in held-out log likelihood, by which a model must beat a simpler one
-Chances = Callable[[np.ndarray], Array]  #: from rows to shape (K, rows)
+PROPENSITY_SAMPLE = 20_000  # rows to which the models are fitted
+MIN_RELATIVE_PROPENSITY = 1 / 20  # overlap fails where a propensity is below this fraction of its alternative's share
+LIKELIHOOD_MARGIN = 3  # a model must beat a simpler one by this much held-out log likelihood
+PropensityModel = Callable[[np.ndarray], Array]  #: maps row indices to propensities of shape (K, rows)
 
 
-def _shares(fit: Fit) -> Chances:
+def _shares(fit: Fit) -> PropensityModel:
     return lambda rows: np.broadcast_to(fit.shares[:, None], (fit.size, len(rows)))
 
 
-def _logit(fit: Fit, train: np.ndarray) -> Chances:
+def _logit(fit: Fit, train: np.ndarray) -> PropensityModel:
     with warnings.catch_warnings(action="error", category=ConvergenceWarning):
         try:
             model = LogisticRegression(tol=1e-3, max_iter=1000).fit(fit.z(train), fit.choices[train])
@@ -33,8 +33,8 @@ def _logit(fit: Fit, train: np.ndarray) -> Chances:
     return lambda rows: softmax(levels + slopes @ fit.z(rows).T, axis=0)
 
 
-def _tree(fit: Fit, train: np.ndarray, basis: Basis, logit: Chances) -> Chances:
-    """It may cut along the logit and along a regression on the splines, and so follow slanted and curved rules."""
+def _tree(fit: Fit, train: np.ndarray, basis: Basis, logit: PropensityModel) -> PropensityModel:
+    """A decision tree. Its inputs include the logit and a spline regression, so it can follow oblique rules."""
     terms, chosen = basis(train), np.eye(fit.size)[fit.choices[train]]
     curved = np.linalg.solve(terms @ terms.T + 10 * np.eye(len(terms)), terms @ chosen).T
     directions = np.vstack([np.eye(basis.straight, len(terms))[1:], curved[1:] if fit.size == 2 else curved])
@@ -42,11 +42,11 @@ def _tree(fit: Fit, train: np.ndarray, basis: Basis, logit: Chances) -> Chances:
     def inputs(rows: np.ndarray) -> Array:
         return np.vstack([basis.times(directions, rows), logit(rows)[int(fit.size == 2) :]]).T
 
-    worth_a_cut = (np.log(len(train)) + fit.size) / len(train) / np.log(2)  # about what chance gains, in bits a row
+    noise_gain = (np.log(len(train)) + fit.size) / len(train) / np.log(2)  # bits a row that a useless split gains
     tree = DecisionTreeClassifier(
         criterion="entropy",
         min_samples_leaf=max(20, len(train) // 100),
-        min_impurity_decrease=worth_a_cut,
+        min_impurity_decrease=noise_gain,
         random_state=0,
     ).fit(inputs(train), fit.choices[train])
     sizes = tree.tree_.n_node_samples[:, None]
@@ -65,23 +65,25 @@ def _look_random(fit: Fit, basis: Basis, rows: np.ndarray) -> bool:
     return True
 
 
-def of_choice(fit: Fit, chances: Chances, rows: np.ndarray) -> Array:
-    """Each row's chance of the choice that was made, and no less than the least that counts."""
+def propensity_of_choice(fit: Fit, chances: PropensityModel, rows: np.ndarray) -> Array:
+    """Each row's propensity for the choice that was made, clipped from below so that its inverse is bounded."""
     pieces = np.array_split(rows, 1 + len(rows) // 2**16)
     found = np.concatenate([chances(some)[fit.choices[some], np.arange(len(some))] for some in pieces])
-    return found.clip(min=LEAST * fit.shares[fit.choices[rows]])
+    return found.clip(min=MIN_RELATIVE_PROPENSITY * fit.shares[fit.choices[rows]])
 
 
-def estimated_chances(fit: Fit, basis: Basis) -> Chances:
+def estimate_propensity(fit: Fit, basis: Basis) -> PropensityModel:
     """The best on held-out rows of the plain shares, a multinomial logit and a tree, fitted again to all the rows."""
-    sample = np.union1d(fit.shuffled[:MOST_ROWS], [rows[0] for rows in fit.members])
+    sample = np.union1d(fit.shuffled[:PROPENSITY_SAMPLE], [rows[0] for rows in fit.members])
     if _look_random(fit, basis, sample):
         return _shares(fit)
-    train, test = sample[fit.parts[sample] > 1], sample[fit.parts[sample] <= 1]
+    train, test = sample[fit.folds[sample] > 1], sample[fit.folds[sample] <= 1]
     train = np.union1d(train, [rows[0] for rows in fit.members])  # so that the models know every alternative
     logit = _logit(fit, train)
     rivals = [_shares(fit), logit, _tree(fit, train, basis, logit)]
-    best = np.argmax([np.log(of_choice(fit, rival, test)).sum() - MARGIN * i for i, rival in enumerate(rivals)])
+    best = np.argmax(
+        [np.log(propensity_of_choice(fit, rival, test)).sum() - LIKELIHOOD_MARGIN * i for i, rival in enumerate(rivals)]
+    )
     if best == 0:
         return rivals[0]
     logit = _logit(fit, sample)

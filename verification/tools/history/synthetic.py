@@ -15,13 +15,13 @@ from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.core.oracle.tables import table_optimum
 from verification.tools.inputs.problems.history import History, fitted
-from verification.tools.inputs.problems.problem_file import Stated
+from verification.tools.inputs.problems.problem_file import ProblemSpec
 from verification.tools.inputs.tables.columns import Column
 
 ByAlternative = Callable[[Array], Array]  #: from features (d, rows) to a number for each alternative, (K, rows)
 
 
-def stated(table: pd.DataFrame, model: type[Costs]) -> Stated:
+def stated(table: pd.DataFrame, model: type[Costs]) -> ProblemSpec:
     """As if read from a file. All columns but `arm`, `cost`, `person` and `chance` describe the arrivals."""
     columns = {str(name): Column(str(name), table[name].to_numpy(float)) for name in table}
     choices, observed = columns.pop("arm").values.astype(int), columns.pop("cost")
@@ -31,7 +31,7 @@ def stated(table: pd.DataFrame, model: type[Costs]) -> Stated:
     history = History(choices, observed.values, [*columns.values()], features, observed, 0, {}, group, propensity)
     names = [str(k) for k in range(choices.max() + 1)]
     costs, noise = fitted(model, x, history, names)
-    return Stated(sdot.Problem(np.bincount(choices) / len(x), sdot.Table(x), costs, noise, names=names), history)
+    return ProblemSpec(sdot.Problem(np.bincount(choices) / len(x), sdot.Table(x), costs, noise, names=names), history)
 
 
 def _alike(cost: Callable[[Array], Array], levels: tuple[float, ...] = (0, 0)) -> ByAlternative:
@@ -99,7 +99,7 @@ class Kind:
         columns = {name: values[person] for name, values in columns.items()}
         return pd.DataFrame(columns | {"cost": self.observe(rng, columns["cost"])})
 
-    def draw(self, rng: Generator) -> Stated:
+    def draw(self, rng: Generator) -> ProblemSpec:
         return stated(self.table(rng), self.model)
 
     def truth(self, rng: Generator, count: int) -> Truth:
@@ -128,7 +128,7 @@ class Shuffled:
     name: str = "randhie, its choices shuffled"
     rows: int = 5000
 
-    def draw(self, rng: Generator) -> Stated:
+    def draw(self, rng: Generator) -> ProblemSpec:
         table = _doctor_visits().sample(self.rows, random_state=rng).sort_index()
         return stated(table.assign(arm=rng.permutation(table.arm)), sdot.Poisson)
 
