@@ -72,7 +72,7 @@ def test_text_and_flags_become_indicators(stated):
 
 def test_codes_can_be_categories_and_na_can_be_north_america(stated):
     contexts, costs = TABLE + 'categories = ["zone"]', LINEAR + "[[1, 0, 0, 0], [0, 1, 0, 0]]"
-    found = stated(contexts, costs, rows="zone,market\n10,EU\n2,NA\n2.0,EU\n7,NA")
+    found = stated(contexts, costs, rows="zone,market\n10,EU\n2,NA\n 2 ,EU\n7,NA")
     np.testing.assert_array_equal(found.problem.contexts.rows, [[0, 0, 1, 0], [1, 0, 0, 1], [1, 0, 0, 0], [0, 1, 0, 1]])
 
 

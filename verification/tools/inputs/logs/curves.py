@@ -16,6 +16,7 @@ from verification.core.names import about, counted, in_quotes, normal
 from verification.tools.inputs.logs.forms import Form, Selection, form_of
 from verification.tools.inputs.logs.names import STEPS, find_all, words
 from verification.tools.inputs.logs.records import NEGATIVE, divergences, first_row, records_of, without_repeats
+from verification.tools.inputs.tables.labels import spelling
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LARGEST, LIMITS, MissingDataError, PathOrBytes, within_limit
 
@@ -100,6 +101,15 @@ def _forms(paths: list[Path], selection: Selection, notes: list[str]) -> dict[Pa
             )
     if not forms:
         raise ValueError(passed[0])
+    for column, value in selection.where.items():  # a file with only 1.10 is no match for 1.1, if another has 1.1
+        written = {path: spelling(form.sheet.columns[form.sheet.find(column)][0]) for path, form in forms.items()}
+        if len(spellings := sorted(set(written.values()))) > 1:
+            if str(value) not in spellings:
+                raise ValueError(f"{column!r} has no {str(value)!r}: choose one of {in_quotes(spellings)}")
+            passed += [
+                f"{_name(path)}: its {column!r} is {text!r}" for path, text in written.items() if text != str(value)
+            ]
+            forms = {path: form for path, form in forms.items() if written[path] == str(value)}
     if passed:
         notes.append(f"Left out {counted(len(passed), 'file')} with no curve. The first is {passed[0]}.")
     return forms

@@ -15,6 +15,7 @@ from verification.tools.inputs.logs import names
 from verification.tools.inputs.tables.cells import ColumnText
 from verification.tools.inputs.tables.columns import holds_numbers
 from verification.tools.inputs.tables.decimals import is_number
+from verification.tools.inputs.tables.labels import spelling
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import MissingDataError
 
@@ -42,13 +43,16 @@ class Form:
 
 
 def rows_where(sheet: Sheet, column: int, value: object) -> Sheet:
-    """The rows that have this text, or this number, in the column."""
+    """The rows that have this text in the column, or else the only text or number there that looks like it."""
 
     def meaning(text: str) -> object:
         return float(text) if re.fullmatch(r"\s*-?\d{0,15}\.?\d{1,15}([eE][+-]?\d+)?\s*", text) else normal(text)
 
-    wanted = meaning(str(value))
-    matching = {cell for cell in set(sheet.columns[column]) if meaning(cell) == wanted}
+    wanted = spelling(str(value))
+    alike = {cell for cell in set(sheet.columns[column]) if meaning(cell) == meaning(wanted)}
+    matching = {cell for cell in alike if spelling(cell) == wanted} or alike
+    if len(spellings := sorted(set(map(spelling, matching)))) > 1:
+        raise ValueError(f"{sheet.header[column]!r} has no {wanted!r}: choose one of {in_quotes(spellings)}")
     keep = [cell in matching for cell in sheet.columns[column]]
     columns = [ColumnText.of(list(compress(cells, keep))) for cells in sheet.columns]
     return replace(sheet, lines=list(compress(sheet.lines, keep)), columns=columns)

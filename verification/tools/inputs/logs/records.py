@@ -12,6 +12,7 @@ from verification.core.names import counted, in_quotes, normal
 from verification.tools.inputs.logs.forms import Form, rows_where
 from verification.tools.inputs.logs.names import is_bookkeeping
 from verification.tools.inputs.tables.columns import coded
+from verification.tools.inputs.tables.labels import identity
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LARGEST
 
@@ -22,7 +23,7 @@ def _runs(sheet: Sheet, form: Form, columns: list[int], file: str) -> NDArray[np
     """The name of the run, for each row or for each column."""
     if form.run is not None:
         codes, written = coded(sheet.columns[form.run])
-        run = np.array([normal(name) for name in written], object)[codes]
+        run = np.array([identity(name, match_case=True) for name in written], object)[codes]
         if (run == "").any():
             line = sheet.lines[(run == "").argmax()]
             raise ValueError(f"row {line}, column {sheet.header[form.run]!r}: the run has no name")

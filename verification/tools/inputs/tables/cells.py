@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, chain, islice
-from typing import Any
+from typing import Any, Literal
 
 from verification.tools.inputs.tables.text import within_limit
 
@@ -18,6 +18,9 @@ Batch = tuple[Sequence[int], Mapping[Any, Sequence[str]]]  #: line numbers, and 
 
 class ColumnText(Sequence[str]):
     """One column's text, joined into blocks: a Python string for each cell would take eight times the memory."""
+
+    #: Set if the source, a DataFrame, says that the cells are names. Only an empty cell is then a gap.
+    dtype: Literal["text", "category"] | None = None
 
     def __init__(self, blocks: list[str], starts: Sequence[int]) -> None:
         self.blocks, self.starts = blocks, starts  # `starts` has each block's first row, then the number of rows

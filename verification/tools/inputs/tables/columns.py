@@ -1,7 +1,6 @@
 """A table's columns as numbers or as text, and the features that they become."""
 
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -10,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from sdot.arguments import Array
-from verification.core.names import first_few, normal, unknown
+from verification.core.names import first_few, unknown
+from verification.tools.inputs.tables import labels
 from verification.tools.inputs.tables.amounts import undressed
 from verification.tools.inputs.tables.cells import ColumnText
 from verification.tools.inputs.tables.decimals import MISSING, NOT_FINITE, is_number
+from verification.tools.inputs.tables.labels import TRUTHS
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LIMITS, within_limit
 
-TRUTHS = {"false": 0, "no": 0, "n": 0, "f": 0, "0": 0, "true": 1, "yes": 1, "y": 1, "t": 1, "1": 1}
-FLAG = ("false", "true")
-GAPS_IN_TEXT = MISSING - {"none", "missing"}  #: which may well be answers
+FLAG = ("false", "true")  #: the levels of a column of truth values
 
 
 @dataclass(frozen=True)
@@ -27,32 +26,40 @@ class Column:
     name: str
     values: Array  #: numbers, or each row's place in `levels`. NaN is a gap
     levels: tuple[str, ...] = ()  #: the different values of a column of text, in order
+    notes: Sequence[str] = ()  #: how spellings were read that leave a doubt, in sentences for the user
 
     def find(self, label: str) -> int:
-        """The place of a level, however it is spelt."""
-        keys = [level_key(level) for level in self.levels]
-        if level_key(label) not in keys:
-            raise unknown(f"value of the column {self.name!r},", label, self.levels)
-        return keys.index(level_key(label))
+        """The place of the level with this name, or else of the only one that looks like it."""
+        for key in (labels.spelling, labels.likeness):
+            if len(places := [i for i, level in enumerate(self.levels) if key(level) == key(label)]) == 1:
+                return places[0]
+        raise unknown(f"value of the column {self.name!r},", label, self.levels)
 
     def only(self, rows: np.ndarray) -> "Column":
         """These rows, which have no gap, and the levels that occur in them."""
         if not self.levels or self.levels == FLAG:
             return replace(self, values=self.values[rows])
         codes, present = pd.factorize(self.values[rows], sort=True)
-        return Column(self.name, codes.astype(float), tuple(self.levels[int(i)] for i in present))
+        return replace(self, values=codes.astype(float), levels=tuple(self.levels[int(i)] for i in present))
+
+
+def _dtype(cells: Sequence[str]) -> str | None:
+    return cells.dtype if isinstance(cells, ColumnText) else None
 
 
 def filled(cells: Sequence[str]) -> list[str]:
     """About 500 of the cells that hold something, from all over the column."""
+    gaps = {""} if _dtype(cells) else MISSING
     for step in (len(cells) // 500 + 1, 1):
-        if sample := [cell.strip() for cell in islice(cells, 0, None, step) if cell.strip().lower() not in MISSING]:
+        if sample := [cell.strip() for cell in islice(cells, 0, None, step) if cell.strip().lower() not in gaps]:
             return sample[:: len(sample) // 500 + 1]
     return []
 
 
 def holds_numbers(cells: Sequence[str]) -> bool:
     """Whether most cells do. The others are then slips, and not categories."""
+    if _dtype(cells):
+        return False
     if not (sample := filled(cells)):
         return any(cell.strip().lower() == "nan" for cell in cells)
     sample = [undressed(cell)[0] for cell in sample[:: len(sample) // 50 + 1]]
@@ -64,14 +71,6 @@ def holds_truths(cells: Sequence[str]) -> bool:
     sample = filled(cells)
     truths = [cell for cell in sample if cell.lower() in TRUTHS]
     return 2 * len(truths) >= len(sample) and not all(map(is_number, truths))
-
-
-def level_key(label: str) -> tuple[float, str]:
-    """Labels with the same key are the same level. Numbers come first, in their own order."""
-    plain = label.strip().replace("−", "-")
-    if re.fullmatch(r"-?\d{1,15}(\.\d*)?", plain):
-        return float(plain), ""
-    return np.inf, normal(label) or label
 
 
 def too_many_texts(name: str, count: int, example: str) -> ValueError:
@@ -88,27 +87,50 @@ def coded(cells: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     return codes, list(places)
 
 
-def text_column(name: str, cells: Sequence[str], as_flag: bool = True) -> Column:
-    """Spellings that differ only in case or spacing are one level, under the commonest of them."""
+def text_column(name: str, cells: Sequence[str], as_flag: bool = True, known: Collection[str] = ()) -> Column:
+    """Spellings that differ only in case or spacing are one level, under the commonest of them.
+
+    Case does count in a categorical, in a list of names, and where nothing else differs. The names that are `known`
+    beforehand are never gaps, and case counts if it tells two of them apart.
+    """
     codes, found = coded(cells)
     if len(found) > 2 * LIMITS["dimensions"]:
         raise too_many_texts(name, len(found), found[0])
-    spellings = [" ".join(cell.split()) for cell in found]
-    gaps = GAPS_IN_TEXT
-    if any(re.fullmatch("[A-Z]{2}", label) and label != "NA" for label in spellings):
-        gaps = gaps - {"na"}  # among codes such as EU it is North America
-    given = [i for i in np.argsort(np.bincount(codes), kind="stable") if spellings[i].lower() not in gaps]
+    spellings = list(map(labels.spelling, found))
+    is_list = not as_flag and len(set(spellings)) == len(cells)  # as in a table of sites
+    gaps = {""} if _dtype(cells) or is_list else labels.gap_words(spellings) - set(known)
+    given = [i for i in np.argsort(np.bincount(codes), kind="stable") if spellings[i] not in gaps]
+    written = {spellings[i] for i in given}
     places = np.full(len(spellings), np.nan)
-    if as_flag and given and all(spellings[i].lower() in TRUTHS for i in given):
-        truths = {spellings[i].lower(): TRUTHS[spellings[i].lower()] for i in given}
-        if len(set(truths.values())) == 2 or not truths.keys() & set("nfyt01"):
-            places[given] = [truths[spellings[i].lower()] for i in given]
-            return Column(name, places[codes], FLAG)
-    keys = [level_key(spellings[i]) for i in given]
-    labels = {key: spellings[i] for key, i in zip(keys, given, strict=True)}
-    order = {key: place for place, key in enumerate(sorted(labels))}
-    places[given] = [order[key] for key in keys]
-    return Column(name, places[codes], tuple(labels[key] for key in order))
+    levels: tuple[str, ...] = FLAG
+    if as_flag and labels.are_truths(written):
+        places[given] = [TRUTHS[spellings[i].lower()] for i in given]
+    else:
+        match_case = (
+            _dtype(cells) == "category"
+            or len(set(map(str.lower, written))) == 1
+            or is_list
+            or len(set(map(str.lower, known))) < len(set(known))
+        )
+        keys = [labels.identity(found[i], match_case) for i in given]
+        commonest = {key: spellings[i] for key, i in zip(keys, given, strict=True)}
+        levels = tuple(sorted(commonest.values(), key=lambda label: (labels.likeness(label), label)))
+        places[given] = [levels.index(commonest[key]) for key in keys]
+    notes = [] if _dtype(cells) else labels.gap_notes(name, set(spellings) - set(known), gaps)
+    level_of = {spellings[i].lower() if levels is FLAG else spellings[i]: places[i] for i in given}
+    return Column(name, places[codes], levels, notes + labels.spelling_notes(name, level_of))
+
+
+def id_column(name: str, cells: Sequence[str]) -> Column:
+    """A number for each different id. A row without one gets a negative number of its own."""
+    codes, ids = pd.factorize(np.array([cell.strip() for cell in cells], object))
+    gaps, notes = {""}, []
+    if not _dtype(cells) and (words := {label for label in ids if label.lower() in MISSING}):
+        gaps = labels.gap_words(ids) | (words - {"NA"})  # among ids, None is a gap too
+        notes = labels.gap_notes(name, words, gaps)
+    is_gap = pd.Index(ids).isin(gaps)[codes]
+    codes[~is_gap] = pd.factorize(codes[~is_gap])[0]
+    return Column(name, np.where(is_gap, -1.0 - np.arange(len(codes)), codes), notes=notes)
 
 
 def read_columns(
@@ -118,10 +140,12 @@ def read_columns(
     textual: Collection[str],
     gaps: bool = False,
     costs: Collection[str] = (),
+    known: Mapping[str, Collection[str]] | None = None,
 ) -> tuple[np.ndarray, dict[str, Column]]:
     """The line numbers, and the columns. Those in neither `numeric` nor `textual` are judged by their cells.
 
     Without `gaps`, an empty cell is an error. The numeric columns that are `costs` may also say true and false.
+    `known` has, for any column, the names that the user expects in it.
     """
     names = list(dict.fromkeys(names))
     cells = dict(zip(names, sheet.cells([sheet.find(name) for name in names]), strict=True))
@@ -129,11 +153,13 @@ def read_columns(
         if holds_truths(cells[name]):  # an outcome such as "readmitted"
             cells[name] = ColumnText.of([str(TRUTHS.get(cell.strip().lower(), cell)) for cell in cells[name]])
     numeric = [name for name in names if name in numeric or (name not in textual and holds_numbers(cells[name]))]
-    columns = {name: text_column(name, cells[name], name not in textual) for name in names if name not in numeric}
+    texts = [name for name in names if name not in numeric]
+    columns = {name: text_column(name, cells[name], name not in textual, (known or {}).get(name, ())) for name in texts}
     for name, column in columns.items():
         if not gaps and (empty := np.isnan(column.values)).any():
-            line = sheet.lines[empty.argmax()]
-            raise ValueError(f"row {line}, column {name!r} is empty: fill it in or remove the row")
+            line, word = sheet.lines[empty.argmax()], cells[name][int(empty.argmax())].strip()
+            what = f"has {word!r}, which stands for a gap" if word else "is empty"
+            raise ValueError(f"row {line}, column {name!r} {what}: fill it in or remove the row")
     values = sheet.numbers([cells[name] for name in numeric], numeric, missing=gaps)
     columns |= {name: Column(name, values[:, i]) for i, name in enumerate(numeric)}
     return np.array(sheet.lines), columns

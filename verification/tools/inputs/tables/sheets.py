@@ -3,9 +3,11 @@
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,8 @@ from verification.tools.inputs.tables.delimited import (
 from verification.tools.inputs.tables.layout import Layout
 from verification.tools.inputs.tables.parquet import read_parquet
 from verification.tools.inputs.tables.text import LARGEST, MissingDataError, PathOrBytes, blocks, opened, within_limit
+
+_IN_MEMORY: dict[Path, "Sheet"] = {}  #: see `Sheet.standing_for`
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,8 @@ class Sheet:
         `names` are columns that help to find the header under a title. With `growing`, the file may be one that is
         still being written, or whose writer died.
         """
+        if isinstance(path, Path) and path in _IN_MEMORY:
+            return _IN_MEMORY[path]
         with opened(path) as file:
             start = file.peek()
             if not re.match(b"PAR1[\x15\0]|PK\3\4|\xd0\xcf\x11\xe0", start):  # a header may start with PAR1 too
@@ -59,6 +65,15 @@ class Sheet:
             if start.startswith(b"PK"):
                 return _from_layout(Layout(formats.excel_rows(file, names), names))
         raise ValueError("not a text file, but an old or encrypted Office file: save it as xlsx or CSV")
+
+    @contextmanager
+    def standing_for(self, path: Path) -> Iterator[None]:
+        """Within this block, reading `path` gives this table. A problem file can thus name one that is in memory."""
+        _IN_MEMORY[path] = self
+        try:
+            yield
+        finally:
+            del _IN_MEMORY[path]
 
     @cached_property
     def names(self) -> list[str]:
