@@ -78,8 +78,9 @@ def test_a_search_finds_a_false_inequality_on_matrices_and_on_recorded_runs():
 
 TRUE, FALSE = holds(x, "≤", 2 * x), holds(t, "≤", 2 * t)
 SEARCH = searched("i ≤ i + 1", lambda i: Inequality(i, i + 1), i=st.integers(1, 999))
-SLIP = slip(t, "≤", 2 * t, at={t: -1}, flaw="t may be negative.", repair="Take t > 0.")
-NO_SLIP = slip(t, "≤", 2 * t, at={t: 1}, flaw="", repair="None.")
+SLIP = slip(t, "≤", 2 * t, at={t: -1}, flaw="t may be negative.", repair="Take t > 0.", repaired=TRUE)
+NO_SLIP = slip(t, "≤", 2 * t, at={t: 1}, flaw="", repair="None.", repaired=TRUE)
+ONLY_READ = slip(t, "≤", 2 * t, at={t: -1}, flaw="t may be negative.", repair="Take t > 0.")
 
 
 @pytest.mark.parametrize(
@@ -92,6 +93,7 @@ NO_SLIP = slip(t, "≤", 2 * t, at={t: 1}, flaw="", repair="None.")
         ([TRUE, read("")], "read", None, True),
         ([TRUE, FALSE], "proved", False, False),
         ([SLIP, TRUE], "proved", False, True),
+        ([ONLY_READ, TRUE], "read", False, True),
         ([SLIP, FALSE], "proved", False, False),
         ([NO_SLIP, TRUE], "proved", None, False),
     ],

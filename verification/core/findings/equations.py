@@ -9,20 +9,24 @@ from pydantic import BaseModel, model_serializer
 
 Status = Literal["definition", "proved", "tested", "cited", "read"]
 STATUSES: tuple[Status, ...] = get_args(Status)  #: the strongest first
+SlipKind = Literal["repair", "misprint"]
 
 
 class CheckedLine(BaseModel, frozen=True):
     status: Status
     by: str  #: the tool, or the theorem that is cited
     says: str
+    typeset: list[str] = []  #: `says` in rows, with LaTeX between dollar signs
     holds: bool | None = None
     detail: str = ""
 
 
 class CheckedSlip(BaseModel, frozen=True):
+    kind: SlipKind | None = None  #: runs before version 0.4.0 have neither this nor `repaired`
     flaw: str
     repair: str
     counterexample: CheckedLine
+    repaired: CheckedLine | None = None  #: the line of the equation whose conclusion is the repair
 
 
 class Equation(BaseModel, frozen=True):
@@ -89,6 +93,16 @@ def proved_whole(found: Mapping[str, Proof], rests_on: Mapping[str, Sequence[str
         return claim in found and claim in rests_on and found[claim].is_proved and all(map(is_whole, rests_on[claim]))
 
     return [claim for claim in found if is_whole(claim)]
+
+
+def distinct_slips(equations: Sequence[Equation], kind: SlipKind) -> list[tuple[CheckedSlip, list[Equation]]]:
+    """Each slip of a kind, with the equations that make it. One that a later proof repeats stands once."""
+    found: dict[str, tuple[CheckedSlip, list[Equation]]] = {}
+    for equation in equations:
+        for slip in equation.slips:
+            if slip.kind == kind:
+                found.setdefault(slip.flaw, (slip, []))[1].append(equation)
+    return list(found.values())
 
 
 def numbered(equations: Sequence[Equation]) -> str:

@@ -1,6 +1,6 @@
 """What a claim or a study returns, and what `results.json` stores.
 
-Only `statement` and `correction` hold markup: LaTeX between dollar signs. Every other string is plain text.
+Only `statement`, `correction` and `typeset` hold markup: LaTeX between dollar signs. Every other string is plain text.
 """
 
 import math
@@ -183,6 +183,7 @@ class Results(Frozen):
     mutants: list[Numbers] = []  #: each has `id` and `refutes`
     experiments: Numbers = {}
     steps: list[Equation] = []
+    proofs: dict[str, Numbers] = {}  #: by the id of a result: whether it is `joined`, and `from` what it is derived
     everyday: Numbers = {}  #: the counts in that study's headline
 
     @property

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from verification.core.findings.equations import STATUSES, CheckedLine, CheckedSlip, Equation
 from verification.core.suite.entries import Run, docstring
 from verification.paper import steps as package
-from verification.paper.steps.lines import Line, Lines, Misprint, Slip
+from verification.paper.steps.lines import Lines, Misprint, Slip, lines_of
 
 Derivation = Callable[[], Lines]
 
@@ -52,17 +52,9 @@ def _holds(lines: list[CheckedLine], slips: list[CheckedSlip]) -> bool | None:
 
 
 def check_step(step: Step, run: Run) -> Equation:
-    def check(line: Line) -> CheckedLine:
-        holds, detail = line.decide(run)
-        return CheckedLine(status=line.status, by=line.by, says=line.says, holds=holds, detail=detail)
-
     items = list(step.derive())
-    lines = [check(item) for item in items if isinstance(item, Line)]
-    slips = [
-        CheckedSlip(flaw=item.flaw, repair=item.repair, counterexample=check(item.counterexample))
-        for item in items
-        if isinstance(item, Slip)
-    ]
+    lines = [line.checked(run) for line in lines_of(items)]
+    slips = [item.checked(run) for item in items if isinstance(item, Slip)]
     return Equation(
         equation=step.equation,
         claim=step.claims[0],

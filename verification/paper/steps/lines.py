@@ -2,44 +2,62 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 
 from verification.core.findings import Check
-from verification.core.findings.equations import Status
+from verification.core.findings.equations import CheckedLine, CheckedSlip, SlipKind, Status
 from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import Run
 from verification.paper.claims.cases import Family
 from verification.paper.claims.search import Inequality, for_all
 from verification.paper.steps import calculus, solver
+from verification.paper.steps.notation import definitions_in, spelled_out
 from verification.paper.steps.solver import Answer
+from verification.paper.steps.typeset import latex, text
 
 SIGNS = {"≤": sp.Le, "<": sp.Lt, "≥": sp.Ge, ">": sp.Gt, "=": sp.Eq}
-SPELLING = {"**": "^", "*": "·", "-": "−", "sqrt": "√", "Min": "min", "Max": "max", "&": "and", ") | (": ") or ("}
 CASES = (18, 150)  #: for a tested line, in the quick and the full profile
 
 
 @dataclass(frozen=True)
 class Line:
+    """One statement of a step, and the way to decide it."""
+
     status: Status
     by: str  #: the tool, or the source
     says: str
     decide: Callable[[Run], Answer] = lambda run: (True, "")
+    typeset: Sequence[str] = ()  #: `says` in rows, with LaTeX between dollar signs: the conclusion, then each condition
+
+    def checked(self, run: Run) -> CheckedLine:
+        holds, detail = self.decide(run)
+        rows = list(self.typeset)
+        return CheckedLine(status=self.status, by=self.by, says=self.says, typeset=rows, holds=holds, detail=detail)
 
 
 @dataclass(frozen=True)
 class Slip:
-    """A line that fails as printed. The other lines of its step are the repaired ones."""
+    """A line that does not follow as printed, with a counterexample and the line that replaces it."""
 
+    kind: SlipKind
     flaw: str
     repair: str
     counterexample: Line
+    repaired: Line  #: its conclusion is the repair
+
+    def checked(self, run: Run) -> CheckedSlip:
+        counterexample, repaired = self.counterexample.checked(run), self.repaired.checked(run)
+        return CheckedSlip(
+            kind=self.kind, flaw=self.flaw, repair=self.repair, counterexample=counterexample, repaired=repaired
+        )
 
 
 @dataclass(frozen=True)
 class Misprint:
-    """A wrong symbol, where only one reading is possible."""
+    """A wrong symbol that can be read only one way, and so needs no counterexample."""
 
     text: str
 
@@ -47,56 +65,54 @@ class Misprint:
 Lines = Iterator[Line | Slip | Misprint]
 
 
-class _Printer(sp.StrPrinter):
-    def _print_Piecewise(self, term: sp.Piecewise) -> str:
-        return f"1{{{self._print(term.args[0].cond)}}}"
-
-    def _print_Abs(self, term: sp.Abs) -> str:
-        return f"|{self._print(term.args[0])}|"
-
-    def _print_Limit(self, term: sp.Limit) -> str:
-        return "the limit of {} as {} → {}".format(*map(self._print, term.args[:3]))
-
-    def _print_Infinity(self, term: sp.Expr) -> str:
-        return "∞"
-
-    def _print_Relational(self, term: sp.Rel) -> str:
-        sign = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}.get(term.rel_op, term.rel_op)
-        return f"{self._print(term.lhs)} {sign} {self._print(term.rhs)}"
+def lines_of(items: Sequence[Line | Slip | Misprint]) -> list[Line]:
+    """The lines of a step, with each slip's repair in its place."""
+    return [item.repaired if isinstance(item, Slip) else item for item in items if not isinstance(item, Misprint)]
 
 
-def _text(term: Any) -> str:
-    text = term if isinstance(term, str) else _Printer().doprint(term)
-    for code, sign in SPELLING.items():
-        text = text.replace(code, sign)
-    return text
-
-
-def _sentence(chain: Sequence[Any], given: Sequence[Any] = ()) -> str:
-    if chain[1] == "=" and chain[0] == chain[-1]:  # SymPy has already brought them to one form
-        return f"Both sides come to {_text(chain[0])}"
-    conditions = f", given {'; '.join(map(_text, given))}" if given else ""
-    return " ".join(map(_text, chain)) + conditions
+def stated(
+    by: str, chain: Sequence[Any], given: Sequence[Any], decide: Callable[[Run], Answer], ending: str = ""
+) -> Line:
+    """A line for a solver, worded from its formulas. `chain` is one relation, or terms with signs between them."""
+    says, conclusion = " ".join(map(text, chain)), f"${' '.join(map(latex, chain))}$"
+    if len(chain) == 3 and chain[1] == "=" and chain[0] == chain[2]:  # SymPy has already brought them to one form
+        says, conclusion = f"Both sides come to {text(chain[0])}", f"Both sides come to ${latex(chain[0])}$"
+    says += f", given {'; '.join(map(text, given))}" if given else ""
+    rows = [conclusion + ending, *(f"given ${latex(hypothesis)}$" for hypothesis in given)]
+    for name, value in definitions_in([*chain, *given]).items():
+        says += f", where {text(name)} = {text(value)}"
+        rows.append(f"where ${latex(name)} = {latex(value)}$")
+    return Line("proved", by, says + ending, decide, rows)
 
 
 def _links(chain: Sequence[Any]) -> list[Any]:
-    return [SIGNS[chain[i]](chain[i - 1], chain[i + 1], evaluate=False) for i in range(1, len(chain), 2)]
+    terms = _spelled_out(chain[::2])
+    return [SIGNS[sign](*pair, evaluate=False) for sign, pair in zip(chain[1::2], pairwise(terms), strict=True)]
+
+
+def _spelled_out(terms: Sequence[Any]) -> list[Any]:
+    return [spelled_out(term) for term in terms]
 
 
 def holds(*chain: Any, given: Sequence[Any] = ()) -> Line:
     """A chain such as `a, "≤", b, "=", c`, each link of which z3 must prove for all values that meet `given`."""
-    return Line("proved", "z3", _sentence(chain, given), lambda run: solver.all_follow(_links(chain), given))
+    return stated("z3", chain, given, lambda run: solver.all_follow(_links(chain), _spelled_out(given)))
+
+
+def derived(conclusion: Any, given: Sequence[Any], decide: Callable[[Run], Answer]) -> Line:
+    """A step of a joined proof, which the kernel decides."""
+    return stated("z3", [conclusion], given, decide)
 
 
 def identity(left: Any, right: Any) -> Line:
     """SymPy works out the integrals, derivatives and limits, and must simplify the difference to 0."""
-    return Line("proved", "SymPy", _sentence([left, "=", right]), lambda run: calculus.are_equal(left, right))
+    return stated("SymPy", [left, "=", right], [], lambda run: calculus.are_equal(*_spelled_out([left, right])))
 
 
 def for_large_n(small: Any, large: Any) -> Line:
     """small < large from some n on, because `large` is then positive and their ratio has a limit below 1."""
-    says = _sentence([small, "<", large]) + ", for large n"
-    return Line("proved", "SymPy", says, lambda run: calculus.is_eventually_less(small, large))
+    sides = _spelled_out([small, large])
+    return stated("SymPy", [small, "<", large], [], lambda run: calculus.is_eventually_less(*sides), ", for large n")
 
 
 def searched(
@@ -112,7 +128,7 @@ def searched(
         check = next(item for item in items if isinstance(item, Check))
         return {Verdict.CONFIRMED: True, Verdict.REFUTED: False}.get(check.verdict), check.summary
 
-    return Line("tested", "Hypothesis", says, decide)
+    return Line("tested", "Hypothesis", says, lambda run: run.once(("line", says), lambda: decide(run)))
 
 
 def cited(source: str, says: str) -> Line:
@@ -121,11 +137,30 @@ def cited(source: str, says: str) -> Line:
 
 
 def read(says: str) -> Line:
+    """A part of the argument that no tool checks."""
     return Line("read", "model-read", says)
 
 
-def slip(*chain: Any, given: Sequence[Any] = (), at: dict[Any, Any], flaw: str, repair: str) -> Slip:
-    """The values `at` must meet `given` and break the chain, whatever the symbols that are left may be."""
-    values = ", ".join(f"{symbol} = {_text(value)}" for symbol, value in at.items())
-    says = f"{_sentence(chain, given)}: false" + (f" at {values}" if at else "")
-    return Slip(flaw, repair, Line("proved", "z3", says, lambda run: solver.fails_at(_links(chain), given, at)))
+def slip(
+    *chain: Any,
+    given: Sequence[Any] = (),
+    at: dict[Any, Any],
+    flaw: str,
+    repair: str,
+    kind: SlipKind = "repair",
+    repaired: Line | None = None,
+) -> Slip:
+    """The values `at` must meet `given` and break the chain, whatever the symbols that are left may be.
+
+    It is a misprint if the paper itself shows the right form of the step: in the lines around it, or where it makes
+    the step again. Otherwise it needs a repair. Without a line `repaired`, the repair counts as only read.
+    """
+    line = stated("z3", chain, given, lambda run: solver.fails_at(_links(chain), _spelled_out(given), at))
+    plain = ", ".join(f"{text(symbol)} = {text(value)}" for symbol, value in at.items())
+    typeset = ", ".join(f"${latex(symbol)} = {latex(value)}$" for symbol, value in at.items())
+    counterexample = replace(
+        line,
+        says=f"{line.says}: false" + (f" at {plain}" if at else ""),
+        typeset=[*line.typeset, f"is false at {typeset}" if at else "is false for all values"],
+    )
+    return Slip(kind, flaw, repair, counterexample, repaired or read("This repair is only read: no tool checks it"))

@@ -4,9 +4,12 @@ A norm, an integral, a probability or an expectation is a real unknown. Section 
 κ₄κ₉ wherever κ₄ multiplies Δ, so the steps carry κ₉, which is 1 for linear costs.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
-from sympy import Max, Piecewise, Rational, log, sqrt, symbols
+from sympy import Basic, Dummy, Max, Piecewise, Rational, log, sqrt, symbols, sympify
+
+_DEFINITIONS: dict[Any, Any] = {}
 
 
 def real(names: str) -> Any:
@@ -23,6 +26,26 @@ def nonnegative(names: str) -> Any:
 
 def indicator(condition: Any) -> Any:
     return Piecewise((1, condition), (0, True))
+
+
+def named(name: str, value: Any) -> Any:
+    """A constant that is printed by its name, and stands for `value` when a line is decided."""
+    symbol = Dummy(name, real=True)
+    _DEFINITIONS[symbol] = sympify(value)
+    return symbol
+
+
+def definitions_in(terms: Sequence[Any]) -> dict[Any, Any]:
+    """The value of each named constant in the terms, and of those in the values."""
+    used = set().union(*(term.free_symbols for term in terms if isinstance(term, Basic)))
+    found = {symbol: value for symbol, value in _DEFINITIONS.items() if symbol in used}
+    return found | definitions_in(list(found.values())) if found else {}
+
+
+def spelled_out(term: Any) -> Any:
+    """With every named constant replaced by its value."""
+    term = sympify(term)
+    return spelled_out(term.xreplace(_DEFINITIONS)) if definitions_in([term]) else term
 
 
 HALF = Rational(1, 2)

@@ -1,7 +1,15 @@
 """The study `steps`: check every step of the ledger, and say what was found."""
 
 from verification.core.findings import Check, Headline, Listing
-from verification.core.findings.equations import Equation, Proof, numbered, proofs, proved_whole
+from verification.core.findings.equations import (
+    Equation,
+    Proof,
+    SlipKind,
+    distinct_slips,
+    numbered,
+    proofs,
+    proved_whole,
+)
 from verification.core.names import in_words, result_name
 from verification.core.stats.verdict import Verdict, decided
 from verification.core.suite.entries import REGISTRY, Items, Run, study
@@ -31,18 +39,9 @@ def _constants() -> Check:
     return Check(name=name, verdict=decided(not wrong), summary=summary, numbers=found)
 
 
-def _slips(equations: list[Equation]) -> Listing:
-    """A slip that a later proof repeats stands once."""
-    found: dict[tuple[str, str], list[Equation]] = {}
-    for equation in equations:
-        for slip in equation.slips:
-            found.setdefault((slip.flaw, slip.repair), []).append(equation)
-    return Listing(
-        title="Lines that fail as printed",
-        columns=["Equation", "What fails", "Repair"],
-        rows=[[numbered(where), flaw, repair] for (flaw, repair), where in found.items()],
-        note="The line may be an unnumbered one beside the equation. The ledger has the counterexample to each.",
-    )
+def _slips(equations: list[Equation], kind: SlipKind, title: str, note: str) -> Listing:
+    rows = [[numbered(where), slip.flaw, slip.repair] for slip, where in distinct_slips(equations, kind)]
+    return Listing(title=title, columns=["Equation", "As printed", "Correction"], rows=rows, note=note)
 
 
 def _headline(equations: list[Equation]) -> Headline:
@@ -71,4 +70,6 @@ def equation_by_equation(run: Run) -> Items:
     yield {"steps": equations}
     yield from (_check(claim, proof) for claim, proof in proofs(equations).items())
     yield _constants()
-    yield _slips(equations)
+    note = "The line may be an unnumbered one beside the equation. The ledger has the counterexample to each."
+    yield _slips(equations, "repair", "Lines that need a repair", note)
+    yield _slips(equations, "misprint", "Misprints", "For each of these, the paper itself shows the right form.")
