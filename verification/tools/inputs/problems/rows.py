@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from verification.core.names import first_few, normal
-from verification.tools.inputs.tables.columns import Column, read_columns, too_many_texts
-from verification.tools.inputs.tables.decimals import MISSING, is_number
+from verification.tools.inputs.tables.columns import Column, id_column, read_columns, too_many_texts
+from verification.tools.inputs.tables.decimals import is_number
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import within_limit
 
@@ -49,9 +48,7 @@ def open_sheet(folder: Path, path: str, names: Sequence[str]) -> Sheet:
 
 def read_group(sheet: Sheet, name: str) -> Column:
     """A number for each different id. A row without one is a group of its own."""
-    ids = (cell.strip() for cell in sheet.cells([sheet.find(name)])[0])
-    codes = pd.factorize(np.array([None if cell.lower() in MISSING else cell for cell in ids], object))[0]
-    return Column(name, np.where(codes < 0, -1.0 - np.arange(len(codes)), codes))
+    return id_column(name, sheet.cells([sheet.find(name)])[0])
 
 
 def _complete(rows: Rows, choice: str | None) -> Rows:
@@ -128,8 +125,10 @@ def read_rows(
     if not names + degrees:
         raise ValueError("no column is left to describe the arrivals")
     textual = choice + _among(names, categories)
-    lines, read = read_columns(sheet, names + choice + numeric, numeric, textual, gaps=is_fitted, costs=outcomes.costs)
+    known = dict.fromkeys(choice, outcomes.only or ())
+    lines, read = read_columns(sheet, names + choice + numeric, numeric, textual, is_fitted, outcomes.costs, known)
     read |= {name: read_group(sheet, name) for name in group}
-    rows = _complete(Rows(lines, read, names), outcomes.choice)
+    notes = [note for column in read.values() for note in column.notes]
+    rows = _complete(Rows(lines, read, names, notes=notes), outcomes.choice)
     _refuse_slips(rows, weights, is_fitted)
     return _chosen(rows, outcomes.choice, outcomes.only) if outcomes.choice and outcomes.only else rows

@@ -134,6 +134,7 @@ def starter(
         group = group or _repeating(sheet, columns.ids, complete)
     doubts = suspects([s.column.only(complete) for s in used], read[cost].only(complete), read[choice].values[complete])
     warnings = [warning(suspect, cost) for suspect in doubts]
+    warnings += [note for column in (read[choice], *(s.column for s in used)) for note in column.notes]
     names, coded = [s.column.name for s in used], [s.column.name for s in used if s.is_coded]
     kind = _kind(read[cost].values[complete], maximise)
     lines = [f"# A history of {len(complete):,} rows. Save this, and run `sdot-verify audit` on it."]

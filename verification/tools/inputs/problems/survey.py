@@ -9,6 +9,7 @@ import pandas as pd
 
 from verification.core.names import normal
 from verification.tools.inputs.tables.columns import Column, filled, holds_numbers, text_column
+from verification.tools.inputs.tables.labels import are_codes
 from verification.tools.inputs.tables.sheets import Sheet
 
 MOST_LEVELS, MOST_CODES, MOST_GAPS = 50, 12, 0.3
@@ -98,6 +99,8 @@ def _as_numbers(name: str, cells: Sequence[str], sample: list[str], sheet: Sheet
     is_date = (is_seconds and is_whole) or all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in sample)
     if different > MOST_CODES and (words[-1] in DATE_WORDS or words[0] == "date" or is_date):
         raise UnusableError("dates or times")
+    if different <= MOST_LEVELS and are_codes(cells):  # such as the versions 1.1 and 1.10
+        return _as_text(name, cells, sample, is_coded=True)
     if is_whole and different > 2 and is_named_as_label(name):
         if different > (MOST_CODES if _is_named_as_id(name) else MOST_LEVELS):
             raise IdError("an id or a code")
@@ -134,7 +137,8 @@ def survey(sheet: Sheet, place: int, choice: Column, cost: Column) -> Survey:
     is_usable = ~np.isnan(choice.values) & ~np.isnan(cost.values)
     values = found.column.values[is_usable]
     if (gaps := np.isnan(values).mean()) > MOST_GAPS:
-        raise UnusableError(f"empty in {gaps:.0%} of the rows that have a choice and a cost, which would be lost")
+        reason = f"empty in {gaps:.0%} of the rows that have a choice and a cost, which would be lost"
+        raise UnusableError(". ".join([reason, *(note.removesuffix(".") for note in found.column.notes)]))
     if np.nanmin(values) == np.nanmax(values):
         raise UnusableError("it never varies")
     if _restates(values, choice.values[is_usable]):
