@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdot.arguments import Array
-from sdot.estimators import NEWTON_STEPS, NEWTON_TOLERANCE, REFIT_ALWAYS, REFIT_LAST
+from sdot.estimators import EPSILON, NEWTON_STEPS, NEWTON_TOLERANCE, REFIT_ALWAYS, REFIT_LAST
 from verification.core.engine.compiled import (
     LANES,
     Callback,
@@ -88,8 +88,27 @@ def _dot(fit: GramFit, u: Array, v: Array) -> float:
 
 
 @inlined_fast
+def _rotate_in(fit: GramFit, diagonal: Array, upper: Array, rhs: Array, x: Array, y: float, weight: float) -> None:
+    """Add a weighted row (x, y) to a factorisation UᵀDU, by Gentleman's rotations. It overwrites x."""
+    for i in range(len(fit.matrix)):
+        pivot = diagonal[i] + weight * x[i] * x[i]
+        if pivot > 0:
+            cosine, sine = diagonal[i] / pivot, weight * x[i] / pivot
+            for j in range(i + 1, len(fit.matrix)):
+                x[j], upper[i, j] = x[j] - x[i] * upper[i, j], cosine * upper[i, j] + sine * x[j]
+            y, rhs[i] = y - x[i] * rhs[i], cosine * rhs[i] + sine * y
+            diagonal[i], weight = pivot, weight * cosine
+
+
+@inlined_fast
 def _accumulate(fit: GramFit, x: Array, weight: float, target: float) -> None:
     """gram += weight·xxᵀ and moment += target·x."""
+    if fit.is_factored:
+        row, weight = scratch(fit.matrix), max(weight, EPSILON)
+        for j in range(len(fit.matrix)):
+            row[j] = x[j]
+        _rotate_in(fit, fit.diagonal, fit.matrix, fit.moment, row, target / weight, weight)
+        return
     for j in range(len(fit.matrix)):
         fit.moment[j] += target * x[j]
     for i in range(len(fit.matrix)):
@@ -99,8 +118,24 @@ def _accumulate(fit: GramFit, x: Array, weight: float, target: float) -> None:
 
 
 @inlined_fast
-def _solve(fit: GramFit, penalty: float, b: Array) -> None:
-    """b = (gram + penalty·I)⁻¹ moment, by a factorisation that stays in the fit."""
+def _factorise_by_rotations(fit: GramFit, penalty: float, b: Array) -> None:
+    """As `_factorise`, for a gram matrix that is kept as its factors."""
+    width, row = len(fit.matrix), scratch(fit.matrix)
+    for i in range(width):
+        fit.pivots[i], b[i] = penalty, 0.0
+        for j in range(i):
+            fit.matrix[i, j] = 0.0
+    for i in range(width):
+        for j in range(width):
+            row[j] = fit.matrix[i, j] if j > i else 1.0 * (j == i)
+        _rotate_in(fit, fit.pivots, fit.matrix.T, b, row, fit.moment[i], fit.diagonal[i])
+    for i in range(width):
+        fit.pivots[i], b[i] = 1 / fit.pivots[i], b[i] * fit.pivots[i]
+
+
+@inlined_fast
+def _factorise(fit: GramFit, penalty: float, b: Array) -> None:
+    """Store L·D·Lᵀ = gram + penalty·I in the fit, and set b = L⁻¹ moment."""
     width, row = len(fit.matrix), scratch(fit.matrix)
     for i in range(width):
         pivot, solved = fit.matrix[i, i] + penalty, fit.moment[i]
@@ -112,6 +147,16 @@ def _solve(fit: GramFit, penalty: float, b: Array) -> None:
             pivot -= entry * fit.matrix[i, j]
             solved -= fit.matrix[i, j] * b[j]
         fit.pivots[i], b[i] = 1 / max(pivot, penalty), solved  # only rounding could make a pivot smaller
+
+
+@inlined_fast
+def _solve(fit: GramFit, penalty: float, b: Array) -> None:
+    """b = (gram + penalty·I)⁻¹ moment, by a factorisation that stays in the fit."""
+    if fit.is_factored:
+        _factorise_by_rotations(fit, penalty, b)
+    else:
+        _factorise(fit, penalty, b)
+    width = len(fit.matrix)
     for back in range(width):
         i = width - 1 - back
         solved = b[i] * fit.pivots[i]
@@ -161,7 +206,7 @@ def _likelihood(s: Block, fit: GramFit, x: Array, y: float, b: Array) -> None:
         return
     for _ in range(NEWTON_STEPS):
         for i in range(width):
-            fit.moment[i] = 0.0
+            fit.moment[i] = fit.diagonal[i] = 0.0
             for j in range(width):
                 fit.matrix[i, j] = 0.0
         for m in range(count):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from sdot import ExplorationSets, Problem, RandomExploration
 from sdot.arguments import Array
 from sdot.costs import Costs
-from sdot.estimators import REFIT_LAST
+from sdot.estimators import REFIT_LAST, rho
 from verification.core.engine.compiled import LANES, MAX_WIDTH, VECTOR, aligned_zeros, inlined
 from verification.core.problems.recorded import has_real_costs, visible_dimension
 
@@ -122,6 +122,10 @@ class GramFit:
     matrix: Annotated[Array, "f8", ("width", "width")]
     pivots: Annotated[Array, "f8", ("width",)]  #: the diagonal of D⁻¹
     moment: Annotated[Array, "f8", ("width",)]  #: Σyx, the right-hand side of the normal equations
+    #: If set, the gram matrix is kept as UᵀDU, which is slower but keeps twice the digits. `matrix` then has U above
+    #: its diagonal, `diagonal` has D, and `moment` has (UᵀD)⁻¹Σyx.
+    is_factored: int
+    diagonal: Annotated[Array, "f8", ("width",)]
     count: int  #: glm: the observations so far
     data: Annotated[Array, "f8", ("kept", "observation")]  #: glm: the first observations (x, y), for its refits
 
@@ -218,6 +222,12 @@ def settings(problem: Problem) -> dict[str, Any]:
     }
 
 
+def is_ill_conditioned(problem: Problem) -> bool:
+    """Whether forming the gram matrix, or its inverse, would lose over nine digits: it loses log10(‖x‖²/ρ)."""
+    x = problem.contexts.sample(np.random.default_rng(0), 256)[:, : visible_dimension(problem)]
+    return bool((problem.model.features(x) ** 2).sum(1).max() >= 1e9 * rho(problem.algorithm.rho, 1))
+
+
 def new_state(problem: Problem, g_star: Array, tie: float = 0.0) -> State:
     """Before the first step, with room for `block_size(problem)` replicates."""
     algorithm, lanes, coefficients = problem.algorithm, block_size(problem), _coefficients(problem)
@@ -238,4 +248,6 @@ def new_state(problem: Problem, g_star: Array, tie: float = 0.0) -> State:
     if algorithm.estimator == "rls":
         panels, _, row = state.fits.dtype["matrix"].shape
         state.fits["matrix"] = np.hsplit(np.eye(width, panels * row) / float(algorithm.rho), panels)
+    elif algorithm.estimator != "known":
+        state.fits["is_factored"] = is_ill_conditioned(problem)
     return state
