@@ -93,4 +93,6 @@ def test_stored_results_open_whole(file, tmp_path):
     content, path = (STORED / file).read_bytes(), tmp_path / "results.json"
     path.write_bytes(lzma.decompress(content) if file.endswith(".xz") else content)
     stored, again = leaves(json.loads(path.read_bytes())), leaves(json.loads(read_results(path).to_json()))
-    assert {leaf: again.get(leaf, "lost") for leaf in stored} == stored
+    changed = {leaf: value for leaf, value in stored.items() if again.get(leaf, "lost") != value}
+    assert [leaf for leaf in changed if "series" not in leaf] == []  # a figure's points are kept to six digits
+    assert {leaf: again.get(leaf, "lost") for leaf in changed} == pytest.approx(changed, rel=1e-5)
