@@ -3,17 +3,14 @@
 import os
 import subprocess
 import sys
-import threading
 
-import numba
 import numpy as np
 import pytest
 from numba.core import event
 
 import sdot
-from verification.core.engine import ComputeFailure, replicate, self_check
+from verification.core.engine import replicate
 from verification.core.engine.compiled import entry_point
-from verification.core.engine.kernel import kernel
 from verification.tools.inputs.problems.problem_file import load_problem
 
 SCRIPT = """
@@ -91,38 +88,3 @@ def test_disabling_the_jit_leaves_only_the_users_own_code_uncompiled(is_cached, 
 def test_a_numba_without_its_private_parts_gives_the_same_numbers(tmp_path):
     assert_usual_numbers(before=WITHOUT_INTERNALS, NUMBA_CACHE_DIR=str(tmp_path))
     assert not list(tmp_path.rglob("*.nbc"))
-
-
-@pytest.fixture
-def newer_numba(monkeypatch):
-    monkeypatch.setattr(numba, "__version__", "1.0.0rc1")
-    self_check.check_numba.cache_clear()
-    earlier = set(threading.enumerate())
-    yield
-    # A failed run does not wait for its other blocks, and a late one would cache a pass for the next test.
-    for thread in set(threading.enumerate()) - earlier:
-        if thread.name.startswith("ThreadPoolExecutor"):
-            thread.join()
-    self_check.check_numba.cache_clear()
-
-
-def test_a_newer_numba_that_works_is_used(newer_numba):
-    assert replicate(load_problem("cube"), np.zeros(3), [10], 1).selections.sum() == 10
-
-
-def skipping_a_step(problem):
-    return lambda state, x, draws, coins, first, last: kernel(problem)(state, x, draws, coins, first + 1, last)
-
-
-def failing_to_compile(problem):
-    raise numba.TypingError("Failed in nopython mode\nand pages more")
-
-
-@pytest.mark.parametrize("broken", [skipping_a_step, failing_to_compile])
-def test_a_newer_numba_that_does_not_work_gets_one_line_and_no_number(broken, newer_numba, monkeypatch, command):
-    monkeypatch.setattr(self_check, "kernel", broken)
-    with pytest.raises(ComputeFailure, match=r"Numba 1.0.0rc1 \(.+\): pip install 'numba==0"):
-        replicate(load_problem("cube"), np.zeros(3), [10], 1)
-    code, out, err = command("compare", "cube", "random", "--steps", 50, "--json")
-    assert (code, out) == (2, "")
-    assert "the engine does not work with Numba" in err

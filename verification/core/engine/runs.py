@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from sdot import Algorithm, Logistic, Problem, RandomExploration
 from sdot.arguments import Array
+from verification.core.engine.agreement import compare_with_sdot
 from verification.core.engine.compute import Arrays, Compute
 from verification.core.engine.draws import CHUNK, chunks
 from verification.core.engine.kernel import Advance, kernel
 from verification.core.engine.measures import Runs
 from verification.core.engine.scoring import tie_width
-from verification.core.engine.self_check import check_numba
-from verification.core.engine.state import State, block_size, new_state
+from verification.core.engine.state import State, block_size, is_ill_conditioned, new_state
 
 TOTALS = ("mistakes", "mistakes_with_forced", "excess", "random_excess", "total_cost")
 
@@ -38,12 +38,9 @@ def _fingerprint(value: Any) -> str | None:
 
 
 def stable(problem: Problem) -> Problem:
-    """The compiled rls loses log10(‖x‖²/ρ) digits. Past nine, solve the same regression directly."""
-    algorithm, model = problem.algorithm, problem.model
-    if algorithm.estimator != "rls" or model is Logistic:
-        return problem
-    features = model.features(problem.contexts.sample(np.random.default_rng(0), 256))
-    if (features**2).sum(1).max() < 1e9 * float(algorithm.rho):
+    """Where the compiled rls would lose its digits, solve the same regression directly."""
+    algorithm = problem.algorithm
+    if algorithm.estimator != "rls" or problem.model is Logistic or not is_ill_conditioned(problem):
         return problem
     return problem.with_algorithm(estimator="ridge", penalty=algorithm.rho)
 
@@ -68,6 +65,8 @@ class _Recorder:
             problem = stable(problem if policy is problem.algorithm else replace(problem, algorithm=policy))
             self.state = new_state(problem, simulation.g_star, simulation.tie)
             self.state.block["n"] = simulation.first_period
+            if schedule := policy.exploration:
+                self.state.block["indices"] = np.floor(schedule.growth(simulation.first_period - 1))
             self.advance = kernel(problem)
         else:
             self.state, self.advance = policy.start(simulation)
@@ -116,6 +115,7 @@ class Simulation:
     study: str
     replicates: range
     first_period: int = 0  #: n₀: Algorithm 1 counts its periods from here, so that its first step is α/(n₀ + 1)
+    is_compared: bool = True  #: whether the first block must agree with `sdot` before it runs
 
     def identity(self) -> bytes | None:
         if self.n[-1] * len(self.replicates) < 2**18:  # quicker to repeat than to store
@@ -123,9 +123,17 @@ class Simulation:
         parts = [_fingerprint(part) for part in (self.problem, self.g_star, self.n, self.first_period, *self.policies)]
         return None if None in parts else repr((parts, self.seed, self.study, self.replicates)).encode()
 
+    def _compare_with_sdot(self) -> None:
+        """Of several settings of Algorithm 1, the first stands for the rest."""
+        if algorithm := next((policy for policy in self.policies if isinstance(policy, Algorithm)), None):
+            problem, recorder = replace(self.problem, algorithm=algorithm), _Recorder(self, algorithm)
+            source = chunks(problem, self.seed, self.study, self.replicates)
+            compare_with_sdot(problem, recorder.state, recorder.advance, source, int(self.n[-1]))
+
     def __call__(self) -> Arrays:
         """The fields of `Runs`, each with one more axis in front, for the policies."""
-        check_numba()
+        if self.is_compared and self.replicates.start == 0:
+            self._compare_with_sdot()
         recorders = [_Recorder(self, policy) for policy in self.policies]
         with_coins = any(isinstance(getattr(p, "exploration", None), RandomExploration) for p in self.policies)
         source = chunks(self.problem, self.seed, self.study, self.replicates, with_coins)
@@ -153,16 +161,19 @@ def replicate_many(
     compute: Compute | None = None,
     first_period: int = 0,
 ) -> list[Runs]:
-    """Simulate several (problem, g*, study) at once, so that small ones also fill the cores."""
+    """Simulate several (problem, g*, study) at once, so that small ones also fill the cores.
+
+    The first case and the last are compared with `sdot`.
+    """
     n = np.asarray(n, dtype=np.int64)
     if replicates < 1 or n.ndim != 1 or not len(n) or n[0] < 1 or (np.diff(n) <= 0).any():
         raise ValueError("a simulation needs at least one replicate, and positive checkpoints that increase")
     groups = []
-    for problem, g_star, study in cases:
+    for place, (problem, g_star, study) in enumerate(cases):
         size, optimum, indices = block_size(problem), np.asarray(g_star, np.float64), range(replicates)
         whole = Simulation(problem, optimum, tie_width(problem, optimum), [problem.algorithm], n, seed, study, indices)
-        blocks = (indices[i : i + size] for i in indices[::size])
-        groups.append([replace(whole, replicates=block, first_period=first_period) for block in blocks])
+        whole = replace(whole, first_period=first_period, is_compared=place in (0, len(cases) - 1))
+        groups.append([replace(whole, replicates=indices[i : i + size]) for i in indices[::size]])
     results = iter((compute or Compute()).run([block for group in groups for block in group]))
     return [Runs.gather(n, group[0].problem.targets, [next(results) for _ in group]) for group in groups]
 

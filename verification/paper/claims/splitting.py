@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from sdot import Problem
 from sdot.arguments import Array
+from verification.core.engine.agreement import compare_with_sdot
 from verification.core.engine.compute import Arrays
 from verification.core.engine.draws import CHUNK, chunks, seed_sequence
 from verification.core.engine.kernel import kernel
-from verification.core.engine.self_check import check_numba
 from verification.core.engine.state import State, block_size, new_state
 from verification.core.suite.entries import Run
 
@@ -80,7 +80,6 @@ class Ensemble:
         """It is too quick to be worth keeping."""
 
     def __call__(self) -> Arrays:
-        check_numba()
         problem = self.tail.problem
         lanes, advance = block_size(problem), kernel(problem)
         states = [new_state(problem, self.tail.g_star) for _ in range(self.blocks)]
@@ -113,5 +112,8 @@ def probabilities(run: Run, tail: Tail, n: NDArray[np.int64], ensembles: int, bl
     """Independent estimates of the tail's probability, shape (ensembles, len(n))."""
     study = f"tail {tail.of_coefficients} {tail.problem.algorithm.estimator}"
     simulated = replace(tail, problem=run.as_run(tail.problem))
+    problem, state = simulated.problem, new_state(simulated.problem, tail.g_star)
+    first_draws = chunks(problem, run.seed, f"{study} 0 0", range(block_size(problem)))
+    compare_with_sdot(problem, state, kernel(problem), first_draws, int(n[-1]))
     tasks = [Ensemble(simulated, n, blocks, run.seed, f"{study} {i}") for i in range(ensembles)]
     return np.array([result["chances"] for result in run.compute.run(tasks)])

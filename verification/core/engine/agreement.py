@@ -1,0 +1,127 @@
+"""A verdict from the engine is a verdict on `sdot`, so the two are run side by side on the same draws."""
+
+import math
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+import numpy as np
+
+from sdot import KnownCosts, Problem, SemiMyopic
+from sdot.arguments import Array
+from sdot.estimators import REFIT_LAST
+from verification.core.engine.draws import CHUNK, true_costs
+from verification.core.engine.kernel import Advance
+from verification.core.engine.state import State
+from verification.core.problems.recorded import visible_dimension
+
+MIN_STEPS, MAX_STEPS = 500, 10_000
+COST_TOLERANCE = 1e-5  # relative to the largest cost so far: the two solve their regressions in different ways
+WEIGHT_TOLERANCE = 1e-9  # relative to the largest weight so far
+Chunks = Iterator[tuple[Array, Array, Array]]
+#: By the name of a quantity, its value at each step.
+Trace = dict[str, Any]
+
+
+class DisagreementError(RuntimeError):
+    """The engine and `sdot` differ, so one of them has a bug."""
+
+    def __str__(self) -> str:
+        return (
+            f"sdot and the engine disagree {self.args[0]}. This is a bug in the code or in Numba {numba.__version__}, "
+            "and says nothing about the paper."
+        )
+
+
+def steps_to_compare(problem: Problem) -> int:
+    """Enough to pass two forced periods, and the last refit of the likelihood."""
+    algorithm, steps = problem.algorithm, MIN_STEPS
+    if algorithm.exploration and algorithm.estimator != "known":
+        second_forced_period = math.exp(min(algorithm.exploration.a * 2 ** (1 / 9), math.log(MAX_STEPS)))
+        steps += math.ceil(second_forced_period)
+    if algorithm.estimator == "glm":
+        steps = max(steps, MIN_STEPS + math.ceil(REFIT_LAST / problem.targets.max()))
+    return min(steps, MAX_STEPS)
+
+
+def _engine_trace(state: State, advance: Advance, source: Chunks, steps: int) -> Trace:
+    """Of the block's last replicate, with the draws that it met."""
+    rows, size = [], len(state.b)
+    cost, estimate, g = (state.alternatives[name][:size] for name in ("cost", "estimate", "g"))
+    plug_in, choice = state.block["plug_in"][0], state.block["choice"][0]
+    for step in range(steps):
+        if (t := step % CHUNK) == 0:
+            x, noise, coins = next(source)
+        advance(state, x, noise, coins, t, t + 1)
+        lane = x.shape[2] - 1
+        draws = x[t, :, lane].copy(), noise[t, 0, lane], coins[t, 0, lane]
+        costs = cost[:, lane].copy(), estimate[:, lane].copy()
+        rows.append((*draws, *costs, plug_in[lane], choice[lane], g[:, lane].copy()))
+    names = "x", "noise", "coins", "true costs", "estimated costs", "plug-in choice", "choice", "weights"
+    return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+def _new_policy(problem: Problem, coins: Array) -> KnownCosts | SemiMyopic:
+    if problem.algorithm.estimator == "known":
+        return KnownCosts(problem.targets, true_costs(problem), problem.algorithm.alpha)
+    policy: Any = SemiMyopic(problem.targets, visible_dimension(problem), problem.algorithm, problem.model)
+    policy.rng = SimpleNamespace(random=iter(coins).__next__)
+    return policy
+
+
+def _sdot_steps(problem: Problem, engine: Trace, first_period: int, cost_room: Array) -> Iterator[tuple[Any, ...]]:
+    """The estimated costs, the plug-in choice, the choice and the weights, on the engine's draws."""
+    policy, costs = _new_policy(problem, engine["coins"]), true_costs(problem)
+    policy.n = first_period
+    for row, draw, theirs, room in zip(engine["x"], engine["noise"], engine["plug-in choice"], cost_room, strict=True):
+        x, estimates = row, (truth := costs(row))
+        if isinstance(policy, SemiMyopic):
+            x = row[: policy.dimension]
+            estimates = policy.model.predict(policy.coefficients, x)
+        # Where rounding decides a tie, sdot is tipped to the engine's side for this one step.
+        scores = estimates - policy.g
+        gap = scores[theirs] - scores.min()
+        is_tie = theirs != scores.argmin() and gap <= 2 * room
+        tip = 2 * gap + 4 * np.spacing(abs(estimates[theirs]) + abs(policy.g[theirs])) if is_tie else 0.0
+        policy.g[theirs] += tip
+        k = policy.select(x)
+        policy.g[theirs] -= tip
+        yield truth, estimates, policy.plug_in, k, policy.g.copy()
+        policy.observe(x, k, problem.noise.observe(truth[k], draw))
+
+
+def _largest_so_far(*arrays: Array) -> Array:
+    return np.fmax.accumulate(np.abs(np.hstack(arrays)).max(1))
+
+
+def compare_with_sdot(problem: Problem, state: State, advance: Advance, source: Chunks, steps: int) -> Trace:
+    """Run a new `state` and `sdot` on the same draws, and raise `DisagreementError` where they first differ."""
+    first_period = int(state.block["n"][0])
+    engine = _engine_trace(state, advance, source, min(steps, steps_to_compare(problem)))
+    largest_cost = _largest_so_far(engine["true costs"], engine["estimated costs"])
+    weight_room = WEIGHT_TOLERANCE * _largest_so_far(engine["weights"])
+    cost_room = COST_TOLERANCE * largest_cost + weight_room
+    rooms = {"true costs": cost_room, "estimated costs": cost_room, "weights": weight_room}
+    names = ["true costs", "estimated costs", "plug-in choice", "choice", "weights"]
+    rows, failure = [], None
+    try:
+        for row in _sdot_steps(problem, engine, first_period, cost_room):
+            rows.append(row)
+    except (ArithmeticError, LookupError, ValueError) as error:
+        failure = error
+    ours = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=False))
+    first_differences = {}
+    for name, values in ours.items():
+        distance = np.abs(values - engine[name][: len(rows)]).reshape(len(rows), -1).max(1)
+        if len(steps_apart := np.flatnonzero(~(distance <= rooms.get(name, 0 * cost_room)[: len(rows)]))):
+            first_differences[name] = steps_apart[0]
+    if first_differences:
+        name, i = min(first_differences.items(), key=lambda item: item[1])
+        k = np.abs(ours[name][i] - engine[name][i]).argmax()
+        what = name if ours[name].ndim == 1 else f"{name.removesuffix('s')} of alternative {k}"
+        mine, theirs = (np.ravel(trace[name][i])[k] for trace in (ours, engine))
+        raise DisagreementError(f"at step {first_period + i + 1:,}: the {what} is {mine:.9g} against {theirs:.9g}")
+    if failure:
+        raise DisagreementError(f"at step {first_period + len(rows):,}: only sdot fails, with {failure!r}")
+    return engine
