@@ -2,9 +2,9 @@
 
 z3 decides polynomial arithmetic. A root, a logarithm, an exponential or any other term becomes a new unknown,
 of which z3 is told only true facts. So a proof is sound, and a counterexample counts once SymPy has confirmed it.
+A conclusion must also be defined wherever its hypotheses hold.
 """
 
-import math
 import operator
 from collections.abc import Sequence
 from functools import cache, reduce
@@ -13,9 +13,11 @@ from typing import Any
 
 import sympy as sp
 import z3
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
 
 Answer = tuple[bool | None, str]  #: whether it holds, and any detail
-TIMEOUT = 60_000  #: milliseconds; a question takes a few
+WORK_LIMIT = 3_000_000  # in z3's own steps and not in seconds, so that a busy machine gives the same answer
 RELATIONS = {
     "<=": operator.le,
     "<": operator.lt,
@@ -24,6 +26,48 @@ RELATIONS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
+DEFINED_EVERYWHERE = (sp.Add, sp.Mul, sp.Min, sp.Max, sp.Abs, sp.exp, sp.cosh, sp.floor, sp.ceiling, Boolean, sp.Tuple)
+
+
+class RealUnknown(sp.Function):
+    """A term, such as an expectation, of which z3 knows only that it is a real number with the sign SymPy gives it."""
+
+
+def _condition(term: Any) -> Any:
+    """What the outermost operation of a term needs, to give a real number. An unfamiliar one never does."""
+    if term.is_Pow:
+        base, exponent = term.args
+        if exponent.is_integer:
+            return sp.true if exponent.is_nonnegative else sp.Ne(base, 0, evaluate=False)
+        if exponent.is_positive:
+            return sp.Ge(base, 0, evaluate=False)
+        return sp.Or(sp.Gt(base, 0, evaluate=False), sp.Eq(exponent, 0))
+    if term.func is sp.log:
+        return sp.Gt(term.args[0], 0, evaluate=False)
+    if term.func is sp.Mod:
+        return sp.Ne(term.args[1], 0, evaluate=False)
+    if term.func is sp.Piecewise:
+        return sp.Or(*(condition for _, condition in term.args))
+    is_familiar = isinstance(term, (*DEFINED_EVERYWHERE, AppliedUndef, RealUnknown))
+    return sp.S(is_familiar or bool(term.is_Atom and term.is_real))
+
+
+def domain(*terms: Any) -> list[Any]:
+    """The conditions under which every part of the terms is a real number."""
+    parts = (part for term in terms for part in sp.postorder_traversal(sp.sympify(term)))
+    return [condition for condition in dict.fromkeys(map(_condition, parts)) if condition is not sp.true]
+
+
+def _enclosure(constant: sp.Expr) -> list[sp.Rational]:
+    """Thousandths that lie safely below and above a constant, or none if it cannot be evaluated."""
+    try:
+        value = 1000 * constant.evalf(30, strict=True)
+    except sp.PrecisionExhausted:
+        return []
+    if not (value.is_Float and abs(value) < 1e50):
+        return []
+    margin = (1 + abs(value)) / 10**20
+    return [sp.floor(value - margin) / 1000, sp.ceiling(value + margin) / 1000]
 
 
 class _Translation:
@@ -31,18 +75,24 @@ class _Translation:
 
     def __init__(self) -> None:
         self.context = z3.Context()
+        self.formulas: dict[Any, Any] = {}
         self.unknowns: dict[sp.Expr, Any] = {}
         self.facts: list[Any] = []
 
     def __call__(self, term: Any) -> Any:
-        if term in (sp.true, sp.false):
+        if term not in self.formulas:
+            self.formulas[term] = self._translate(term)
+        return self.formulas[term]
+
+    def _translate(self, term: Any) -> Any:
+        if term is sp.true or term is sp.false:
             return z3.BoolVal(bool(term), self.context)
-        if term.is_Rational:
-            return z3.RealVal(str(term), self.context)
-        if isinstance(term, sp.Piecewise):
+        if term.is_Rational or term.is_Float:
+            return z3.RealVal(str(sp.Rational(term)), self.context)
+        if isinstance(term, sp.Piecewise) and term.args[-1].cond is sp.true:
             (value, condition), *others = term.args
             return z3.If(self(condition), self(value), self(sp.Piecewise(*others)))
-        if term.is_Pow and term.exp.is_Rational and term.exp.q <= 2:
+        if term.is_Pow and term.exp.is_Rational and term.exp.q <= 2 and term.exp != 0:
             return self._power(term.base, term.exp)
         if term.is_Relational:
             return RELATIONS[term.rel_op](self(term.lhs), self(term.rhs))
@@ -56,8 +106,9 @@ class _Translation:
         }
         if term.func in combine:
             return reduce(combine[term.func], map(self, term.args))
-        if term.func in (sp.Abs, sp.Not):
-            return (z3.Abs if term.func is sp.Abs else z3.Not)(self(term.args[0]))
+        if term.func in (sp.Abs, sp.Not, sp.Implies, sp.ITE):
+            connective = {sp.Abs: z3.Abs, sp.Not: z3.Not, sp.Implies: z3.Implies, sp.ITE: z3.If}[term.func]
+            return connective(*map(self, term.args))
         return self._unknown(term)
 
     def _power(self, base: sp.Expr, exponent: sp.Rational) -> Any:
@@ -73,12 +124,12 @@ class _Translation:
             self.facts.append(unknown > 0 if term.is_positive else unknown >= 0)
         if term.is_Pow and term.exp == sp.S.Half:
             self.facts += [unknown >= 0, z3.Implies(self(term.base) >= 0, unknown * unknown == self(term.base))]
-        elif term.is_number:
-            floor = sp.Rational(math.floor(1000 * term), 1000)
-            self.facts += [unknown >= self(floor), unknown <= self(floor + sp.Rational(1, 1000))]
+        elif term.is_number and not term.has(AppliedUndef):
+            if bounds := _enclosure(term):
+                self.facts += [unknown >= self(bounds[0]), unknown <= self(bounds[1])]
         elif term.func is sp.exp and term.args[0].could_extract_minus_sign():
             self.facts.append(unknown * self(1 / term) == 1)
-        elif (expanded := sp.expand_log(term)) != term:
+        elif not isinstance(term, RealUnknown) and (expanded := sp.expand_log(term)) != term:
             self.facts.append(unknown == self(expanded))
         return unknown
 
@@ -93,33 +144,53 @@ class _Translation:
             for (u, exp_u), (v, exp_v) in permutations([origin, *points], 2)
         ]
 
+    def solve(self, formulas: Sequence[Any]) -> tuple[Any, Any]:
+        """sat, unsat or unknown, with every fact about the terms translated so far, and the solver that said so."""
+        solver = z3.SolverFor("QF_NRA", ctx=self.context)
+        solver.set(rlimit=WORK_LIMIT)
+        solver.add(*formulas, *self.tangents(), *self.facts)
+        return solver.check(), solver
 
-@cache  # proofs repeat each other. SymPy compares symbols with their signs, and not by their names alone
-def _solve(*relations: Any) -> tuple[Any, dict[sp.Symbol, sp.Rational]]:
-    """sat, unsat or unknown, and with sat the values of the symbols."""
+    def values(self, model: Any) -> dict[sp.Expr, sp.Rational]:
+        found = {term: model.eval(x, True) for term, x in self.unknowns.items() if term.is_Symbol}
+        rational = {term: x.approx(20) if z3.is_algebraic_value(x) else x for term, x in found.items()}
+        return {term: sp.Rational(x.as_fraction()) for term, x in rational.items()}
+
+
+def _are_true_at(relations: Sequence[Any], values: dict[Any, Any]) -> bool:
+    try:
+        return all(relation.subs(values).simplify() is sp.true for relation in relations)
+    except (TypeError, ValueError):  # SymPy refuses to compare what is not a real number
+        return False
+
+
+@cache  # proofs repeat each other. SymPy tells two symbols of one name apart by their signs
+def _follows(conclusion: Any, *given: Any) -> Answer:
+    needed, hypotheses_need = domain(conclusion), domain(*given)
+    if sp.false in needed + hypotheses_need:
+        return None, "a term is not known to be a real number"
     translate = _Translation()
-    formulas = [translate(sp.sympify(relation)) for relation in relations]
-    formulas += translate.tangents() + translate.facts
-    solver = z3.SolverFor("QF_NRA", ctx=translate.context)
-    solver.set(timeout=TIMEOUT)
-    solver.add(*formulas)
-    if (answer := solver.check()) != z3.sat:
-        return answer, {}
-    found = {term: solver.model().eval(x, True) for term, x in translate.unknowns.items() if term.is_Symbol}
-    rational = {term: x.approx(20) if z3.is_algebraic_value(x) else x for term, x in found.items()}
-    return answer, {term: sp.Rational(x.as_fraction()) for term, x in rational.items()}
+    hypotheses = [translate(relation) for relation in given]
+    goal = z3.And([translate(relation) for relation in (conclusion, *needed)])
+    answer, solver = translate.solve([*hypotheses, z3.Not(goal)])
+    if answer == z3.unsat:
+        is_possible = translate.solve([*hypotheses, *map(translate, hypotheses_need)])[0] == z3.sat
+        return (True, "") if is_possible else (None, "z3 found no values that meet the hypotheses")
+    if answer == z3.sat and not any(term.has(AppliedUndef) for term in translate.unknowns):
+        values = translate.values(solver.model())
+        where = ", ".join(f"{symbol} = {value}" for symbol, value in values.items())
+        signs = [sp.S(bool(value.is_integer or not symbol.is_integer)) for symbol, value in values.items()]
+        if _are_true_at([*signs, *hypotheses_need, *given], values):
+            if any(_are_true_at([sp.Not(condition)], values) for condition in needed):
+                return False, f"it is undefined at {where}"
+            if _are_true_at([sp.Not(conclusion)], values):
+                return False, f"it fails at {where}"
+    return None, "z3 found neither a proof nor a counterexample"
 
 
 def follows(conclusion: Any, given: Sequence[Any]) -> Answer:
     """True if it is proved, False with a counterexample, or None with the reason why neither can be said."""
-    if _solve(*given)[0] != z3.sat:
-        return None, "z3 found no values that meet the hypotheses"
-    answer, values = _solve(*given, sp.Not(conclusion))
-    if answer == z3.unsat:
-        return True, ""
-    if answer == z3.sat and sp.And(*given, sp.Not(conclusion)).subs(values) == sp.true:
-        return False, "it fails at " + ", ".join(f"{symbol} = {value}" for symbol, value in values.items())
-    return None, "z3 found neither a proof nor a counterexample"
+    return _follows(sp.sympify(conclusion), *map(sp.sympify, given))
 
 
 def all_follow(conclusions: Sequence[Any], given: Sequence[Any]) -> Answer:
@@ -130,5 +201,9 @@ def all_follow(conclusions: Sequence[Any], given: Sequence[Any]) -> Answer:
 
 def fails_at(conclusions: Sequence[Any], given: Sequence[Any], at: dict[Any, Any]) -> Answer:
     """Whether the values `at` meet `given` and break a conclusion, whatever the symbols that are left may be."""
-    broken = sp.And(*given, sp.Not(sp.And(*conclusions)))
-    return follows(broken.subs({symbol: sp.S(value) for symbol, value in at.items()}, simultaneous=True), [])
+    values = {symbol: sp.S(value) for symbol, value in at.items()}
+    for symbol, value in values.items():
+        if symbol.is_Symbol and sp.check_assumptions(value, against=symbol) is False:
+            return False, f"{symbol} cannot be {value}"
+    broken = [*domain(*given, *conclusions), *map(sp.sympify, given), sp.Not(sp.And(*conclusions))]
+    return all_follow([relation.subs(values, simultaneous=True) for relation in broken], [])
