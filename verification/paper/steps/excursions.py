@@ -120,15 +120,15 @@ def chance_of_one_excursion() -> Lines:
     """(77) at the z of (75)."""
     exponent = z**2 * s / (4 * C2**2 * C4 * log(s) ** 2)
     printed = C0**4 * C3**2 * s * length**2 / (16 * C2**2 * C4 * log(s) ** 2)
-    yield identity(exponent.subs(z, drift * length / 2), printed)
+    yield identity(exponent.subs(z, drift * length / 2), printed, given=[s > 1])
 
 
 @step(79, "lemma-4.4")
 def least_exponent() -> Lines:
     """The exponent's logarithm h rises and then falls, so it is least at an end of the range."""
     h = log(z) + 2 * log(log(n / z)) - 2 * log(log(z))
-    yield identity(exp(h), z * log(n / z) ** 2 / log(z) ** 2)
-    yield identity(Derivative(h, z), (1 - 2 / (log(n) - log(z)) - 2 / log(z)) / z)
+    yield identity(exp(h), z * log(n / z) ** 2 / log(z) ** 2, given=[z > 1, z < n])
+    yield identity(Derivative(h, z), (1 - 2 / (log(n) - log(z)) - 2 / log(z)) / z, given=[z > 1, z < n])
     low, high = ((L + sign * sqrt(L**2 - 8 * L)) / 2 for sign in (-1, 1))
     rising = indicator(1 - 2 / (L - y) - 2 / y >= 0)
     yield holds(rising, "=", indicator((low <= y) & (y <= high)), given=[y > 0, y < L, L >= 8])

@@ -104,13 +104,17 @@ def derived(conclusion: Any, given: Sequence[Any], decide: Callable[[Run], Answe
     return stated("z3", [conclusion], given, decide)
 
 
-def identity(left: Any, right: Any) -> Line:
-    """SymPy works out the integrals, derivatives and limits, and must simplify the difference to 0."""
-    return stated("SymPy", [left, "=", right], [], lambda run: calculus.are_equal(*_spelled_out([left, right])))
+def identity(left: Any, right: Any, given: Sequence[Any] = ()) -> Line:
+    """SymPy works out the integrals, derivatives and limits, and must simplify the difference to 0.
+
+    Both sides must be defined for all values that meet `given`.
+    """
+    sides, hypotheses = (spelled_out(left), spelled_out(right)), _spelled_out(given)
+    return stated("SymPy", [left, "=", right], given, lambda run: calculus.are_equal(*sides, hypotheses))
 
 
 def for_large_n(small: Any, large: Any) -> Line:
-    """small < large from some n on, because `large` is then positive and their ratio has a limit below 1."""
+    """small < large from some n on, for all values of the other symbols."""
     sides = _spelled_out([small, large])
     return stated("SymPy", [small, "<", large], [], lambda run: calculus.is_eventually_less(*sides), ", for large n")
 

@@ -30,7 +30,7 @@ def indicator(condition: Any) -> Any:
 
 def named(name: str, value: Any) -> Any:
     """A constant that is printed by its name, and stands for `value` when a line is decided."""
-    symbol = Dummy(name, real=True)
+    symbol = Dummy(name, real=True, positive=sympify(value).is_positive, nonnegative=sympify(value).is_nonnegative)
     _DEFINITIONS[symbol] = sympify(value)
     return symbol
 
