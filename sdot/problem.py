@@ -17,6 +17,11 @@ DEFAULT_PENALTY: dict[str, Penalty] = {"known": 0.001, "ridge": "printed", "rls"
 NATURAL_NOISE: dict[Any, Noise] = {Logistic: BernoulliNoise(), Poisson: PoissonNoise()}
 
 
+def _natural_noise(model: type) -> Noise | None:
+    """The noise that goes with a link, and None without one."""
+    return next((noise for family, noise in NATURAL_NOISE.items() if issubclass(model, family)), None)
+
+
 @dataclass(frozen=True)
 class Algorithm:
     """The settings of Algorithm 1. They hold nothing that a real system would not know.
@@ -56,13 +61,24 @@ class Algorithm:
     def new_estimator(self, width: int, model: type[Costs]) -> Ridge | RecursiveLeastSquares | Likelihood:
         if self.estimator == "glm":
             return Likelihood(width, model, self.rho, self.radius)
-        if self.estimator == "rls" and model is not Poisson:  # whose link makes the residual update diverge
+        if self.estimator == "rls" and not issubclass(model, Poisson):  # that link makes the residual update diverge
             return RecursiveLeastSquares(width, float(self.rho), model)
         if self.estimator == "known":
             raise ValueError("with known costs there is nothing to estimate: use KnownCosts")
-        if model in NATURAL_NOISE:
+        if _natural_noise(model):
             raise ValueError(f"{self.estimator} cannot fit {model.kind} costs: use the estimator 'glm'")
         return Ridge(width, self.rho)
+
+
+def _check_kinds(contexts: object, noise: object, algorithm: object, model: object) -> None:
+    if isinstance(contexts, type) or not (hasattr(contexts, "sample") and hasattr(contexts, "dimension")):
+        raise ValueError("contexts must be a law such as Box(low, high), Table(rows) or Sampler(draw, dimension)")
+    if isinstance(noise, type) or not (hasattr(noise, "sample") and hasattr(noise, "observe")):
+        raise ValueError("noise must be a law such as GaussianNoise(sd), and not a function or a number")
+    if not isinstance(algorithm, Algorithm | None):
+        raise ValueError("algorithm must be an Algorithm(...)")
+    if not (isinstance(model, type) and issubclass(model, Costs)):
+        raise ValueError("model must be a class of costs, such as sdot.Linear")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -102,11 +118,13 @@ class Problem:
         names = tuple(map(str, range(len(targets)) if names is None else names))
         if len(names) != len(targets) or len(set(names)) != len(names):
             raise ValueError(f"names must be {len(targets)} different names, one for each target")
-        if not callable(costs):
+        if not callable(costs) or isinstance(costs, type):
             raise ValueError("costs must be a model such as Linear(coefficients), or a function of x")
-        noise = noise or NATURAL_NOISE.get(type(costs), GaussianNoise())
+        is_known = model is None and not isinstance(costs, Costs)
+        noise = noise or _natural_noise(type(costs)) or GaussianNoise()
         model = model or (type(costs) if isinstance(costs, Costs) else Linear)
-        usual = "known" if not isinstance(costs, Costs) else "glm" if model in NATURAL_NOISE else "rls"
+        _check_kinds(contexts, noise, algorithm, model)
+        usual = "known" if is_known else "glm" if _natural_noise(model) else "rls"
         algorithm = algorithm or Algorithm(estimator=usual)
         store(self, targets=targets, contexts=contexts, costs=costs, noise=noise)
         store(self, algorithm=algorithm, model=model, names=names)
@@ -129,7 +147,7 @@ class Problem:
         for family, natural in NATURAL_NOISE.items():
             if self.noise == natural and not isinstance(costs, family):
                 raise ValueError(f"{natural.kind} noise needs {family.kind} costs, not {costs.kind}")
-            if self.model is family and self.noise != natural:
+            if issubclass(self.model, family) and self.noise != natural:
                 raise ValueError(f"{family.kind} costs need {natural.kind} noise, not {self.noise.kind}")
 
     @property

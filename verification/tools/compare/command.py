@@ -11,7 +11,9 @@ from sdot.arguments import integer
 from verification.core.engine import Compute, checkpoints
 from verification.core.findings import FORMAT, Results, plain
 from verification.core.names import normal, unknown
+from verification.core.problems.as_given import algorithm_as_given
 from verification.core.problems.recorded import visible_dimension
+from verification.core.problems.samplers import require_any_piece_size
 from verification.core.suite.entries import conclude
 from verification.core.suite.record import record
 from verification.core.theory import Prediction
@@ -43,7 +45,9 @@ def _entered(policy: PolicySpec) -> PolicySpec | Named:
         if (name := normal(policy)) not in BUILT_IN:
             raise unknown("policy", policy, [*BUILT_IN, "MODULE:FACTORY"])
         return name
-    if not (callable(policy) or isinstance(policy, Algorithm)):
+    if isinstance(policy, Algorithm):
+        return algorithm_as_given(policy)
+    if not callable(policy):
         raise ValueError(f"a policy must be a name, an Algorithm or a factory that takes a Setting, not {policy!r:.60}")
     return policy
 
@@ -179,6 +183,7 @@ def run_comparison(
     if replicates is not None:
         replicates = within_limit("replicates", integer("replicates", replicates, 2))
     stated = as_stated(source)
+    require_any_piece_size(stated.problem.contexts)
     if exact and steps:
         _check_hindsight_fits(stated.problem, steps)
     prediction = Prediction(stated.problem)

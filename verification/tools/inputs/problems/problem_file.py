@@ -17,6 +17,7 @@ from sdot.noise import Noise
 from sdot.problem import DEFAULT_PENALTY, NATURAL_NOISE
 from verification.core.names import about, normal, unknown
 from verification.core.problems import BUILT_IN
+from verification.core.problems.as_given import as_given
 from verification.core.problems.centring import centred, mean_and_spread, with_intercept
 from verification.core.problems.recorded import recorded_problem
 from verification.tools.inputs.problems.alternatives import Shares, read_request
@@ -71,8 +72,8 @@ def as_stated(source: Source | ProblemSpec) -> ProblemSpec:
     if isinstance(source, ProblemSpec):
         return source
     if isinstance(source, HistoryProblem) and source.stated:
-        return source.stated
-    return ProblemSpec(source) if isinstance(source, sdot.Problem) else load(source)
+        return replace(source.stated, problem=as_given(source.stated.problem))
+    return ProblemSpec(as_given(source)) if isinstance(source, sdot.Problem) else load(source)
 
 
 def load(source: str | PathLike[str]) -> ProblemSpec:
