@@ -49,7 +49,8 @@ def two_lowest(scores: Array) -> tuple[np.ndarray, Array]:
 
 
 class Points:
-    def __init__(self, rule: Rule) -> None:
+    def __init__(self, rule: Rule, ordinary_excess: float = np.inf) -> None:
+        self.ordinary_excess = ordinary_excess  # finite where some costs are prohibitive
         self.rule, self.tolerance = rule, 3 * float(np.median(rule.weights))
         self.name = "sums over the table's rows" if rule.batch is None else "randomised (quasi-)Monte Carlo"
 
@@ -68,7 +69,7 @@ class Points:
         rule = self.rule
         pair, gap = two_lowest(cells.scores(rule.points))
         share = min(1.0, max(STRIP, 50 * len(cells.g) / len(gap)))
-        positive = gap[gap > 1e-9 * gap.max()]
+        positive = gap[gap > 1e-9 * min(gap.max(), self.ordinary_excess)]
         width = np.quantile(positive, share) if len(positive) else 1.0
         near = np.flatnonzero(gap < width)
         batch = near % BATCHES if rule.batch is None else rule.batch[near]

@@ -12,6 +12,7 @@ from verification.core.oracle.rules import Array, Indices
 
 WARM_ROWS = 20_000  #: the first temperatures need no more
 COOLING = 4
+PROHIBITIVE_JUMP = 10  # binary orders of magnitude between ordinary costs and those that forbid a choice
 
 
 def _some(costs: Array, weights: Array) -> tuple[Array, Array]:
@@ -29,6 +30,15 @@ def typical(costs: Array) -> tuple[Array, float]:
     departure = np.ptp(above - centre[:, None], axis=0)
     departure = departure[departure > 1e-9 * np.abs(costs).min(0)]
     return centre, float(np.median(departure)) / 2 if len(departure) else 1.0
+
+
+def ordinary_excess(costs: Array) -> float:
+    """A bound on how far ordinary costs lie above their row's least, if others are prohibitive. Otherwise infinity."""
+    least = costs.min(0)
+    excess = costs - least
+    exponents, counts = np.unique(np.frexp(excess[excess > 1e-12 * np.abs(least)])[1], return_counts=True)
+    is_jump = (np.diff(exponents) > PROHIBITIVE_JUMP) & (counts.cumsum()[:-1] > counts.sum() / 1000)
+    return 2.0 ** exponents[is_jump.argmax()] if is_jump.any() else np.inf
 
 
 def soft_choices(costs: Array, g: Array, temperature: float) -> tuple[Array, Array]:
@@ -115,6 +125,27 @@ def _middle(scores: Array, used: np.ndarray) -> Array:
 
 def table_optimum(costs: Array, weights: Array, targets: Array, in_the_middle: bool = False) -> Array:
     """The exact dual of the table's linear program, with sum zero.
+
+    Prohibitive costs would set the solver's tolerances, so they are capped. If the shares cannot be met without them,
+    a first solve finds the large part of the weights, and a capped one the rest.
+    """
+    if (g := _capped_optimum(costs, weights, targets)) is not None:
+        return g
+    g = _optimum(costs, weights, targets, in_the_middle)
+    rest = _capped_optimum(costs - g[:, None], weights, targets) if ordinary_excess(costs) < np.inf else None
+    return g if rest is None else g + rest
+
+
+def _capped_optimum(costs: Array, weights: Array, targets: Array) -> Array | None:
+    """None unless some costs are prohibitive, and the weights lie so close that no capped cost is ever chosen."""
+    if (cap := 100 * ordinary_excess(costs)) == np.inf:
+        return None
+    g = _optimum((costs - costs.min(0)).clip(max=cap), weights, targets, in_the_middle=True)
+    return g if np.ptp(g) < 0.999 * cap else None
+
+
+def _optimum(costs: Array, weights: Array, targets: Array, in_the_middle: bool) -> Array:
+    """Solve the program on few rows.
 
     Scores that are more than `reach` above their row's least are lowered to that. All rows far from a boundary then
     merge, as do rows that tie alike. A plan that uses no lowered score is optimal for the true ones too.

@@ -13,7 +13,7 @@ from verification.core.oracle import optimum, polytopes, sweep
 from verification.core.oracle.planar import Planar
 from verification.core.oracle.points import Points, scatter
 from verification.core.oracle.rules import SITED, Array, Cells, Estimate, Method, Rule
-from verification.core.oracle.tables import table_optimum
+from verification.core.oracle.tables import ordinary_excess, table_optimum
 from verification.core.problems.recorded import Recorded
 
 
@@ -51,7 +51,7 @@ class Oracle:
     def _method(self) -> Method:
         box = self.problem.contexts
         if not (isinstance(box, Box) and self.is_parametric):
-            return Points(self.scatter)
+            return self._points()
         varying = int((box.low < box.high).sum())
         affordable = varying <= polytopes.MAX_DIMENSION and self.count * 3**varying <= 4000
         if self.kind in ("linear", "squared-distance") and affordable:
@@ -59,11 +59,16 @@ class Oracle:
         if varying <= sweep.MAX_DIMENSION and self.count <= sweep.MAX_ALTERNATIVES:
             general: Method = sweep.Sweep(box.low, box.high, min(self.size, 2**18))
         else:
-            general = Points(self.scatter)
+            general = self._points()
         if self.kind == "distance" and box.dimension == varying == 2:
             planar = Planar(box.low, box.high, general)
             return planar if planar.covers(self.cells(np.zeros(self.count))) else general
         return general
+
+    def _points(self) -> Points:
+        with np.errstate(over="ignore", invalid="ignore"):  # `_coarse_costs` reports an overflow
+            costs = self.cells(np.zeros(self.count)).costs(self.scatter.points)
+            return Points(self.scatter, ordinary_excess(costs.T))
 
     @cached_property
     def scatter(self) -> Rule:
@@ -114,13 +119,21 @@ class Oracle:
         if not np.isfinite(spread):
             raise ValueError("the costs overflow on these contexts: scale the coefficients down")
         if spread <= 1e-12 * np.abs(mean).max():
-            raise ValueError("the costs differ only by constants on these contexts, so every rule is optimal")
+            raise ValueError(
+                "the costs differ only by constants on these contexts, so every rule is optimal, or the constants are "
+                "so large that the rest is lost in rounding"
+            )
         return mean, float(spread)
 
     @property
     def spread(self) -> float:
         """The size of the differences between the costs: the problem's own unit."""
         return self._coarse_costs[1]
+
+    @property
+    def ordinary_spread(self) -> float:
+        """The same, but no larger than the differences that remain when prohibitive costs are set aside."""
+        return min(self.spread, getattr(self.method, "ordinary_excess", np.inf))
 
     def solve(self, start: Cells, stiffness: float = 0.0) -> Array:
         """The g at which the partition meets the targets, or an implicit step toward it."""
@@ -130,7 +143,7 @@ class Oracle:
     def g_star(self) -> Array:
         """With sum zero."""
         mean = self._coarse_costs[0]
-        if isinstance(self.problem.contexts, Table):
+        if isinstance(self.problem.contexts, Table) or self.ordinary_spread < self.spread:
             costs = np.ascontiguousarray(self.cells(mean).costs(self.scatter.points).T)
             # Real costs such as 0 and 1 leave the weights much room, at whose edge a wrong choice would pass for a tie.
             is_real = isinstance(self.problem.costs, Recorded)
@@ -147,7 +160,7 @@ class Oracle:
     def g_error(self) -> float:
         """A first-order bound on ‖g* − the true optimum‖, from the shares' residual and error."""
         if isinstance(self.problem.contexts, Table):
-            return 1e-9 * self.spread
+            return max(1e-9 * self.ordinary_spread, 1e-15 * float(np.abs(self.g_star).max()))
         shares, flattest = self.shares(), float(self.curvature.value[0])
         miss = np.linalg.norm(np.abs(shares.value - self.problem.targets) + shares.error)
         return float(miss / flattest) if flattest > 0 else np.inf

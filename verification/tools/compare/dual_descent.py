@@ -153,7 +153,7 @@ def tune(
         return min(sorted(tried), key=loss)
 
     # From a step that barely moves g, to one that reaches g* in a few arrivals.
-    low, high = 0.1 * oracle.spread, 30 * max(oracle.spread, np.abs(oracle.g_star).max())
+    low, high = 0.1 * oracle.ordinary_spread, 30 * max(oracle.spread, np.abs(oracle.g_star).max())
     coarse = np.geomspace(low, high, 1 + round(math.log(high / low, 3)))
     c, b, _ = best_with(coarse, oracle.spread * np.array(BONUSES), [1])
     c, b, penalty = best_with([c], [b / 3, b], PENALTIES)

@@ -32,7 +32,7 @@ def _rounded(value: float) -> float:
 
 def alphas(oracle: Oracle, ratio: float) -> list[float]:
     """From the spread of the costs, which barely moves g, to a thousand times what g* or that spread needs."""
-    low, high = oracle.spread, 1000 * max(oracle.spread, np.abs(oracle.g_star).max() / 2)
+    low, high = oracle.ordinary_spread, 1000 * max(oracle.spread, np.abs(oracle.g_star).max() / 2)
     return [_rounded(alpha) for alpha in np.geomspace(low, high, round(math.log(high / low, ratio)) + 1)]
 
 
