@@ -57,7 +57,7 @@ def rates(
     started = time.perf_counter()
     with computing(jobs, scheduler, store, out) as (compute, _):
         stated = load(problem)
-        found = command.run_rates(stated.problem, steps, replicates, seed, compute)
+        found = command.run_rates(stated, steps, replicates, seed, compute)
         if out:
             write_report(page.page(found, stated.notes, problem, started), out)
     document = command.as_json(found, stated.notes)

@@ -5,12 +5,19 @@ from typing import Literal
 
 import numpy as np
 
-from sdot import Box, Gaussian, Sampler, Sphere, Table
+from sdot import Box, Gaussian, Sampler, Sphere, StudentNoise, Table
+from sdot.contexts import Contexts
 from verification.core.oracle import Oracle
 from verification.core.oracle.rules import link
 from verification.core.problems.centring import mean_and_spread
+from verification.core.problems.samplers import DEPENDS_ON_CALL, order_defect
 from verification.core.theory.constants import INVERSE_LINK, Constants, proof_constants, tie_point
 from verification.core.theory.limits import Prediction, pseudo_inverse
+
+ORDER_CLAUSES = {
+    "depends-on-call": DEPENDS_ON_CALL,
+    "correlated": "successive contexts are correlated, and not independent",
+}
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ def _status(holds: bool, if_so: str, if_not: str) -> Status:
     return Status("holds", if_so) if holds else Status("fails", if_not)
 
 
-def _all_of(*parts: Status) -> Status:
+def weakest_status(*parts: Status) -> Status:
     worst = min((part.status for part in parts), key=["fails", "undecided", "holds"].index)
     return Status(worst, " ".join(part.reason for part in parts if part.status == worst))
 
@@ -144,20 +151,17 @@ def _link(prediction: Prediction) -> Status:
 
 def assumptions(prediction: Prediction) -> dict[str, Status]:
     """The four numbered assumptions. Only 3.1 is needed with known costs."""
-    regression = _all_of(_noise(prediction), _excitation(prediction.oracle))
+    regression = weakest_status(_noise(prediction), _excitation(prediction.oracle))
     return {"3.1": margin(prediction.oracle), "3.2": regression, "8.1": regression, "8.2": _link(prediction)}
 
 
-def _independence(oracle: Oracle) -> Status:
-    if isinstance(oracle.problem.contexts, Box | Sphere | Gaussian | Table):
+def _independence(contexts: Contexts) -> Status:
+    if isinstance(contexts, Box | Sphere | Gaussian):
         return Status("holds", "The contexts are drawn independently from one law.")
-    x = oracle.scatter.points
-    z = (x - x.mean(0)) / x.std(0).clip(1e-300)
-    first, second = np.array_split(z, 2)
-    if np.abs(first.mean(0) - second.mean(0)).max() > 60 / np.sqrt(len(z)):
-        return Status("fails", "The mean of the contexts moves between the halves of a sample.")
-    if np.abs((z[1:] * z[:-1]).mean(0)).max() > 10 / np.sqrt(len(z)):
-        return Status("fails", "Successive contexts are correlated.")
+    if isinstance(contexts, Table):
+        return Status("undecided", "It is assumed: rows are drawn at random, so the table's own order plays no part.")
+    if defect := order_defect(contexts):
+        return Status("fails", f"{ORDER_CLAUSES[defect].capitalize()}.")
     return Status("undecided", "A sample shows no drift and no correlation between successive contexts.")
 
 
@@ -171,7 +175,7 @@ def conditions(prediction: Prediction) -> dict[str, Status]:
             f"The 1/n rate needs α above {threshold:.4g}, and it is {alpha:.4g}.",
             f"α = {alpha:.4g} is not above the threshold {threshold:.4g}, so the error falls more slowly than 1/n.",
         ),
-        "independence": _independence(prediction.oracle),
+        "independence": _independence(prediction.problem.contexts),
     }
     if 1e-6 * curvature.value[0] < curvature.error[0] > abs(curvature.value[0] - 1 / (2 * alpha)):
         found["step-size"] = Status(
@@ -187,3 +191,24 @@ def conditions(prediction: Prediction) -> dict[str, Status]:
             prediction.algorithm.exploration is not None, "Some periods are forced.", "No period is forced."
         )
     return found
+
+
+def harmful_failures(prediction: Prediction) -> list[str]:
+    """A clause for each assumption that fails in a way that can cost the paper's rates, whatever the step size.
+
+    The rates survive other failures, such as more alternatives than features, or noise with exponential tails.
+    """
+    oracle, problem = prediction.oracle, prediction.problem
+    defect = order_defect(problem.contexts)
+    clauses = [ORDER_CLAUSES[defect]] if defect else []
+    if prediction.misspecified:
+        clauses.append("the policy fits another model than the true one")
+    elif isinstance(problem.noise, StudentNoise) and prediction.learning_rate < 1:
+        clauses.append("the noise has tails too heavy for least squares")
+    if problem.algorithm.estimator == "glm" and np.linalg.norm(oracle.beta, axis=1).max() > problem.algorithm.radius:
+        clauses.append("the true coefficients lie outside the estimator's ball")
+    is_sampled = not isinstance(problem.contexts, Table) and not defect
+    is_sampled &= isinstance(problem.contexts, Sampler) or not oracle.is_parametric
+    if is_sampled and _sampled_margin(oracle).status == "fails":
+        clauses.append("the contexts have no regular density at the boundary of a cell")
+    return clauses

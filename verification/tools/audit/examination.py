@@ -7,7 +7,9 @@ from sdot.arguments import integer
 from verification.core.engine import Compute
 from verification.core.oracle import Oracle
 from verification.core.problems.recorded import has_real_costs
+from verification.core.problems.samplers import order_defect
 from verification.tools.audit.causes import Cause, explain
+from verification.tools.audit.failures import failures, judged_by_history
 from verification.tools.audit.forecast import Forecast, forecast
 from verification.tools.audit.in_the_limit import Theory, theory_of
 from verification.tools.history import Appraisal, appraise, real_costs
@@ -27,6 +29,8 @@ class Audit:
     best_causes: list[Cause]  #: and why the best that were found do not
     history: Appraisal | None
     real_costs: dict[str, Any] | None
+    failures: list[str]  #: a clause for each assumption that fails and matters
+    can_simulate: bool = True  #: False if a simulation would not meet the sampler's order
 
     @property
     def theory(self) -> Theory:
@@ -42,12 +46,16 @@ def run_audit(source: Source, horizon: int, theory_only: bool, seed: int, comput
     longest = longest_horizon(stated.problem)
     appraisal = appraise(stated, seed, oracle) if stated.history else None
     try:
-        theory = theory_of(stated.problem, oracle)
+        theory = judged_by_history(theory_of(stated.problem, oracle), appraisal)
     except ValueError:
         if not appraisal or appraisal.worth.verdict != "cannot-tell":
             raise
-        return Audit(stated, oracle, None, None, None, [], [], appraisal, None)
-    found = None if theory_only or horizon > longest else forecast(stated.problem, oracle, horizon, seed, compute)
+        return Audit(stated, oracle, None, None, None, [], [], appraisal, None, [])
+    defect = order_defect(stated.problem.contexts)
+    # The forecast of a cost function draws from a table of its values, which loses any correlation.
+    can_simulate = defect is None or (defect == "correlated" and oracle.is_parametric)
+    simulates = can_simulate and not theory_only and horizon <= longest
+    found = forecast(stated.problem, oracle, horizon, seed, compute) if simulates else None
     given_causes, best_causes = explain(found, oracle, seed, compute) if found else ([], [])
     return Audit(
         stated=stated,
@@ -59,4 +67,6 @@ def run_audit(source: Source, horizon: int, theory_only: bool, seed: int, comput
         best_causes=best_causes,
         history=appraisal,
         real_costs=real_costs(stated, oracle) if has_real_costs(stated.problem) else None,
+        failures=failures(stated.problem, oracle, appraisal),
+        can_simulate=can_simulate,
     )

@@ -4,13 +4,16 @@ import math
 
 from verification.core.findings import number
 from verification.core.names import in_words
+from verification.core.problems.samplers import ORDER_REMEDY
 from verification.tools import history
 from verification.tools.audit.causes import Cause
 from verification.tools.audit.examination import Audit
+from verification.tools.audit.failures import with_failures
 from verification.tools.audit.forecast import Forecast
 from verification.tools.audit.limit_words import alternative_name
 from verification.tools.tuning.trial import Trial
 
+INDEPENDENT_DRAWS = "A cost function is forecast on independent draws only. Try order or dependence with `violate`."
 OTHER_SHARES = "Change that alternative's share, or merge it with another."
 #: For each cause, a clause, and a remedy for where no settings that were tried mend it.
 CAUSES = {
@@ -102,6 +105,8 @@ def _will_it_work(audit: Audit, trial: Trial) -> str:
     shares = _shares(trial, audit.given_causes)
     where = " on the fitted model" if audit.history else ""
     doubt = " It is a close call." if trial.is_close else ""
+    if audit.failures and not audit.history:
+        where = f", {'though' if trial.works else 'and'} {in_words(audit.failures)}"
     if trial.works:
         return f"These settings work{where}: {found}, and {shares}.{doubt}"
     cause = cause_and_remedy(audit, audit.given_causes[0])[0]
@@ -148,6 +153,11 @@ def _by_theory(audit: Audit) -> str:
     step_size = theory.conditions["step-size"].status
     if audit.real_costs:
         return "Real costs follow no model, so the theory cannot say whether these settings work."
+    if audit.failures:
+        too_short = f" Besides, those rates need alpha above {number(theory.alpha_threshold)}."
+        because = "the history fails a check" if audit.history else in_words(audit.failures)
+        verdict = f"The paper's rates are not guaranteed, since {because}."
+        return verdict + (too_short if step_size == "fails" and math.isfinite(theory.alpha_threshold) else "")
     if math.isinf(theory.alpha_threshold):
         return "The paper's rates apply at no step size here: the objective has no curvature at its optimum."
     if step_size == "fails":
@@ -161,6 +171,8 @@ def _by_theory(audit: Audit) -> str:
         return "The step size is too near its threshold to tell whether the paper's rates hold in the end."
     verdict = "The step size is long enough for the paper's rates, but those are limits, and may set in very late."
     failed = [key for key, found in theory.statuses.items() if found.status == "fails"]
+    if theory.table:  # it fails 3.1 only by being discrete, and the limits say from when that shows
+        failed.remove("3.1")
     if failed:
         verdict += f" Their proofs do not cover this problem, since these assumptions fail: {in_words(failed)}."
     return verdict
@@ -171,6 +183,9 @@ def answer(audit: Audit) -> list[str]:
     if audit.history and not audit.theory_if_any:
         no_model = "The model fitted to these rows has no optimum to speak of, so nothing is said of the settings."
         return [" ".join(history.opening(audit.history)), no_model]
+    if not audit.can_simulate:
+        remedy = ORDER_REMEDY if audit.oracle.is_parametric else INDEPENDENT_DRAWS
+        return [f"This audit cannot tell whether these settings work, since {in_words(audit.failures)}.", remedy]
     if found := audit.forecast:
         verdict = _will_it_work(audit, found.as_given)
         cost = [_what_it_costs(audit, found)]
@@ -178,16 +193,17 @@ def answer(audit: Audit) -> list[str]:
     else:
         verdict = _by_theory(audit)
         cost = []
-        if audit.history:
+        if audit.history and not audit.failures:
             verdict = f"On the fitted model, {verdict[0].lower()}{verdict[1:]}"
         advice = "Leave out --theory-only for a forecast, and for advice on the settings."
         if audit.horizon_to_try:
             advice = f"So many steps would take too long to simulate: try --horizon {audit.horizon_to_try}."
     if not audit.history:
         return [verdict, *cost, advice]
-    if audit.history.worth.verdict == "cannot-tell":
+    first, *rest = history.opening(audit.history)
+    if audit.history.worth.verdict == "cannot-tell" or audit.failures:
         verdict = f"What follows is about a model fitted to these rows, which may be far from the truth. {verdict}"
-    return [" ".join(history.opening(audit.history)), verdict, advice]
+    return [" ".join([with_failures(first, audit.failures), *rest]), verdict, advice]
 
 
 def lines_to_paste(audit: Audit) -> list[str]:

@@ -1,8 +1,8 @@
 """Simulate one problem, fit its rates, and compare them with the prediction."""
 
+from dataclasses import replace
 from typing import Any
 
-from sdot import Problem
 from sdot.arguments import integer
 from verification.core.engine import Compute
 from verification.core.findings import FORMAT, plain
@@ -10,7 +10,8 @@ from verification.core.findings.measured import level_of
 from verification.core.problems.recorded import has_real_costs
 from verification.core.theory import Prediction
 from verification.core.theory.limits import PAPER_SLOPES
-from verification.tools.inputs.problems.problem_file import Source, as_stated
+from verification.tools.history import appraise
+from verification.tools.inputs.problems.problem_file import Source, Stated, as_stated
 from verification.tools.inputs.tables.text import within_limit
 from verification.tools.rates import words
 from verification.tools.rates.measurement import Rates, default_budget, measure_rates
@@ -19,13 +20,16 @@ from verification.tools.rates.verdicts import Track
 NO_SERIES = dict.fromkeys(["slope", "low", "high", "predicted_slope", "constant", "predicted_constant", "verdict"])
 
 
-def run_rates(problem: Problem, steps: int | None, replicates: int | None, seed: int, compute: Compute | None) -> Rates:
+def run_rates(stated: Stated, steps: int | None, replicates: int | None, seed: int, compute: Compute | None) -> Rates:
+    problem = stated.problem
     if has_real_costs(problem):
         raise ValueError("a table of real costs follows no model, so no rate is predicted: use audit or compare")
     usual_steps, usual_runs = default_budget(problem)
     steps = usual_steps if steps is None else within_limit("steps", integer("steps", steps, 100))
     replicates = usual_runs if replicates is None else within_limit("replicates", integer("replicates", replicates, 2))
-    return measure_rates(Prediction(problem), steps, replicates, integer("seed", seed, 0), compute)
+    prediction, seed = Prediction(problem), integer("seed", seed, 0)
+    found = measure_rates(prediction, steps, replicates, seed, compute)
+    return replace(found, history=appraise(stated, seed, prediction.oracle)) if stated.history else found
 
 
 def _series(found: Rates, track: Track) -> dict[str, Any]:
@@ -82,4 +86,4 @@ def rates(
     compute : where the simulations run.
     """
     stated = as_stated(problem)
-    return as_json(run_rates(stated.problem, steps, replicates, seed, compute), stated.notes)
+    return as_json(run_rates(stated, steps, replicates, seed, compute), stated.notes)

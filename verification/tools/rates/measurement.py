@@ -1,12 +1,14 @@
 """Simulate one problem and judge each of its rates, before any of it is put into words."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sdot import Problem, Table
 from verification.core.engine import Compute, Runs, checkpoints, replicate
 from verification.core.findings.measured import DECADES, curves_of, fitted
+from verification.core.problems.samplers import order_defect
 from verification.core.stats.verdict import Verdict, weakest
 from verification.core.theory import Prediction
 from verification.core.theory.assumptions import conditions
@@ -15,6 +17,8 @@ from verification.core.theory.forced import realised_shares
 from verification.core.theory.limits import PAPER_SLOPES
 from verification.core.theory.startup import slowest_refill
 from verification.core.theory.tables import table_effects
+from verification.tools.audit.failures import failures
+from verification.tools.history import Appraisal
 from verification.tools.rates.verdicts import Doubts, Judgement, Track, judge_series
 from verification.tools.tuning.budget import step_work
 
@@ -29,6 +33,12 @@ class Rates:
     seed: int
     doubts: Doubts
     judgements: dict[Track, Judgement]
+    history: Appraisal | None = None  #: of the history that the problem was fitted to
+
+    @cached_property
+    def failures(self) -> list[str]:
+        """A clause for each assumption that fails and matters."""
+        return failures(self.prediction.problem, self.prediction.oracle, self.history)
 
     @property
     def steps(self) -> int:
@@ -71,7 +81,10 @@ def _doubts(prediction: Prediction, runs: Runs) -> Doubts:
     n, wrong = curves_of(runs, "mistake_probability")
     wrong_at_start = wrong[:, fitted(n).argmax()].mean()
     starved = _starved(prediction, runs)
+    defect = order_defect(prediction.problem.contexts)
+    is_too_short = steps < FEWEST_STEPS or len(runs.g) < FEWEST_REPLICATES
     of_theory = {
+        "correlated": defect == "correlated",
         "table": is_table and steps > (table_effects(prediction).horizon or 0) / 10,
         "near-threshold": conditions(prediction)["step-size"].status == "undecided",
     }
@@ -81,7 +94,7 @@ def _doubts(prediction: Prediction, runs: Runs) -> Doubts:
         "rough-optimum": prediction.oracle.g_error**2 > runs.dual_error[:, -1].mean(),
     }
     return Doubts(
-        is_too_short=steps < FEWEST_STEPS or len(runs.g) < FEWEST_REPLICATES,
+        no_verdict="depends-on-call" if defect == "depends-on-call" else "too-short" if is_too_short else "",
         theory=next((reason for reason, applies in of_theory.items() if applies), ""),
         start=next((reason for reason, applies in of_start.items() if applies), ""),
         wrong_at_start=wrong_at_start,

@@ -8,6 +8,7 @@ from verification.core.stats import mean
 from verification.core.suite.entries import Item, conclude
 from verification.core.suite.record import record
 from verification.core.theory.forced import realised_shares
+from verification.tools.audit.failures import judged_by_history
 from verification.tools.audit.in_the_limit import theory_of
 from verification.tools.audit.limit_words import assumptions_and_limits
 from verification.tools.rates import words
@@ -35,7 +36,7 @@ def _at_the_end(rates: Rates) -> Section:
 
 def page(rates: Rates, notes: list[str], source: str, started: float) -> Results:
     name = shlex.quote(source)
-    theory = theory_of(rates.prediction.problem, rates.prediction.oracle)
+    theory = judged_by_history(theory_of(rates.prediction.problem, rates.prediction.oracle), rates.history)
     items: list[Item] = [Headline(text=words.answer(rates))]
     for track, found in rates.judgements.items():
         label = f"{LABELS[track.name]}: as predicted"

@@ -31,9 +31,9 @@ class Judgement:
 
 @dataclass(frozen=True)
 class Doubts:
-    """Reasons for caution that hold for a whole run. `theory` and `start` are keys of `words.REASONS`, or empty."""
+    """Reasons for caution that hold for a whole run. The strings are keys of `words.REASONS`, or empty."""
 
-    is_too_short: bool  #: no verdict at all
+    no_verdict: str  #: nothing is confirmed or refuted
     theory: str  #: the theory may not apply, so nothing is refuted
     start: str  #: the runs have not settled, so nothing is refuted that the theory expects to hold
     wrong_at_start: float  #: the chance of a wrong choice where the fit starts
@@ -193,8 +193,8 @@ def _failing(track: Track) -> Judgement:
 
 
 def judge_series(track: Track, doubts: Doubts) -> Judgement:
-    if doubts.is_too_short:
-        return _undecided("too-short")
+    if doubts.no_verdict:
+        return _undecided(doubts.no_verdict)
     if track.should_fail:
         return _undecided(doubts.theory) if doubts.theory else _failing(track)
     if not track.constant:

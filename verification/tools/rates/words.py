@@ -1,10 +1,14 @@
 """What `rates` found, in words and tables."""
 
+import math
 from collections import defaultdict
 
 from verification.core.findings import Listing, Section, number
+from verification.core.problems.samplers import ORDER_REMEDY
 from verification.core.stats import Interval
 from verification.core.stats.verdict import Verdict, weakest
+from verification.core.theory.assumptions import conditions
+from verification.tools.audit.failures import with_failures
 from verification.tools.audit.limit_words import alternative_name
 from verification.tools.rates.measurement import FEWEST_REPLICATES, FEWEST_STEPS, Rates
 from verification.tools.rates.verdicts import Track
@@ -18,6 +22,8 @@ SERIES = {
 REASONS = {
     "": "",
     "too-short": f"A verdict needs at least {FEWEST_STEPS:,} steps and {FEWEST_REPLICATES} replicates.",
+    "depends-on-call": ORDER_REMEDY,
+    "correlated": "The predictions are for independent arrivals.",
     "too-wide": "The intervals are too wide to decide: try more replicates.",
     "table": "The table's ties and finite size show within this run, and the theory is for a smooth law.",
     "near-threshold": "The step size is too near its threshold to tell which rate to expect: try a larger one.",
@@ -38,6 +44,20 @@ REASONS = {
 
 
 def answer(rates: Rates) -> str:
+    """One sentence: what the run shows, and which assumptions fail."""
+    prediction, clauses, sentence = rates.prediction, list(rates.failures), _what_the_run_shows(rates)
+    if math.isinf(prediction.threshold):
+        clauses.append("the objective has no curvature at its optimum")
+    elif conditions(prediction)["step-size"].status == "fails":
+        clauses.append(f"the step size is not above its threshold of {number(prediction.threshold)}")
+    if prediction.learns and not prediction.identified:
+        clauses.append("the features are collinear in some cell")
+    if rates.history:
+        sentence = f"On the fitted model, {sentence[0].lower()}{sentence[1:]}"
+    return with_failures(sentence, clauses)
+
+
+def _what_the_run_shows(rates: Rates) -> str:
     verdict = weakest(rates.verdicts)
     if rates.as_predicted is Verdict.REFUTED:
         return "The run contradicts what the theory predicts."
