@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from copy import deepcopy
 from functools import partial
 from typing import Any, Self
@@ -15,13 +16,16 @@ from sdot.arguments import Array, Mask
 from sdot.costs import Costs, Linear, SquaredDistance, check_costs
 from sdot.self_tuning.regression import Belief, Regression
 from sdot.self_tuning.samples import RESERVOIR_SIZE, Draws, Reservoir, _minus_gumbel, _student
-from sdot.self_tuning.weights import discount_chance, shares_at, solve, spread
+from sdot.self_tuning.threads import one_blas_thread
+from sdot.self_tuning.weights import cap_prohibitive, discount_chance, rival_spread, shares_at, solve
 
 EPOCH_GROWTH = 0.1  # refit after 10% more arrivals
 TEMPERATURE_SCALE = 0.3  # the softmin's temperature is this times the costs' spread over √n
 THOMPSON_SCALE = 0.1  # the Thompson noise is this many standard errors times a Student's t
 MIN_BOUNDARY_CONTEXTS = 16  # the solver stops cooling when fewer stored contexts per alternative lie near a boundary
 SOLVER_TOLERANCE = 0.05  # the solver may miss a share by this many standard errors
+CHANCE_ERRORS = 3.0  # a share may be exceeded by this many standard errors before a prohibitive cost is paid
+MIN_THREADED_ENTRIES = 1_000  # BLAS uses one thread anyway on a smaller batch
 MAX_MAGNITUDE = 1e120  # larger inputs are refused, since sums of their squares could overflow
 
 
@@ -119,8 +123,10 @@ class SelfTuning:
         """The alternative for one context x, shape (d,). `eligible`, K booleans, marks those that it may have."""
         context = np.array(check.vector("x", x, self.dimension, self._largest))
         allowed = None if eligible is None else check.mask("eligible", eligible, len(self.g))[None]
-        is_refused = allowed is not None and not np.count_nonzero(self._places[allowed[0]])
-        if self.n >= self._epoch_end or not self._temperature or is_refused:
+        is_unusual = allowed is not None and (
+            not np.count_nonzero(self._places[allowed[0]]) or (self._has_warm_contexts() and not allowed.all())
+        )
+        if self.n >= self._epoch_end or not self._temperature or is_unusual:
             return int(self._select(context[None], allowed)[0])
         # Within an epoch: what `_select` does, in the fewest calls to NumPy.
         inputs = context if self._belief else self._inputs(context[None])[0]
@@ -185,12 +191,13 @@ class SelfTuning:
             state = "is past" if self.n == self.horizon else f"has {self.horizon - self.n:,} left, not {len(x):,}"
             raise ValueError(f"the horizon of {self.horizon:,} arrivals {state}")
         inputs = self._inputs(x)
-        if eligible is None or (eligible @ np.minimum(self._places, len(x)) > np.arange(len(x))).all():
-            return self._assign(inputs, eligible)
-        # A row may find no room once the rows before it have theirs, so a copy goes first.
-        trial = deepcopy(self, {id(self.costs): self.costs})
-        choices = trial._assign(inputs, eligible)
-        vars(self).update(vars(trial))
+        # If a row may find no room once the rows before it have theirs, work on a copy.
+        has_room = eligible is None or (eligible @ np.minimum(self._places, len(x)) > np.arange(len(x))).all()
+        policy = self if has_room else deepcopy(self, {id(self.costs): self.costs})
+        with one_blas_thread() if x.size >= MIN_THREADED_ENTRIES else nullcontext():
+            choices = policy._assign(inputs, eligible)
+        if not has_room:
+            vars(self).update(vars(policy))
         return choices
 
     def _assign(self, inputs: Array, eligible: Mask | None) -> NDArray[np.intp]:
@@ -203,6 +210,11 @@ class SelfTuning:
                 self._start_epoch()
             rows = slice(first, first + self._epoch_end - self.n)
             allowed = None if eligible is None else eligible[rows]
+            # A warm start's rows count as eligible everywhere, which holds only until an arrival is not.
+            drops_warm_contexts = allowed is not None and self._has_warm_contexts() and not allowed.all()
+            if allowed is not None and drops_warm_contexts:
+                allowed = allowed[: allowed.all(1).argmin() + 1]
+                rows = slice(first, first + len(allowed))
             part = self._least(self._scores(inputs[rows], deviates[rows], ties[rows]), allowed)
             for k in np.flatnonzero((self._places > 0) & (self._places <= len(part))):
                 takers = np.flatnonzero(part == k)
@@ -219,11 +231,19 @@ class SelfTuning:
             self._chosen += taken
             self._places -= taken
             self.n += len(part)
+            if allowed is not None and drops_warm_contexts and len(part) == len(allowed):
+                self._sample.keep_last(self.n)
+                self._epoch_end = self.n
         return choices
 
+    def _has_warm_contexts(self) -> bool:
+        """Whether the rows of a warm start are more than a tenth of the contexts behind the weights."""
+        return 0.9 * (self._sample.seen + self._sample.waiting_rows) > self.n
+
     def _scores(self, inputs: Array, deviates: Array, ties: Array) -> Array:
-        if not self._temperature:
-            return ties - np.log(self._shares.clip(1e-300))
+        if not self._temperature:  # at random in the target shares, but among the cheapest if the costs are known
+            excess = 0 if self.costs is None else inputs - inputs.min(1, keepdims=True)
+            return ties - np.log(self._shares.clip(1e-300)) + 1e150 * excess
         costs = self._belief.draw(inputs, deviates.T).T if self._belief else inputs
         return costs - self.g + self._temperature * ties
 
@@ -234,13 +254,15 @@ class SelfTuning:
             return scores.argmin(1)
         return np.where(allowed.any(1), np.where(allowed, np.fmin(scores, 1e300), np.inf).argmin(1), -1)
 
+    @one_blas_thread()
     def _start_epoch(self) -> None:
         self._sample.update()
         left = self.horizon - self.n
         # Places beyond twice the arrivals left bind no more than that many would.
         aim = self.targets if left == math.inf else np.minimum(self._places / left, 2)
         bias, coolest = np.zeros_like(aim), 0.0
-        if self._temperature and self._sample.seen > RESERVOIR_SIZE:
+        can_bind = ((aim > 0) & (aim < 1)).any()
+        if can_bind and self._temperature and self._sample.seen > RESERVOIR_SIZE:
             bias, coolest = self._bias_of_kept()
         else:  # the weights will know no more than the kept contexts do
             self._sample.forget_unkept()
@@ -249,27 +271,38 @@ class SelfTuning:
         if self._regression.count > self._fitted:
             self._belief = self._regression.fit()
             self._fitted = self._regression.count
-        if self._sample.seen and (self._belief or self.costs is not None):
-            self._solve(aim, bias, coolest)
+        if self._belief or self.costs is not None:
+            if not can_bind:  # each arrival gets its cheapest alternative
+                self.g, self._temperature = np.zeros(len(aim)), 1e-300
+            elif self._sample.seen:
+                self._solve(aim, bias, coolest)
         self._epoch_end = self.n + 1 + int(EPOCH_GROWTH * min(self._sample.seen, left - 1))
 
     def _solve(self, aim: Array, bias: Array, coolest: float) -> None:
         """Find the weights at which the arrivals get the shares `aim`, if the kept contexts' are less by `bias`."""
         seen, has_room = self._sample.seen, aim > 0
         costs, barred = self._kept()
-        self._temperature = TEMPERATURE_SCALE * spread(costs[has_room]) / math.sqrt(seen)
-        if not self._temperature:
+        open_costs, open_barred = costs[has_room], barred[has_room]
+        if not (scale := rival_spread(open_costs)):
+            self._temperature = 0.0
             return
+        # A lower temperature than the second would be lost in rounding the weights.
+        self._temperature = max(TEMPERATURE_SCALE * scale / math.sqrt(seen), 1e-13 * float(np.abs(self.g).max()))
         self._solved_at = max(self._temperature, coolest)
         kept_aim, start = np.maximum(aim - bias, aim / 100)[has_room], self.g[has_room]
         kept_aim *= aim.sum() / kept_aim.sum()
-        tolerance = SOLVER_TOLERANCE * np.sqrt(kept_aim.clip(max=1) / min(seen, self.horizon - self.n))
+        errors = np.sqrt(kept_aim.clip(max=1) / min(seen, self.horizon - self.n))
         self.g = np.zeros(len(aim))
         if seen < RESERVOIR_SIZE:
             unweighted = shares_at(costs, barred, self.g, self._solved_at)[0]
             kept_aim, start = discount_chance(kept_aim, start, unweighted[has_room], seen)
-        self.g[has_room] = solve(costs[has_room], barred[has_room], kept_aim, start, self._solved_at, tolerance)
-        self._shares = shares_at(costs, barred, self.g, self._solved_at)[0] + bias
+        capped = open_costs if self.costs is None else cap_prohibitive(open_costs, scale)
+        for tried in (capped, open_costs):
+            self.g[has_room] = solve(tried, open_barred, kept_aim, start, self._solved_at, SOLVER_TOLERANCE * errors)
+            shares = shares_at(costs, barred, self.g, self._solved_at)[0]
+            if tried is open_costs or (shares[has_room] <= kept_aim + CHANCE_ERRORS * errors).all():
+                break
+        self._shares = shares + bias
 
     def _kept(self) -> tuple[Array, Mask]:
         """The kept contexts' costs under this epoch's rule, and what they are barred from, each of shape (K, N)."""

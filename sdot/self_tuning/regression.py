@@ -2,14 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median_low
+from typing import Any
 
 import numpy as np
 
 from sdot.arguments import Array
 from sdot.costs import Costs, Distance, FittedSquare, SquaredDistance
+from sdot.self_tuning.outliers import OutlierScreen
+from sdot.self_tuning.threads import one_blas_thread
 
 MAX_PENDING_ROWS = 16_384  # more pending observations force a fit, which bounds the memory
 MAX_EXACT_ROWS = 2_048  # with a link, this many rows of an alternative are replaced by a quadratic approximation
+PROVISIONAL_ROWS = 64  # up to this many observations, each fit starts afresh, since an outlier shows only among others
+OUTLYING_MEAN = 30.0  # an alternative this many standard deviations from the typical cost is fitted on its own scale
 MAX_FIT_ITERATIONS = 60
 FIT_TOLERANCE = 0.5  # a fit ends when the linear predictors and the log prior variances change by less
 MAX_PREDICTOR = 200.0  # linear predictors are clipped here, so that a link stays finite far from the data
@@ -96,43 +102,64 @@ class Regression:
         self.has_link = model.link is not Costs.link
         self.count = self.summarised = 0
         self.waiting: list[Array] = []
+        self.screen = OutlierScreen(dimension + 1)
+        self.held: Array = np.empty((0, dimension + 2))  # rows (k, x, w) that the next fit screens again
+        self.is_provisional = True  # if so, every row is held
         self.origin = np.zeros(dimension)
         self.level = 0.0
+        self.coefficients = np.zeros((size, dimension + 1))  # of (1, x − origin): where a link's next fit starts
+        self.prior: Array = np.ones((2, 2))  # variances over the noise's: (shared, own) by (intercept, slope)
+        self._clear()
+
+    def _clear(self) -> None:
+        size, dimension = len(self.coefficients), len(self.origin)
         self.sums, self.squares = np.zeros((2, dimension + 2))  # of the rows (1, x − origin, response − level)
         self.rows = [np.empty((0, dimension + 2))] * size  # those not yet in the quadratic loss
         self.gram = np.zeros((size, dimension + 1, dimension + 1))
         self.moment = np.zeros((size, dimension + 1))
-        self.coefficients = np.zeros((size, dimension + 1))  # of (1, x − origin): where a link's next fit starts
-        self.prior: Array = np.ones((2, 2))  # variances over the noise's: (shared, own) by (intercept, slope)
+        self.response_squares = np.zeros(size)
 
     def add(self, rows: Array) -> None:
         """Take rows (k, x, w)."""
         self.waiting.append(rows)
         self.count += len(rows)
         if self.count - self.summarised > MAX_PENDING_ROWS:
-            self.fit()
+            with one_blas_thread():
+                self.fit()
 
     def fit(self) -> Belief:
         """The posterior given everything observed, of which there must be something."""
         if self.waiting:
             self._sort_waiting()
-        centre = self.sums / self.count
-        variance = (self.squares / self.count - centre**2).clip(0)
+        centre = self.sums / self.sums[0]
+        variance = (self.squares / self.sums[0] - centre**2).clip(0)
         # In this basis the features are centred, and together have length 1. A constant one drops out.
         scale = np.sqrt(variance[1:-1] * np.count_nonzero(variance[1:-1]))
         scaling = 1 / np.where(scale > 0, scale, np.inf)
         basis = np.diag(np.append(1, scaling))
         basis[1:, 0] = -scaling * centre[1:-1]
-        mean, root, noise = self._fit_link(basis) if self.has_link else self._fit_line(basis, centre[-1], variance[-1])
+        mean, root, noise = self._fit_link(basis) if self.has_link else self._fit_line(basis)
         if issubclass(self.model, Distance):  # the fitted intercept holds the noise's variance: use the site's own
             sites = -mean[:, 1:] * scaling / 2
             mean[:, 0] = np.vecdot(sites, sites - 2 * centre[1:-1])
         return Belief(self.model, self.origin, self.origin + centre[1:-1], scaling, mean, root.astype("f4"), noise)
 
+    def _screen_waiting(self) -> Array:
+        """The waiting and held rows that are no outliers."""
+        rows = np.concatenate([self.held, *self.waiting])
+        self.screen.add(rows[len(self.held) :, 1:])
+        is_outlier = self.screen.flags(rows[:, 1:])
+        if self.is_provisional:
+            self._clear()
+            self.is_provisional = self.count < PROVISIONAL_ROWS
+            is_outlier &= not is_outlier.all()  # with many features, each of a few rows may stand out in one
+        self.held = rows if self.is_provisional else rows[is_outlier]
+        return rows.compress(~is_outlier, 0)
+
     def _sort_waiting(self) -> None:
-        rows = np.concatenate(self.waiting)
+        rows = self._screen_waiting()
         choices, x, response = rows[:, 0].copy(), rows[:, 1:-1], rows[:, -1]  # the last two are views
-        if not self.summarised:
+        if not self.sums[0]:
             self.origin = x[0].copy()
         rows[:, 0] = 1
         x -= self.origin
@@ -140,8 +167,8 @@ class Regression:
             response **= 2
         if issubclass(self.model, SquaredDistance):
             response -= np.einsum("ni,ni->n", x, x)
-        if not self.summarised and not self.has_link:
-            self.level = float(response[0])
+        if not self.sums[0] and not self.has_link:
+            self.level = float(response[np.abs(response).argmin()])
         response -= self.level
         self.sums = self.sums + rows[:, 0] @ rows
         self.squares = self.squares + np.einsum("ni,ni->i", rows, rows)
@@ -149,23 +176,44 @@ class Regression:
         self.waiting = []
         self.summarised = self.count
 
-    def _fit_line(self, basis: Array, level: float, variance: float) -> tuple[Array, Array, float]:
-        """Least squares for responses of this mean `level` and `variance`. The noise is read off the residuals."""
+    def _fit_line(self, basis: Array) -> tuple[Array, Array, float]:
+        """Penalised least squares. The noise is estimated from the residuals."""
         for k, rows in enumerate(self.rows):
             products = rows.T @ rows
             self.gram[k] += products[:-1, :-1]
             self.moment[k] += products[-1, :-1]
+            self.response_squares[k] += products[-1, -1]
             self.rows[k] = rows[:0].copy()
+        count, (levels, units, variance) = self.sums[0], self._response_scales()
         gram = basis @ self.gram @ basis.T
-        moment = (self.moment - level * self.gram[:, 0]) @ basis.T
+        moment = (self.moment - levels[:, None] * self.gram[:, 0]) @ basis.T / units[:, None]
         for _ in range(MAX_FIT_ITERATIONS):
             fit = Posterior(gram, moment, self.prior)
             explained = np.vdot(fit.mean, 2 * moment - np.vecdot(gram, fit.mean[:, None]))
-            freedom = max(self.count - fit.determined.sum(), 0)
-            noise_variance = (max(self.count * variance - explained, 0) + variance) / (freedom + 1)
+            freedom = max(count - fit.determined.sum(), 0)
+            noise_variance = (max(count * variance - explained, 0) + variance) / (freedom + 1)
             if not noise_variance or self._adapt_prior(fit, noise_variance, variance) < FIT_TOLERANCE:
                 break
-        return fit.mean, fit.root, float(np.sqrt(noise_variance))
+        mean = fit.mean * units[:, None]
+        mean[:, 0] += levels - levels.min()
+        return mean, fit.root * units[:, None, None], float(np.sqrt(noise_variance))
+
+    def _response_scales(self) -> tuple[Array, Array, float]:
+        """A level and a unit for each alternative's responses, and the variance of all responses so standardised.
+
+        They are common to all, except that a far dearer or cheaper alternative has its own. Otherwise it would
+        inflate the noise and the prior of the rest.
+        """
+        counts, totals = self.gram[:, 0, 0], self.moment[:, 0]
+        means = totals / np.maximum(counts, 1)
+        variances = np.maximum(self.response_squares / np.maximum(counts, 1) - means**2, 0)
+        is_apart, units = np.zeros(len(counts), bool), np.ones(len(counts))
+        if (is_measured := (counts > 2) & (variances > 0)).any():
+            typical_mean, typical_variance = (median_low(each[is_measured].tolist()) for each in (means, variances))
+            is_apart = (counts > 0) & ((means - typical_mean) ** 2 > OUTLYING_MEAN**2 * typical_variance)
+            units[is_apart] = np.sqrt(np.maximum(variances[is_apart] / typical_variance, 1))
+        levels = np.where(is_apart, means, totals @ ~is_apart / (counts @ ~is_apart))
+        return levels, units, counts @ (variances / units**2 + (means - levels) ** 2) / counts.sum()
 
     def _fit_link(self, basis: Array) -> tuple[Array, Array, float]:
         """Newton's method from the last estimates. Full sets of rows are then summarised."""
@@ -200,3 +248,12 @@ class Regression:
         predictor = np.minimum(features @ b, MAX_PREDICTOR)
         weight = self.model.link_slope(predictor)
         return (features.T * weight) @ features, (weight * predictor + response - self.model.link(predictor)) @ features
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "screen" not in state:  # pickled by a version up to 0.3.0, which pooled the alternatives' squared responses
+            self.screen, self.held = OutlierScreen(len(self.origin) + 1), np.empty((0, len(self.sums)))
+            self.is_provisional = not self.summarised
+            counts = self.gram[:, 0, 0]
+            between = self.moment[:, 0] ** 2 / np.maximum(counts, 1)
+            self.response_squares = between + (self.squares[-1] - between.sum()) * counts / max(counts.sum(), 1)

@@ -64,6 +64,14 @@ class Reservoir:
         self.seen += len(rows)
         self.waiting, self.waiting_eligible, self.waiting_rows = [], [], 0
 
+    def keep_last(self, count: int) -> None:
+        """Forget all but the last `count` rows. Once the sample is full their slots are unknown, so forget all."""
+        self.update()
+        count = count if self.seen <= RESERVOIR_SIZE else 0
+        last = np.arange(self.seen - count, self.seen)
+        self.rows[:count], self.barred[:, :count] = self.rows[last], self.barred[:, last]
+        self.seen = count
+
     def forget_unkept(self) -> None:
         self.seen = min(self.seen, RESERVOIR_SIZE)
 

@@ -12,6 +12,9 @@ CHANCE_CHI_SQUARE = 3.0  # a miss of the shares is put down to chance up to this
 SOFTMIN_CUTOFF = 14.0  # an alternative that trails by this many temperatures has a negligible probability
 INITIAL_TRUST_RADIUS = 16.0  # in temperatures
 TYPICAL_WEIGHT_CHANGE = 40.0  # the solver first assumes that an epoch moves g by at most this many temperatures
+MAX_SPREAD_RATIO = 4.0  # a spread of all costs over this many times that of near rivals is due to far alternatives
+PROHIBITIVE_EXCESS = 100.0  # a cost this many spreads above its alternative's low costs marks a forbidden pair
+MAX_EXCESS = 1e9  # in spreads: next to a larger cost, the others' differences would be lost to rounding
 
 
 def spread(costs: Array) -> float:
@@ -26,6 +29,34 @@ def spread(costs: Array) -> float:
     deviations = np.sort(np.abs(differences - typical), axis=None)
     ninth_decile = deviations[int(0.9 * len(deviations))]
     return float(max(ninth_decile / 1.645, 1e-4 * np.abs(typical).max()) or np.ptp(costs, axis=0).mean())
+
+
+def rival_spread(costs: Array) -> float:
+    """`spread`, unless forbidden pairs or dear alternatives inflate it. It then comes from the two best costs' gap."""
+    overall, sample = spread(costs), costs[:, :: 1 + costs.shape[1] // 512]
+    excess, low_excess = _excess(sample)
+    lead = excess - low_excess  # a weight can cancel a constant, so an alternative that is always dearer is a rival too
+    lead -= lead.min(0)
+    gaps = np.sort(lead.min(0, initial=np.inf, where=lead > 1e-9 * np.abs(sample.min(0))))  # ties tell no scale
+    # Contexts with one affordable alternative may be the majority. Their gaps lie beyond a jump.
+    jumps = np.flatnonzero(gaps[2:] > PROHIBITIVE_EXCESS * gaps[1:-1])
+    near = 3 * gaps[(jumps[0] + 2 if len(jumps) else len(gaps)) // 4]  # for normal costs, about the spread
+    return float(near) if overall > MAX_SPREAD_RATIO * near else overall
+
+
+def cap_prohibitive(costs: Array, scale: float) -> Array:
+    """The costs with prohibitive ones lowered, so that no weight grows to outbid them. If none is, the same array."""
+    if np.ptp(costs) <= PROHIBITIVE_EXCESS * scale:
+        return costs
+    excess, low_excess = _excess(costs)
+    caps = np.minimum(low_excess, MAX_EXCESS * scale) + PROHIBITIVE_EXCESS * scale
+    return np.minimum(excess, caps) if (excess > caps).any() else costs
+
+
+def _excess(costs: Array) -> tuple[Array, Array]:
+    """Each cost over its context's least, shape (K, N), and each alternative's lowest decile of that, shape (K, 1)."""
+    excess, decile = costs - costs.min(0), costs.shape[1] // 10
+    return excess, np.partition(excess, decile)[:, decile, None]
 
 
 class SmoothDual:
