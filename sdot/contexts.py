@@ -20,9 +20,31 @@ class Contexts(Protocol):
     def __hash__(self) -> int: ...
 
 
+class _Law:
+    def sample(self, rng: Generator, size: int) -> Array:
+        """Draw `size` independent contexts.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+        size : int
+
+        Returns
+        -------
+        ndarray of shape (size, d)
+        """
+        raise NotImplementedError
+
+
 @dataclass(frozen=True, eq=False, init=False)
-class Box:
-    """Uniform between the corners `low` and `high`, each of shape (d,). Where they are equal, x is constant."""
+class Box(_Law):
+    """Contexts that are uniform on a box.
+
+    Parameters
+    ----------
+    low, high : array_like of shape (d,)
+        Its corners. Where they are equal, that feature is constant.
+    """
 
     low: Array
     high: Array
@@ -40,8 +62,14 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Sphere:
-    """Uniform on the unit sphere, as in Section 6.1."""
+class Sphere(_Law):
+    """Contexts that are uniform on the unit sphere, as in Section 6.1.
+
+    Parameters
+    ----------
+    dimension : int
+        d, at least 2.
+    """
 
     dimension: int
 
@@ -54,8 +82,15 @@ class Sphere:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Gaussian:
-    """Normal with `mean` (d,) and `covariance` (d, d) = root @ root.T, which may be singular."""
+class Gaussian(_Law):
+    """Normal contexts.
+
+    Parameters
+    ----------
+    mean : array_like of shape (d,)
+    covariance : array_like of shape (d, d)
+        It may be singular.
+    """
 
     mean: Array
     covariance: Array
@@ -77,8 +112,15 @@ class Gaussian:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Table:
-    """One of `rows` (N, d), with probability proportional to `weights` (N,), equal by default."""
+class Table(_Law):
+    """Contexts that are rows of a table, drawn with replacement.
+
+    Parameters
+    ----------
+    rows : array_like of shape (N, d)
+    weights : array_like of shape (N,), optional
+        Proportional to each row's probability. Equal by default.
+    """
 
     rows: Array
     weights: Array
@@ -99,8 +141,17 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Sampler:
-    """Any other law: `draw(rng, size)` returns an array (size, dimension)."""
+class Sampler(_Law):
+    """Contexts of any other law.
+
+    Parameters
+    ----------
+    draw : callable
+        `draw(rng, size)` returns `size` independent contexts, shape (size, d). It may be called many times in a run,
+        with any size, and must take all its randomness from `rng`.
+    dimension : int
+        d.
+    """
 
     draw: Callable[[Generator, int], ArrayLike]
     dimension: int

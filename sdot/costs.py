@@ -33,28 +33,84 @@ class Costs:
 
     @staticmethod
     def features(x: Array) -> Array:
+        """The m regressors of each context.
+
+        Parameters
+        ----------
+        x : ndarray of shape (..., d)
+
+        Returns
+        -------
+        ndarray of shape (..., m)
+        """
         return x
 
     @staticmethod
     def response(x: Array, w: float) -> float:
+        """What is regressed on the features, when the cost w is observed at x.
+
+        Parameters
+        ----------
+        x : ndarray of shape (d,)
+        w : float
+
+        Returns
+        -------
+        float
+        """
         return w
 
     @staticmethod
     def link(t: Any, /) -> Any:
-        """χ(t)."""
+        """The link χ(t).
+
+        Parameters
+        ----------
+        t : float or ndarray
+
+        Returns
+        -------
+        float or ndarray
+        """
         return t
 
     @staticmethod
     def link_slope(t: Any, /) -> Any:
-        """χ′(t), which is also the second derivative of Section 8's loss L."""
+        """χ′(t), which is also the second derivative of Section 8's loss L.
+
+        Parameters
+        ----------
+        t : float or ndarray
+
+        Returns
+        -------
+        float or ndarray
+        """
         return np.ones_like(t)
 
     @classmethod
     def predict(cls, b: Array, x: Array) -> Array:
+        """The costs at x under the coefficients b.
+
+        Parameters
+        ----------
+        b : ndarray of shape (K, m)
+        x : ndarray of shape (..., d)
+
+        Returns
+        -------
+        ndarray of shape (..., K)
+        """
         return cls.link(x @ b.T)
 
     @classmethod
     def check_observable(cls, *observed: float) -> None:
+        """Raise a ValueError if this model could not have given an observed cost.
+
+        Parameters
+        ----------
+        *observed : float
+        """
         low, high = cls.observable
         for w in observed:
             if not low <= w <= high:
@@ -72,13 +128,25 @@ def check_costs(model: object, costs: object, size: int, dimension: int) -> None
 
 
 class Linear(Costs):
-    """c_k(x) = β_kᵀx, with `coefficients` β of shape (K, d)."""
+    """Linear costs: c_k(x) = β_kᵀx.
+
+    Parameters
+    ----------
+    coefficients : array_like of shape (K, d)
+        β, with a row for each alternative.
+    """
 
     kind = "linear"
 
 
 class Logistic(Costs):
-    """c_k(x) = 1 / (1 + exp(−β_kᵀx)), Section 8."""
+    """Logistic costs, as in Section 8: c_k(x) = 1 / (1 + exp(−β_kᵀx)).
+
+    Parameters
+    ----------
+    coefficients : array_like of shape (K, d)
+        β, with a row for each alternative.
+    """
 
     kind = "logistic"
     observable = (0, 1)
@@ -90,7 +158,13 @@ class Logistic(Costs):
 
 
 class Poisson(Costs):
-    """c_k(x) = exp(β_kᵀx), Section 8."""
+    """Poisson costs, as in Section 8: c_k(x) = exp(β_kᵀx).
+
+    Parameters
+    ----------
+    coefficients : array_like of shape (K, d)
+        β, with a row for each alternative.
+    """
 
     kind = "poisson"
     observable = (0, np.inf)
@@ -103,7 +177,13 @@ class Poisson(Costs):
 
 
 class SquaredDistance(Costs):
-    """c_k(x) = ‖x − x_k‖², with `sites` of shape (K, d). Less ‖x‖², it is linear in (1, −2x)."""
+    """Squared distances: c_k(x) = ‖x − x_k‖². Less ‖x‖², they are linear in (1, −2x).
+
+    Parameters
+    ----------
+    sites : array_like of shape (K, d)
+        The place x_k of each alternative.
+    """
 
     kind = "squared-distance"
 
@@ -113,6 +193,7 @@ class SquaredDistance(Costs):
 
     @property
     def sites(self) -> Array:
+        """The places x_k, shape (K, d)."""
         return self.coefficients[:, 1:]
 
     @staticmethod
@@ -139,7 +220,13 @@ class FittedSquare(SquaredDistance):
 
 
 class Distance(FittedSquare):
-    """c_k(x) = ‖x − x_k‖, Section 6.2. The sites are read off the regression of W² − ‖x‖²."""
+    """Distances, as in Section 6.2: c_k(x) = ‖x − x_k‖. The sites are read off the regression of W² − ‖x‖².
+
+    Parameters
+    ----------
+    sites : array_like of shape (K, d)
+        The place x_k of each alternative.
+    """
 
     kind = "distance"
 

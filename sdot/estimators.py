@@ -1,8 +1,4 @@
-"""Estimators of one alternative's coefficients.
-
-`update(x, y, n)` takes the features and the response seen in period n, and moves the estimate `b`.
-If the arithmetic would overflow it raises a ValueError and changes nothing.
-"""
+"""Estimators of one alternative's coefficients. Each keeps its estimate as `b`."""
 
 import math
 from typing import Any, Literal
@@ -48,7 +44,20 @@ def _check_size(factor: Array) -> None:
     _finite(np.vdot(factor, factor), moment @ moment)
 
 
-class _LeastSquares:
+class _Estimator:
+    def update(self, x: Array, y: float, n: int) -> None:
+        """Learn from the features x and the response y of period n. An overflow raises, and changes nothing.
+
+        Parameters
+        ----------
+        x : ndarray of shape (m,)
+        y : float
+        n : int
+        """
+        raise NotImplementedError
+
+
+class _LeastSquares(_Estimator):
     """Rows (x, y), kept as the triangular `factor` of their QR decomposition.
 
     Σxxᵀ itself would square the condition number, and so lose the difference between two large, nearly equal
@@ -81,7 +90,15 @@ class _LeastSquares:
 
 
 class Ridge(_LeastSquares):
-    """Section 3.2's estimator: b = (ρⁿI + Σxxᵀ)⁻¹ Σyx."""
+    """Section 3.2's estimator: b = (ρⁿI + Σxxᵀ)⁻¹ Σyx.
+
+    Parameters
+    ----------
+    width : int
+        The number m of features.
+    penalty : float or "printed"
+        A constant ρ, or the paper's ridge penalty, 1 + (log n)³.
+    """
 
     def __init__(self, width: int, penalty: Penalty = "printed") -> None:
         super().__init__(width)
@@ -93,11 +110,20 @@ class Ridge(_LeastSquares):
         self.b, self.factor = _ridge(factor, rho(self.penalty, n)), factor
 
 
-class RecursiveLeastSquares:
+class RecursiveLeastSquares(_Estimator):
     """Section 6's estimator: ridge with a constant ρ, in O(d²) a step.
 
     It keeps a square root of (ρI + Σxxᵀ)⁻¹ (Potter's form), which rounding cannot make indefinite.
     With a link, the residual is y − χ(bᵀx), as in the paper's experiment on binary observations.
+
+    Parameters
+    ----------
+    width : int
+        The number m of features.
+    penalty : float
+        ρ.
+    model : type
+        The class of the costs, which gives the link.
     """
 
     def __init__(self, width: int, penalty: float = 0.001, model: type[Costs] = Linear) -> None:
@@ -113,11 +139,22 @@ class RecursiveLeastSquares:
 
 
 class Likelihood(_LeastSquares):
-    """Section 8's estimator: the minimum of Σ L(y, bᵀx) + ρⁿ‖b‖² over ‖b‖ ≤ `radius`.
+    """Section 8's estimator: the minimum of Σ L(y, bᵀx) + ρⁿ‖b‖² on a ball, where L is the negative log-likelihood.
 
-    L is the negative log-likelihood. With `exact`, every update refits on all the data. Otherwise time
-    and memory are bounded: refits happen at each of the first 16 observations and at 32, 64, ..., 1024,
-    and in between and afterwards a new loss term is replaced by its quadratic expansion at the current b.
+    Parameters
+    ----------
+    width : int
+        The number m of features.
+    model : type
+        The class of the costs, which gives the link.
+    penalty : float or "printed"
+        A constant ρ, or the paper's ridge penalty, 1 + (log n)³.
+    radius : float
+        That of the ball.
+    exact : bool
+        Whether every update refits on all the data. Otherwise time and memory are bounded: refits happen at each of the
+        first 16 observations and at 32, 64, ..., 1024, and any other new loss term is replaced by its quadratic
+        expansion at the current b.
     """
 
     def __init__(

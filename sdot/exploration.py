@@ -18,11 +18,30 @@ class Schedule:
         store(self, a=positive("the exploration parameter a", self.a))
 
     def growth(self, n: int) -> float:
-        """(log n / a)⁹, capped before it can overflow."""
+        """(log n / a)⁹, capped before it can overflow.
+
+        Parameters
+        ----------
+        n : int
+
+        Returns
+        -------
+        float
+        """
         return min(math.log(max(n, 1)) / self.a, 1e30) ** 9
 
     def forced(self, n: int, taken: int, size: int, rng: Generator) -> int | None:
-        """Which of `size` alternatives period n forces, if any, after `taken` forced periods."""
+        """Which of `size` alternatives period n forces, if any, after `taken` forced periods.
+
+        Parameters
+        ----------
+        n, taken, size : int
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        int or None
+        """
         raise NotImplementedError
 
 
@@ -31,6 +50,11 @@ class ExplorationSets(Schedule):
 
     The printed sets T_k overlap. Here the j-th distinct period explores j mod K, which is m mod K
     unless several m round to one period (a below about 3.33). Shares stay equal even then.
+
+    Parameters
+    ----------
+    a : float
+        The larger it is, the rarer the forced periods.
     """
 
     def forced(self, n: int, taken: int, size: int, rng: Generator) -> int | None:
@@ -42,9 +66,25 @@ class ExplorationSets(Schedule):
 
 
 class RandomExploration(Schedule):
-    """Section 6: with probability (log n / a)⁹ / n, an alternative drawn uniformly."""
+    """Section 6: with probability (log n / a)⁹ / n, an alternative drawn uniformly.
+
+    Parameters
+    ----------
+    a : float
+        The larger it is, the rarer the forced periods.
+    """
 
     def probability(self, n: int) -> float:
+        """The chance that period n is forced.
+
+        Parameters
+        ----------
+        n : int
+
+        Returns
+        -------
+        float
+        """
         return min(1.0, self.growth(n) / max(n, 1))
 
     def forced(self, n: int, taken: int, size: int, rng: Generator) -> int | None:

@@ -16,14 +16,42 @@ class Noise(ABC):
 
     @abstractmethod
     def sample(self, rng: Generator, size: int) -> Array:
-        """One draw a period, whichever alternative is chosen."""
+        """One draw for each of `size` periods, whichever alternative is chosen.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+        size : int
+
+        Returns
+        -------
+        ndarray of shape (size,)
+        """
 
     @abstractmethod
     def variance(self, cost: Array) -> Array:
-        """Var(W) where the true cost is `cost`."""
+        """Var(W) where the true cost is `cost`.
+
+        Parameters
+        ----------
+        cost : ndarray
+
+        Returns
+        -------
+        ndarray of the same shape
+        """
 
     def observe(self, cost: float, draw: float) -> float:
-        """The observation W."""
+        """The observation W, from the true cost and that period's draw.
+
+        Parameters
+        ----------
+        cost, draw : float
+
+        Returns
+        -------
+        float
+        """
         return cost + draw
 
 
@@ -41,6 +69,14 @@ class _FixedSpread(Noise):
 
 
 class GaussianNoise(_FixedSpread):
+    """Normal noise, added to the cost.
+
+    Parameters
+    ----------
+    sd : float
+        Its standard deviation.
+    """
+
     kind = "gaussian"
 
     def sample(self, rng: Generator, size: int) -> Array:
@@ -48,6 +84,14 @@ class GaussianNoise(_FixedSpread):
 
 
 class LaplaceNoise(_FixedSpread):
+    """Laplace noise, added to the cost.
+
+    Parameters
+    ----------
+    sd : float
+        Its standard deviation.
+    """
+
     kind = "laplace"
 
     def sample(self, rng: Generator, size: int) -> Array:
@@ -56,7 +100,14 @@ class LaplaceNoise(_FixedSpread):
 
 @dataclass(frozen=True)
 class StudentNoise(Noise):
-    """`scale` times Student's t. With `df` = 1 it is Cauchy."""
+    """Student's t, scaled and added to the cost.
+
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom. With 1 the noise is Cauchy.
+    scale : float
+    """
 
     kind = "student"
     df: float

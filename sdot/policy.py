@@ -16,9 +16,12 @@ class DualAscent:
 
     Attributes
     ----------
-    g : the dual weights gⁿ, shape (K,).
-    n : the number of decisions made.
-    plug_in : the last choice π̂ⁿ, before any forced exploration.
+    g : ndarray of shape (K,)
+        The dual weights gⁿ.
+    n : int
+        The number of decisions made.
+    plug_in : int
+        The last choice π̂ⁿ, before any forced exploration.
     """
 
     def __init__(self, targets: ArrayLike, alpha: float = 5.0) -> None:
@@ -26,10 +29,25 @@ class DualAscent:
         self.g, self.n, self.plug_in = np.zeros(len(self.targets)), 0, 0
 
     def step_size(self) -> float:
+        """The size of the next step, α_n = α / (n + 1).
+
+        Returns
+        -------
+        float
+        """
         return self.alpha / (self.n + 1)
 
     def step(self, costs: Array) -> int:
-        """Choose π̂ = argmin_k costs_k − g_k, and move g by α_n(p − e_π̂)."""
+        """Choose π̂ = argmin_k costs_k − g_k, and move g by α_n(p − e_π̂).
+
+        Parameters
+        ----------
+        costs : ndarray of shape (K,)
+
+        Returns
+        -------
+        int
+        """
         self.plug_in = int((costs - self.g).argmin())
         gradient = self.targets.copy()
         gradient[self.plug_in] -= 1
@@ -39,18 +57,51 @@ class DualAscent:
 
 
 class KnownCosts(DualAscent):
-    """Section 3.1. `costs` is any function from a context (d,) to its K costs."""
+    """Algorithm 1 when the costs are known (Section 3.1).
+
+    Parameters
+    ----------
+    targets : array_like of shape (K,)
+        The shares p, which are positive and sum to 1.
+    costs : callable
+        From a context of shape (d,) to its K costs.
+    alpha : float
+        The step size is alpha / (n + 1).
+
+    Examples
+    --------
+    >>> policy = KnownCosts([0.5, 0.5], costs=lambda x: [x[0], 1 - x[0]], alpha=1)
+    >>> policy.select([0.2]), policy.g.tolist()
+    (0, [-0.5, 0.5])
+    """
 
     def __init__(self, targets: ArrayLike, costs: Callable[[Array], ArrayLike], alpha: float = 5.0) -> None:
         super().__init__(targets, alpha)
         self.costs = costs
 
     def select(self, x: ArrayLike) -> int:
+        """Choose an alternative for the context x, and move the weights.
+
+        Parameters
+        ----------
+        x : array_like of shape (d,)
+
+        Returns
+        -------
+        int
+        """
         x = array("x", x, getattr(self.costs, "dimension", None))
         return self.step(array("the costs of x", self.costs(x), len(self.g)))
 
     def observe(self, x: ArrayLike, k: int, w: float) -> None:
-        """Known costs leave nothing to learn."""
+        """Known costs leave nothing to learn.
+
+        Parameters
+        ----------
+        x : array_like of shape (d,)
+        k : int
+        w : float
+        """
 
 
 class SemiMyopic(DualAscent):
@@ -61,11 +112,24 @@ class SemiMyopic(DualAscent):
 
     Parameters
     ----------
-    targets : p, shape (K,).
-    dimension : d, the length of a context.
-    algorithm : step size, exploration and estimator. By default `Algorithm()`.
-    model : the class of the costs, such as `Linear`.
-    rng : a generator or a seed. Only `RandomExploration` draws from it.
+    targets : array_like of shape (K,)
+        The shares p, which are positive and sum to 1.
+    dimension : int
+        The length d of a context.
+    algorithm : Algorithm, optional
+        The step size, the exploration and the estimator.
+    model : type
+        The class of the costs, such as `Linear`.
+    rng : numpy.random.Generator or int, optional
+        Only `RandomExploration` draws from it.
+
+    Examples
+    --------
+    >>> policy = SemiMyopic([0.7, 0.3], dimension=2)
+    >>> k = policy.select([1.0, 0.0])
+    >>> policy.observe([1.0, 0.0], k, w=3.0)
+    >>> policy.coefficients[k].round(1).tolist()
+    [3.0, 0.0]
     """
 
     def __init__(
@@ -85,7 +149,16 @@ class SemiMyopic(DualAscent):
         self.coefficients = np.zeros((len(self.targets), width))
 
     def select(self, x: ArrayLike) -> int:
-        """Steps 1 and 2. The dual step follows the plug-in choice even when another one is forced."""
+        """Steps 1 and 2: choose for x. The dual step follows the plug-in choice even when another one is forced.
+
+        Parameters
+        ----------
+        x : array_like of shape (d,)
+
+        Returns
+        -------
+        int
+        """
         x = array("x", x, self.dimension)
         costs = array("the estimated costs of x", self.model.predict(self.coefficients, x), len(self.g))
         schedule = self.exploration
@@ -97,7 +170,14 @@ class SemiMyopic(DualAscent):
         return forced
 
     def observe(self, x: ArrayLike, k: int, w: float) -> None:
-        """Step 3: learn from the noisy cost w of alternative k at x. The other estimates stay."""
+        """Step 3: learn from the noisy cost w of alternative k at x. The other estimates stay.
+
+        Parameters
+        ----------
+        x : array_like of shape (d,)
+        k : int
+        w : float
+        """
         x, k, w = array("x", x, self.dimension), integer("k", k, 0, len(self.g) - 1), finite("w", w)
         self.model.check_observable(w)
         with np.errstate(over="ignore", invalid="ignore"):  # the estimator reports an overflow itself

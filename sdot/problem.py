@@ -28,12 +28,16 @@ class Algorithm:
 
     Parameters
     ----------
-    alpha : the step size is alpha / (n + 1).
-    exploration : `ExplorationSets`, `RandomExploration`, or None for no forced periods.
-    estimator : "known" (nothing is learnt), "ridge" (Section 3.2), "rls" (Section 6) or "glm" (Section 8).
-    penalty : a constant ρ, or "printed" for 1 + (log n)³. By default "printed" for ridge, 0.001 for rls
-        and 0.5 for glm.
-    radius : the ball in which glm looks for the coefficients.
+    alpha : float
+        The step size is alpha / (n + 1).
+    exploration : ExplorationSets, RandomExploration or None
+        With None, no period is forced.
+    estimator : str
+        "known" (nothing is learnt), "ridge" (Section 3.2), "rls" (Section 6) or "glm" (Section 8).
+    penalty : float or "printed", optional
+        A constant ρ, or the paper's 1 + (log n)³. By default "printed" for ridge, 0.001 for rls and 0.5 for glm.
+    radius : float
+        That of the ball in which glm looks for the coefficients.
     """
 
     alpha: float = 5.0
@@ -59,6 +63,17 @@ class Algorithm:
         return self.penalty or DEFAULT_PENALTY[self.estimator]
 
     def new_estimator(self, width: int, model: type[Costs]) -> Ridge | RecursiveLeastSquares | Likelihood:
+        """An estimator of one alternative's `width` coefficients, for a class of costs.
+
+        Parameters
+        ----------
+        width : int
+        model : type
+
+        Returns
+        -------
+        Ridge, RecursiveLeastSquares or Likelihood
+        """
         if self.estimator == "glm":
             return Likelihood(width, model, self.rho, self.radius)
         if self.estimator == "rls" and not issubclass(model, Poisson):  # that link makes the residual update diverge
@@ -87,13 +102,27 @@ class Problem:
 
     Parameters
     ----------
-    targets : p, shape (K,).
-    contexts : the law of X.
-    costs : the true costs. With the estimator "known", any function from x (d,) to (K,) will do.
-    noise : by default Bernoulli for logistic costs, Poisson for Poisson costs, else Gaussian with sd 0.2.
-    algorithm : by default `Algorithm()`, with glm for a link and known costs for a plain function.
-    model : the class of costs that the policy fits. By default the true one.
-    names : of the alternatives. By default "0", "1", ...
+    targets : array_like of shape (K,)
+        The shares p, which are positive and sum to 1.
+    contexts : Box, Sphere, Gaussian, Table or Sampler
+        The law of X.
+    costs : Linear, Logistic, Poisson, Distance, SquaredDistance or callable
+        The true costs. Known ones may be any function from a context of shape (d,) to its K costs.
+    noise : Noise, optional
+        By default Bernoulli for logistic costs, Poisson for Poisson costs, and otherwise Gaussian with sd 0.2.
+    algorithm : Algorithm, optional
+        By default `Algorithm()`, with glm for a link and known costs for a plain function.
+    model : type, optional
+        The class of costs that the policy fits. By default the true one.
+    names : sequence of K str, optional
+        The alternatives' names. By default "0", "1", ...
+
+    Examples
+    --------
+    >>> import sdot
+    >>> problem = sdot.Problem([0.7, 0.3], sdot.Box([0, 0], [1, 1]), sdot.Linear([[1, 0], [0, 2]]))
+    >>> problem.costs([0.5, 0.5]).tolist()
+    [0.5, 1.0]
     """
 
     targets: Array
@@ -161,5 +190,15 @@ class Problem:
         return beta
 
     def with_algorithm(self, **changes: Any) -> "Problem":
-        """The same problem with some of the algorithm's settings changed."""
+        """The same problem with some of the algorithm's settings changed.
+
+        Parameters
+        ----------
+        **changes : any
+            Parameters of `Algorithm`, such as `alpha=20`.
+
+        Returns
+        -------
+        Problem
+        """
         return replace(self, algorithm=replace(self.algorithm, **changes))

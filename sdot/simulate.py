@@ -13,14 +13,27 @@ from sdot.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """Row i belongs to decision n = i + 1."""
+    """One run of the algorithm. Row i of each array belongs to decision n = i + 1.
 
-    contexts: Array  #: Xⁿ, shape (N, d)
-    plug_in: NDArray[np.int64]  #: π̂ⁿ
-    choices: NDArray[np.int64]  #: πⁿ
-    observations: Array  #: Wⁿ
-    g: Array  #: gⁿ, shape (N, K)
-    policy: KnownCosts | SemiMyopic  #: as the run left it
+    Parameters
+    ----------
+    contexts : ndarray of shape (N, d)
+    plug_in, choices : ndarray of shape (N,)
+        The choices π̂ⁿ before any forced exploration, and the choices πⁿ that were made.
+    observations : ndarray of shape (N,)
+        The noisy costs Wⁿ.
+    g : ndarray of shape (N, K)
+        The dual weights after each decision.
+    policy : KnownCosts or SemiMyopic
+        The policy at the end of the run.
+    """
+
+    contexts: Array
+    plug_in: NDArray[np.int64]
+    choices: NDArray[np.int64]
+    observations: Array
+    g: Array
+    policy: KnownCosts | SemiMyopic
 
 
 def new_policy(problem: Problem, rng: Generator | int | None = None) -> KnownCosts | SemiMyopic:
@@ -31,7 +44,27 @@ def new_policy(problem: Problem, rng: Generator | int | None = None) -> KnownCos
 
 
 def simulate(problem: Problem, steps: int, rng: Generator | int | None = None) -> Path:
-    """Draw all the contexts, then all the noise, and run the problem's algorithm on them."""
+    """Draw all the contexts, then all the noise, and run the problem's algorithm on them.
+
+    Parameters
+    ----------
+    problem : Problem
+    steps : int
+        The number N of arrivals.
+    rng : numpy.random.Generator or int, optional
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> import sdot
+    >>> problem = sdot.Problem([0.7, 0.3], sdot.Sphere(2), sdot.Linear([[1, 0], [0, 1]]))
+    >>> path = sdot.simulate(problem, steps=2000, rng=0)
+    >>> round(float((path.plug_in == 0).mean()), 1)
+    0.7
+    """
     steps, rng = integer("steps", steps, 1), np.random.default_rng(rng)
     contexts, draws = problem.contexts.sample(rng, steps), problem.noise.sample(rng, steps)
     policy = new_policy(problem, rng)

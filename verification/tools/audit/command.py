@@ -76,14 +76,29 @@ def as_json(found: Audit) -> dict[str, Any]:
 def audit(
     problem: Source, horizon: int = HORIZON, theory_only: bool = False, seed: int = 0, compute: Compute | None = None
 ) -> dict[str, Any]:
-    """A forecast, advice, the optimum and the assumptions, as `sdot-verify audit --json` prints them.
+    """Say whether Algorithm 1 works on a problem, what it costs, and what to change.
 
     Parameters
     ----------
-    problem : a Problem, which may be `from_history`, a built-in name or the path of a problem file.
-    horizon : the number of arrivals that the forecast covers.
-    theory_only : simulate nothing. `forecast` and `steps_for_99` are then None.
-    seed : the same seed gives the same numbers.
-    compute : where the simulations run.
+    problem : sdot.Problem, str or Path
+        A problem, a built-in one's name or a problem file.
+    horizon : int
+        The number of arrivals that the forecast covers.
+    theory_only : bool
+        Simulate nothing. `forecast` and `steps_for_99` are then None.
+    seed : int
+        The same seed gives the same numbers.
+    compute : Compute, optional
+        Where the simulations run.
+
+    Returns
+    -------
+    dict
+        What `sdot-verify audit --json` prints. See docs/audit.md.
+
+    Examples
+    --------
+    >>> round(audit("square", theory_only=True)["alpha_threshold"], 3)
+    0.667
     """
     return as_json(run_audit(problem, horizon, theory_only, seed, compute))

@@ -235,19 +235,30 @@ def compare(
     time_limit: float | None = None,
     exact: bool = False,
 ) -> dict[str, Any]:
-    """Race policies on the same arrivals and noise, and return what `sdot-verify compare --json` prints.
+    """Race policies on the same arrivals and noise.
 
     Parameters
     ----------
-    problem : a Problem, a built-in name or the path of a problem file.
-    policies : a list, or a dict with your names for them. Each is "paper", "advised", "self-tuning", "random",
-        "dual-descent", "MODULE:FACTORY", a factory that takes a `Setting`, or an `sdot.Algorithm`. By default the
-        first four, or with `exact` the first five.
-    steps, replicates : the length and the number of runs. By default up to 100,000 and 32, to take about a minute.
-    seed : the same seed, steps and replicates give the same numbers.
-    compute : how many workers there are, and where the built-in policies run.
-    time_limit : as for `conform`. A policy that hangs, raises or returns nonsense has its `failure` in the result.
-    exact : whether the target shares of the steps are capacities, to be kept exactly. Each policy then has its
-        `hindsight_regret` and `overshoot`.
+    problem : sdot.Problem, str or Path
+        A problem, a built-in one's name or a problem file.
+    policies : list or dict, optional
+        A dict gives them your own names. Each is "paper", "advised", "self-tuning", "random", "dual-descent",
+        "MODULE:FACTORY", a factory that takes a `Setting`, or an `sdot.Algorithm`. By default the first four, or with
+        `exact` the first five.
+    steps, replicates : int, optional
+        The length and the number of runs. By default up to 100,000 and 32, to take about a minute.
+    seed : int
+        The same seed, steps and replicates give the same numbers.
+    compute : Compute, optional
+        How many workers there are, and where the built-in policies run.
+    time_limit : float, optional
+        As for `conform`. A policy that hangs, raises or returns nonsense has its `failure` in the result.
+    exact : bool
+        Whether the target shares are capacities, to be kept exactly.
+
+    Returns
+    -------
+    dict
+        What `sdot-verify compare --json` prints. See docs/compare.md.
     """
     return run_comparison(problem, policies, steps, replicates, seed, compute, time_limit, exact)[0]

@@ -63,18 +63,30 @@ def conform(
     time_limit: float | None = None,
     outcomes: bool = False,
 ) -> dict[str, Any]:
-    """Run every check on a policy, and return what `sdot-verify conform --json` prints.
+    """Check that a policy is a correct Algorithm 1, or that it learns as fast.
 
     Parameters
     ----------
-    factory : makes a policy from a `Setting`. It may also be named, as "MODULE:FACTORY".
-    step_for_step : also require Algorithm 1's very choices.
-    replicates : runs of 10,000 steps for the rates.
-    seed : the same seed gives the same arrivals.
-    executor : shares out those runs.
-    time_limit : the seconds after which one call of the policy counts as a hang. To keep that limit the policy runs
-        in another process. By default it runs in this one, where a debugger and a closure's variables can see it.
-    outcomes : judge only what the policy achieves, and not whether it explores and steps as the paper does.
+    factory : callable or str
+        Makes a policy from a `Setting`. It may also be named, as "MODULE:FACTORY".
+    step_for_step : bool
+        Also require the same choices as Algorithm 1.
+    replicates : int
+        The number of runs of 10,000 steps that measure the rates.
+    seed : int
+        The same seed gives the same arrivals.
+    executor : concurrent.futures.Executor, optional
+        Shares out those runs.
+    time_limit : float, optional
+        The seconds after which one call of the policy counts as a hang. To keep that limit the policy runs in another
+        process. By default it runs in this one, where a debugger can see it.
+    outcomes : bool
+        Judge only what the policy achieves, and not whether it explores and steps as the paper does.
+
+    Returns
+    -------
+    dict
+        What `sdot-verify conform --json` prints. See docs/policies.md.
     """
     return document_of(new_candidate(factory, replicates, seed, time_limit, executor), step_for_step, outcomes)
 
@@ -87,9 +99,20 @@ def parametrize_with_checks(
     time_limit: float | None = None,
     outcomes: bool = False,
 ) -> Any:
-    """A pytest decorator for `def test_policy(check): check()`, with one case for each factory and check.
+    """Make a pytest test of each check of `conform`, for each factory.
 
-    The other parameters are those of `conform`.
+    Parameters
+    ----------
+    factories : iterable of callable or str
+        Each is as `factory` of `conform`, whose other parameters follow.
+    step_for_step, outcomes : bool
+    replicates, seed : int
+    time_limit : float, optional
+
+    Returns
+    -------
+    pytest.MarkDecorator
+        For `def test_policy(check): check()`.
     """
     import pytest
 

@@ -10,7 +10,14 @@ from verification.tools.race import Setting
 
 
 class Reference(sdot.SemiMyopic):
-    """Algorithm 1, as `sdot` implements it."""
+    """Algorithm 1, as `sdot` implements it.
+
+    Parameters
+    ----------
+    setting : Setting
+    **changes : any
+        Parameters of `sdot.Algorithm`, in place of the setting's.
+    """
 
     def __init__(self, setting: Setting, **changes: Any) -> None:
         settings: dict[str, Any] = {
@@ -21,7 +28,12 @@ class Reference(sdot.SemiMyopic):
 
 
 class Averaged(Reference):
-    """Another method with the same rates: take longer steps, and decide with the average of the iterates."""
+    """Another method with the same rates: take longer steps, and decide with the average of the iterates.
+
+    Parameters
+    ----------
+    setting : Setting
+    """
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)

@@ -27,17 +27,37 @@ current_call: Any = [0.0, 0, NONE]
 
 @dataclass(frozen=True)
 class Setting:
-    """All that a factory is told."""
+    """All that a factory is told when it makes a policy.
+
+    Parameters
+    ----------
+    targets : tuple of K float
+        The target shares.
+    dimension : int
+        The length of a context.
+    alpha, exploration : float
+        Algorithm 1's step size is alpha / (n + 1), and `exploration` is the a of its exploration sets.
+    seed : int
+        For any randomness of the policy's own.
+    model : type
+        The class of the costs. Its `kind` is the name in a problem file.
+    costs : callable or None
+        The true costs, if the problem says that they are known.
+    horizon : int or None
+        How many arrivals the run will have.
+    capacities : tuple of K int, or None
+        The places of each alternative, if they are to be kept exactly.
+    """
 
     targets: tuple[float, ...]
     dimension: int
-    alpha: float  #: the step size is alpha / (n + 1)
-    exploration: float  #: the a of the exploration sets
-    seed: int  #: for any randomness of the policy's own
-    model: type[Costs] = sdot.Linear  #: the class of the costs. Its `kind` is the name in a problem file
-    costs: Callable[[Array], Any] | None = None  #: the true costs, if the problem says that they are known
-    horizon: int | None = None  #: how many arrivals the run will have
-    capacities: tuple[int, ...] | None = None  #: the places of each alternative, if they are to be kept exactly
+    alpha: float
+    exploration: float
+    seed: int
+    model: type[Costs] = sdot.Linear
+    costs: Callable[[Array], Any] | None = None
+    horizon: int | None = None
+    capacities: tuple[int, ...] | None = None
 
 
 Factory = Callable[[Setting], Any]

@@ -11,7 +11,16 @@ from verification.tools.race.calls import Setting
 
 
 def self_tuning(setting: Setting) -> Any:
-    """`sdot.SelfTuning`, which is told the kind of cost and nothing about step sizes or exploration."""
+    """`sdot.SelfTuning`, which is told the kind of cost and nothing about step sizes or exploration.
+
+    Parameters
+    ----------
+    setting : Setting
+
+    Returns
+    -------
+    sdot.SelfTuning
+    """
     if setting.capacities is not None:
         return sdot.SelfTuning.for_capacities(
             setting.capacities, setting.dimension, setting.horizon, setting.model, setting.costs, setting.seed

@@ -76,14 +76,23 @@ def rates(
     seed: int = 0,
     compute: Compute | None = None,
 ) -> dict[str, Any]:
-    """Measured and predicted slopes and constants, as `sdot-verify rates --json` prints them.
+    """Simulate a problem, and set its measured slopes and constants beside the predicted ones.
 
     Parameters
     ----------
-    problem : a Problem, a built-in name or the path of a problem file.
-    steps, replicates : by default a million and 512, or fewer for a large problem.
-    seed : the same seed gives the same numbers.
-    compute : where the simulations run.
+    problem : sdot.Problem, str or Path
+        A problem, a built-in one's name or a problem file.
+    steps, replicates : int, optional
+        The length and the number of runs. By default a million and 512, or fewer for a large problem.
+    seed : int
+        The same seed gives the same numbers.
+    compute : Compute, optional
+        Where the simulations run.
+
+    Returns
+    -------
+    dict
+        What `sdot-verify rates --json` prints. See docs/audit.md.
     """
     stated = as_stated(problem)
     return as_json(run_rates(stated, steps, replicates, seed, compute), stated.notes)
