@@ -8,11 +8,11 @@ from threadpoolctl import ThreadpoolController
 
 from sdot import SelfTuning
 from sdot.self_tuning.regression import MAX_PENDING_ROWS, Belief, Regression
-from sdot.self_tuning.threads import _libraries, one_blas_thread
+from sdot.self_tuning.threads import _blas, one_blas_thread
 
 
 def threads():
-    return {library.num_threads for library in _libraries()}
+    return {library.num_threads for library in _blas().lib_controllers}
 
 
 @pytest.fixture(autouse=True)
@@ -38,9 +38,10 @@ def test_fits_and_large_batches_use_one_thread(monkeypatch):
 def test_a_refused_batch_restores_the_threads():
     with pytest.raises(ValueError, match="no eligible alternative"):
         SelfTuning([0.5, 0.5], 2, rng=0).select_many(np.ones((1000, 2)), np.zeros((1000, 2), bool))
+    assert threads() == {2}
 
 
-def test_of_overlapping_callers_the_last_to_leave_restores_the_threads():
+def test_overlapping_callers_leave_the_setting_as_it_was():
     entered, may_leave = threading.Event(), threading.Event()
 
     @one_blas_thread()
@@ -51,7 +52,6 @@ def test_of_overlapping_callers_the_last_to_leave_restores_the_threads():
     with one_blas_thread():
         (other := threading.Thread(target=stay)).start()
         entered.wait(60)
-    meanwhile = threads()
     may_leave.set()
     other.join()
-    assert meanwhile == {1}
+    assert threads() == {2}
