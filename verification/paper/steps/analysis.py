@@ -1,14 +1,14 @@
 """Section 9: Lemma 9.1, an integral over a shifted margin, and Lemma 9.2, a recursion that stays bounded."""
 
-from sympy import Abs, Derivative, Eq, Function, Integral, Max, Min, sqrt
+from sympy import Abs, Derivative, Function, Integral, Max, Min, sqrt
 
 from verification.paper.steps.ledger import definition, step
-from verification.paper.steps.lines import Lines, holds, identity, slip
-from verification.paper.steps.notation import HALF, indicator, n, nonnegative, positive, real
+from verification.paper.steps.lines import Lines, cited, holds, identity, read, slip
+from verification.paper.steps.notation import HALF, indicator, n, named, nonnegative, positive, real
 
-δ, c, κ, ρ, ρ1, ρ2, ρ3 = positive("δ c κ ρ ρ₁ ρ₂ ρ₃")
-z, t, whole, part = real("z t whole_integral part")
-H_c, H_κ, integral_of_H = nonnegative("H_c H_κ ∫H")
+δ, c, κ, ρ1, ρ2, ρ3 = positive("δ c κ ρ₁ ρ₂ ρ₃")
+z, t, whole, part = real("z t I_whole I_part")
+H_c, H_κ, integral_of_H = nonnegative("H(c) H(κ) ∫H")
 HYPOTHESIS = [Min(δ, κ) >= 4 * c * Max(1, ρ1 / ρ2), κ <= ρ3]
 integrand = Abs(z + t - δ) * indicator((-δ < z + t - δ) & (z + t - δ <= 0))  #: before its minimum over |t| ≤ c
 
@@ -17,7 +17,7 @@ definition(49, "lemma-9.1", "The lemma's hypothesis on δ, c and κ.")
 
 @step(50, "lemma-9.1")
 def both_cases() -> Lines:
-    """The lemma's bound, from (59) and (62), as the integrand is not negative."""
+    """The lemma's integral is at least its part up to δ − c, which (59) and (62) bound."""
     yield holds(integrand, "≥", 0)
     yield holds(integrand.subs(t, δ - z), "=", 0)
     cases = [(δ - c >= κ) | (part >= δ**2 * ρ2 / 8), (δ - c < κ) | (part >= κ**2 * ρ2 / 8)]
@@ -27,10 +27,15 @@ def both_cases() -> Lines:
 @step(51, "lemma-9.1")
 def from_c() -> Lines:
     """The integrand is 0 for z below c."""
-    flaw = "The proof takes t = c to make the integrand 0, but there it is positive."
-    at = {z: 0, c: 1, δ: 4}
-    yield slip(integrand.subs(t, c), "=", 0, given=[z >= 0, z < c], at=at, flaw=flaw, repair="Take t = −c.")
-    yield holds(integrand.subs(t, -c), "=", 0, given=[z < c])
+    yield slip(
+        *(integrand.subs(t, c), "=", 0),
+        given=[z >= 0, z < c],
+        at={z: 0, c: 1, δ: 4},
+        flaw="The text takes t = c to make the integrand 0, but there it is positive.",
+        repair="Take t = −c.",
+        kind="misprint",
+        repaired=holds(integrand.subs(t, -c), "=", 0, given=[z < c]),
+    )
     yield holds(c, "≤", Min(δ - c, κ), given=HYPOTHESIS)
 
 
@@ -44,24 +49,29 @@ def absolute_value() -> Lines:
 def minimum_over_t() -> Lines:
     """The minimum over t is δ − c − z."""
     inside = [c < z, z <= δ - c]
-    flaw = "The proof sets t = −c for the minimum, which gives the maximum."
-    at = {z: 2, c: 1, δ: 4}
-    yield slip(integrand.subs(t, -c), "=", δ - c - z, given=inside, at=at, flaw=flaw, repair="Set t = c.")
-    yield holds(integrand, "≥", δ - c - z, "=", integrand.subs(t, c), given=[*inside, Abs(t) <= c])
+    yield slip(
+        *(integrand.subs(t, -c), "=", δ - c - z),
+        given=inside,
+        at={z: 2, c: 1, δ: 4},
+        flaw="The text sets t = −c for the minimum, which gives the maximum.",
+        repair="Set t = c.",
+        kind="misprint",
+        repaired=holds(integrand, "≥", δ - c - z, "=", integrand.subs(t, c), given=[*inside, Abs(t) <= c]),
+    )
 
 
 @step(54, "lemma-9.1")
 def by_parts() -> Lines:
     """Integration by parts, with H′ = h."""
     H = Function("H")(z)
+    yield cited("integration by parts", "It holds for the integral H of a bounded h")
     yield identity(Derivative(H * (δ - c - z), z) + H, (δ - c - z) * H.diff(z))
 
 
 @step(55, "lemma-9.1")
 def antiderivative() -> Lines:
     """H(ρ) ≥ ρρ₂, which is the lemma's hypothesis on h."""
-    H_0, H_ρ, integral = real("H_0 H_ρ ∫h")
-    yield holds(H_ρ, "=", H_ρ - H_0, "≥", ρ * ρ2, given=[Eq(H_0, 0), Eq(H_ρ - H_0, integral), integral >= ρ * ρ2])
+    yield read("With H(0) = 0, this restates the hypothesis")
 
 
 @step(56, "lemma-9.1")
@@ -74,6 +84,7 @@ def short_range() -> Lines:
 @step(57, "lemma-9.1")
 def bounded_density() -> Lines:
     """h ≤ ρ₁ bounds H(c)."""
+    yield read("H(c) is the integral of h ≤ ρ₁ from 0 to c, so it is at most ρ₁c")
     given = [*HYPOTHESIS, integral_of_H >= ρ2 / 2 * δ * (δ - 2 * c), H_c <= ρ1 * c]
     lower = (δ - 2 * c) * (ρ2 / 2 * δ - H_c)
     yield holds(-H_c * (δ - 2 * c) + integral_of_H, "≥", lower, "≥", lower.subs(H_c, ρ1 * c), given=given)
@@ -95,10 +106,15 @@ def first_case() -> Lines:
 def long_range() -> Lines:
     """If δ − c ≥ κ, the term in H(κ) − H(c) can go."""
     printed = Integral(z, (z, c, κ)).doit()
-    flaw = "The line before bounds ∫H by ∫z dz, without the factor ρ₂. It fails for H(z) = z/2."
-    yield slip(ρ2 * printed, "≥", printed, at={ρ2: HALF, c: 1, κ: 4}, flaw=flaw, repair="Read ρ₂∫z dz.")
     area = ρ2 / 2 * (κ**2 - c**2)
-    yield identity(ρ2 * Integral(z, (z, c, κ)), area)
+    yield slip(
+        *(ρ2 * printed, "≥", printed),
+        at={ρ2: HALF, c: 1, κ: 4},
+        flaw="The line before bounds ∫H by ∫z dz, without the factor ρ₂. It fails for H(z) = z/2.",
+        repair="Read ρ₂∫z dz.",
+        kind="misprint",
+        repaired=identity(ρ2 * Integral(z, (z, c, κ)), area),
+    )
     start = H_κ * (δ - c - κ) - H_c * (δ - 2 * c) + area
     regrouped = (H_κ - H_c) * (δ - c - κ) - H_c * (κ - c) + area
     yield holds(start, "=", regrouped, "≥", -H_c * (κ - c) + area, given=[δ - c >= κ, H_κ >= H_c])
@@ -121,9 +137,9 @@ def second_case() -> Lines:
 
 C1 = positive("C₁")
 C2, C3, a, after = nonnegative("C₂ C₃ aₙ aₙ₊₁")
-root = (C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1)  #: √D₁
-D1 = root**2
-D2 = D1 + C2 + C3 * root
+root = named("√D₁", (C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1))
+D1 = named("D₁", root**2)
+D2 = named("D₂", D1 + C2 + C3 * root)
 CEILING = (C1**-2 + C1**-1) * (C3**2 + 2 * C1 * C2)
 
 
@@ -138,8 +154,8 @@ def induction() -> Lines:
         at={n: 2, C1: 3, C2: 3, C3: 0, a: 0, after: 3 * HALF},
         flaw="The second case puts D₁ for aₙ in (1 − C₁/n)aₙ, which needs n ≥ C₁.",
         repair="Drop the term −C₁aₙ/n instead: aₙ₊₁ ≤ aₙ + C₂ + C₃√aₙ < D₂ for every n ≥ 1.",
+        repaired=holds(after, "≤", a + C2 + C3 * sqrt(a), "<", D2, given=[*recursion, a < D1]),
     )
-    yield holds(after, "≤", a + C2 + C3 * sqrt(a), "<", D2, given=[*recursion, a < D1])
 
 
 @step(64, "lemma-9.2")

@@ -6,7 +6,7 @@ from sympy import Eq, Integral, Min, Rational, exp, log, oo, sqrt
 from verification.paper.claims.search import Inequality
 from verification.paper.steps.concentration import design_exponent, entry_by_entry
 from verification.paper.steps.ledger import step
-from verification.paper.steps.lines import Lines, cited, for_large_n, holds, identity, slip
+from verification.paper.steps.lines import Lines, cited, for_large_n, holds, identity, read, slip
 from verification.paper.steps.notation import HALF, PENALTY, Δ, d, indicator, n, nonnegative, positive, κ4, κ5, κ6
 from verification.paper.steps.samples import Snapshot, least, on_runs, weyl
 
@@ -30,15 +30,18 @@ def good_cells() -> Lines:
         *(chance, "≤", D1 / n**9),
         given=[chance <= D1 / m**9, m <= n],
         at={m: 2, n: 4, chance: D1 / 2**9},
-        flaw="Lemmas 5.8 and 5.9 at period m give a bound in m, not in the later n.",
-        repair="Read m for n, in the estimates and in n⁹, as (114) does.",
+        flaw="Sᵐ depends on the estimates at m − 1, so Lemmas 5.8 and 5.9 give a bound in m, not in the later n.",
+        repair="Read m − 1 for n in the estimates, and m⁹ for n⁹, as (114) does.",
+        kind="misprint",
+        repaired=holds(chance, "≤", 2**9 * c / m**9, given=[chance <= c / (m - 1) ** 9, m >= 2]),
     )
     yield slip(
         *(indicator(λ < κ6 / 2), "≤", D1 / m**9),
-        at={λ: 0, m: (2 * D1) ** Rational(1, 9)},
-        flaw="In a period that forces another alternative, Sᵐ = 0 surely.",
+        at={λ: 0, D1: m**9 / 2},
+        flaw="In a period that forces another alternative, Sᵐ = 0 surely, however late it is.",
         repair="Leave out the forced periods of all alternatives, here and up to (114).",
     )
+    yield read("In any other period Sᵐ is S_k at the estimates, to which Lemma 5.5 applies")
     yield holds(κ6 - C1 * largest_δ - C2 * Δ, ">", κ6 / 2, given=[largest_δ <= κ6 / (4 * C1), κ6 / 4 > C2 * Δ])
     yield for_large_n(C2 * C3 * log(n) ** Rational(-5, 2), κ6 / 4)
     yield for_large_n(C3 * exp(-c * log(n) ** 4), 1 / n**9)
@@ -67,11 +70,15 @@ def some_small_term() -> Lines:
     yield slip(
         *(λ, "≤", κ6 * n / (5 * terms)),
         given=[*small_sum, count <= forced],
-        at={n: 30, forced: 2, count: 2, κ6: 1, λ: 1, total: 2},
+        at={n: 30, forced: 2, count: 2, κ6: 1, λ: 2, total: 4},
         flaw="The sums run over T_k, which has too few terms for this, and to which (110) does not apply.",
         repair="Sum over the periods that are not forced, in (112) and (113).",
+        kind="misprint",
+        repaired=holds(
+            λ, "≤", κ6 * n / (5 * terms), "≤", κ6 / 2, given=[*small_sum, count >= terms, terms >= 2 * n / 5]
+        ),
     )
-    yield holds(λ, "≤", κ6 * n / (5 * terms), "≤", κ6 / 2, given=[*small_sum, count >= terms, terms >= 2 * n / 5])
+    yield read("λ is the least of the terms, so a union bound over them gives the sum of chances")
 
 
 @step(114, BOTH)
@@ -101,8 +108,9 @@ def bias() -> Lines:
 
 @step(117, "proposition-5.1")
 def noise() -> Lines:
-    """On E the noise's term is of order 1/n, by (41) with μ = 1. Each line is for one eigenvalue of V."""
+    """On E the noise's term is of order 1/n, by (41) with μ = 1."""
     ratio = (n + λ) / (ρ + λ) ** 2
+    yield cited("the spectral theorem", "All these matrices are functions of V, so they compare by its eigenvalues")
     yield identity(1 / (ρ + λ) ** 2, ratio / (n + λ))
     yield holds(ratio.diff(λ), "≤", 0, given=[ρ <= 2 * n])
     yield holds(ratio, "≤", (1 + 10 / κ6) * 10 / κ6 / n, given=[informed])
@@ -112,15 +120,17 @@ def noise() -> Lines:
 @step(118, BOTH)
 def tail_of_the_noise() -> Lines:
     """For z ≥ √ρⁿ, (40) gives an exponential tail."""
+    spread = κ5 * d * log(1 + n * κ4**2)  # as ρⁿ ≥ 1
+    given = [Eq(z, 4 * κ5 * log(1 / η)), z >= sqrt(ρ), spread <= sqrt(ρ) / 2]
     yield slip(
         *(η, "=", exp(-z / (4 * κ5))),
         given=[Eq(z, log(1 / η))],
         at={z: 1, η: exp(-1), κ5: 1},
-        flaw="The proof takes z = log(1/η), which does not give this tail.",
+        flaw="The text takes z = log(1/η), which does not give this tail.",
         repair="Take z = 4κ₅ log(1/η).",
+        kind="misprint",
+        repaired=holds(2 * κ5 * log(1 / η) + spread, "≤", z, given=given),
     )
-    spread = κ5 * d * log(1 + n * κ4**2)  # as ρⁿ ≥ 1
-    yield holds(2 * κ5 * z / (4 * κ5) + spread, "≤", z, given=[z >= sqrt(ρ), spread <= sqrt(ρ) / 2])
     yield for_large_n(spread, HALF * sqrt(PENALTY))
 
 
@@ -135,6 +145,7 @@ def layer_cake() -> Lines:
 @step(120, BOTH)
 def integral_of_the_tail() -> Lines:
     """That integral is of a smaller order than 1/n."""
+    yield read("The integral is split at √ρⁿ. (115) bounds the integrand below that, and (118) above it")
     remainder = 4 * κ5 * exp(-sqrt(ρ) / (4 * κ5))
     yield identity(Integral(exp(-z / (4 * κ5)), (z, sqrt(ρ), oo)), remainder)
     yield for_large_n((sqrt(ρ) * D2 / n**8 + remainder).subs(ρ, PENALTY), 1 / n)

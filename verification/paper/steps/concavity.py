@@ -3,6 +3,8 @@
 A line speaks of the scores of two alternatives, and of the least of all the others, so it holds for every K.
 """
 
+from typing import Any
+
 from hypothesis import strategies as st
 from sympy import Abs, Eq, Max, Min, Rational
 
@@ -10,7 +12,7 @@ from verification.paper.claims.cases import LINEAR, Case
 from verification.paper.claims.search import Inequality
 from verification.paper.claims.setting import FAR, margin_mass
 from verification.paper.steps.ledger import step
-from verification.paper.steps.lines import Lines, Misprint, cited, holds, identity, searched, slip
+from verification.paper.steps.lines import Lines, Misprint, cited, holds, identity, read, searched, slip
 from verification.paper.steps.margins import minimum_includes_k
 from verification.paper.steps.notation import (
     CONCAVITY,
@@ -20,6 +22,7 @@ from verification.paper.steps.notation import (
     Δ,
     K,
     indicator,
+    named,
     nonnegative,
     positive,
     real,
@@ -34,10 +37,11 @@ from verification.paper.steps.notation import (
 
 score_j, score_k, others, δj, δk, δjk, Z = real("score_j score_k others δ_j δ_k δ̄ Z_jk")
 F, F_moved, before, after = real("F(g) F(g+δ) δᵀp(g) δᵀp(g+δ)")
-term, integral, total, squares = nonnegative("E_term ∫ Σ ‖δ‖²")
+term, integral, total, squares = nonnegative("E(term) integral sum ‖δ‖²")
 κ, C, C0, C1, C_Δ = positive("κ C C₀ C₁ C′")
 was_best, is_best = indicator(Eq(score_k, F)), indicator(Eq(score_k - δk, F_moved))
 q = κp2 * κp4
+gate = named("C₀", GATE)
 pair_bound = q / 4 * Min(δjk**2, κp1**2)
 LEMMA_5_1, LEMMA_5_2 = "lemma-5.1 lemma-8.1", "lemma-5.2 lemma-8.2"
 
@@ -91,9 +95,9 @@ def clearance() -> Lines:
         near, alone = (margin_mass(case, pair, 0, radius * width / 100, lead) for lead in (-FAR, radius))
         return Inequality(near * case.kappa.clearance, alone)
 
-    yield minimum_includes_k()
     sizes = {"pair": st.integers(0, 11), "width": st.integers(1, 99)}
-    yield searched("The ratio is at least κ′₄, with the minimum over ℓ ∉ {j, k}", ratio, LINEAR, **sizes)
+    says = "The ratio is at least κ′₄, with the minimum over ℓ ∉ {j, k}"
+    yield minimum_includes_k(searched(says, ratio, LINEAR, **sizes))
 
 
 @step(23, "lemma-4.1")
@@ -162,17 +166,23 @@ def strong_concavity() -> Lines:
 def estimated_split() -> Lines:
     """(17) and (18) with estimated costs."""
     scores, moved = (score_j, score_k), (score_j - δj, score_k - δk)  # K = 2
-    was, now = ([indicator(Eq(score, Min(*both))) for score in both] for both in (scores, moved))
-    T2 = sum(moved[k] * (was[k] - now[k]) for k in (0, 1))
-    mean_over_rivals = sum(Max(0, moved[k] - moved[1 - k]) * was[k] for k in (0, 1)) / 2
+
+    def bound(was: list[Any], now: list[Any]) -> tuple[Any, ...]:
+        T2 = sum(moved[k] * (was[k] - now[k]) for k in (0, 1))
+        return T2, "≥", sum(Max(0, moved[k] - moved[1 - k]) * was[k] for k in (0, 1)) / 2
+
+    every_tie = ([indicator(Eq(score, Min(*both))) for score in both] for both in (scores, moved))
+    lowest_index = ([indicator(first <= second), indicator(first > second)] for first, second in (scores, moved))
     yield slip(
-        *(T2, "≥", mean_over_rivals),
+        *bound(*every_tie),
         at={score_j: 0, score_k: 0, δj: 0, δk: 1},
         flaw="Estimated costs can tie, as all do at the start b = 0. Then T₂ = 0 at δ = (0, 1), and the bound is ½.",
         repair="Break ties by a fixed rule, such as the lowest index, here and in p^{b,g}.",
+        repaired=holds(*bound(*lowest_index)),
     )
-    yield from split_the_change()
-    yield from average_over_rivals()
+    yield read("That is for K = 2. For any K, T₂ is then the moved score of the index chosen at g, less the least one")
+    least = [F_moved <= moved[0], F_moved <= moved[1]]
+    yield holds(moved[1] - F_moved, "≥", Max(0, moved[1] - moved[0]), given=least)
     yield Misprint("F(g, X) in the indicator is Fᵇ(g, X).")
 
 
@@ -186,7 +196,8 @@ def worst_error() -> Lines:
     given = [Abs(t_others) <= 2 * ε, κp1 / (2 * κ4 * κ9) >= Δ]
     yield holds(gain * indicator(others + t_others >= 0), "≥", gain * indicator(others >= κp1), "≥", 0, given=given)
     yield holds(gain, "=", (δjk - Z - t) * indicator((-δjk <= Z + t - δjk) & (Z + t - δjk < 0)))
-    yield holds(4 * 2 * ε * Max(1, κp3 / q), "=", GATE * Δ)  # (49), with c = 2ε, ρ₁ = κ′₃ and ρ₂ = κ′₂κ′₄
+    yield cited("the tower property", "As in (19), with the mean taken given Z_jk")
+    yield holds(4 * 2 * ε * Max(1, κp3 / q), "=", gate * Δ)  # (49), with c = 2ε, ρ₁ = κ′₃ and ρ₂ = κ′₂κ′₄
     yield identity(q / 8 / K, CONCAVITY / 2)
 
 
@@ -218,21 +229,25 @@ def one_condition() -> Lines:
 @step(90, LEMMA_5_2)
 def sum_of_discounts() -> Lines:
     """The sum over k."""
+    discount = C0**2 * Δ**2
+    so_far = total >= Min(squares, κp1**2) - (K - 2) * discount  # of the first K − 1 terms
     yield slip(
-        *(total - K * C0**2 * Δ**2, "≥", Min(squares, κp1**2) - C0**2 * Δ**2),
-        at={K: 3, total: HALF, squares: HALF, κp1: 1, C0: 1, Δ: Rational(1, 10)},
-        flaw="(88) subtracts C₀²Δmax² from each term of the sum, and the sum subtracts it only once.",
+        *(total - K * discount, "≥", Min(squares, κp1**2) - discount),
+        at={K: 3, total: HALF, squares: HALF, κp1: 1, C0: 4000, Δ: Rational(1, 10**4)},
+        flaw="(88) subtracts C₀²Δmax² from each term of the sum, and (90) subtracts it only once.",
         repair="Subtract it K − 1 times, as the term with δ₁ = 0 needs none. Only C′ changes.",
+        repaired=holds(total + gated, "≥", Min(squares + δk**2, κp1**2) - (K - 1) * discount, given=[so_far]),
     )
-    yield holds(gated.subs(δk, 0), "=", 0)
-    yield from _sum_of_minima()
+    yield read("That line adds the K-th term to the sum. Induction on K gives the whole, from the term with δ₁ = 0")
 
 
 @step(91, LEMMA_5_2)
 def constants() -> Lines:
     """The lemma's bound, for Δmax up to C₁."""
     least = Min(squares, κp1**2)
-    yield identity(q / (8 * K) * (least - (K - 1) * GATE**2 * Δ**2), CONCAVITY / 2 * least - DISCOUNT * Δ**2)
+    yield identity(
+        q / (8 * K) * (least - (K - 1) * gate**2 * Δ**2), CONCAVITY / 2 * least - named("C′", DISCOUNT) * Δ**2
+    )
 
 
 @step(92, LEMMA_5_2)
@@ -242,10 +257,12 @@ def large_error() -> Lines:
     yield slip(
         *(bound, "≤", C * κp1**2 - C_Δ * C1),
         given=[Δ > C1],
-        at={C: Rational(1, 8), C_Δ: 1, C1: HALF, Δ: Rational(3, 5), κp1: 1, squares: 1},
-        flaw="The right side drops a factor C and a square.",
+        # The constants of X uniform on [−2, 2]² with the costs x₁ and x₂, where C₀ = 144.
+        at={C: Rational(1, 256), C_Δ: 144**2, C1: Rational(1, 144), Δ: Rational(1, 100), κp1: 1, squares: 1},
+        flaw="The right side drops a factor C and a square, which the left side has.",
         repair="Read C·C′·C₁² for C′·C₁.",
+        kind="misprint",
+        repaired=holds(bound, "≤", C * κp1**2 - C * C_Δ * C1**2, given=[Δ > C1]),
     )
-    yield holds(bound, "≤", C * κp1**2 - C * C_Δ * C1**2, given=[Δ > C1])
-    yield holds(Min(κp1 / (2 * κ4 * κ9), κp1 / GATE), "=", κp1 / GATE)  # C₁
+    yield holds(Min(κp1 / (2 * κ4 * κ9), κp1 / gate), "=", κp1 / gate)  # C₁
     yield holds(bound.subs(C_Δ, (K - 1) * C0**2), "≤", 0, given=[K >= 2, κp1 / C0 < Δ])

@@ -1,5 +1,6 @@
 """Sections 2, 3 and 6: the dual problem, its gradient, the policy, and the results that follow from the rates."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -103,15 +104,21 @@ def one_decision() -> Lines:
                 counts[k] += 1
         return Inequality(max(counts[k] for k in range(size)), min(counts[k] for k in range(size)) + 1)
 
+    def highest_wins(k: int, above: int, t: int) -> Inequality:
+        m = (k + 1) * (1 + t * math.factorial(k + above + 1))
+        return Inequality(max(j for j in range(1, k + above + 1) if m % (j + 1) == 0), k)
+
     m = positive("m")
+    sizes = {"a": st.integers(12, 18).map(lambda i: i / 4), "size": st.integers(2, 9), "horizon": st.integers(99, 999)}
     yield slip(
         *(indicator(Eq(Mod(m, 2), 0)) + indicator(Eq(Mod(m, 3), 0)), "≤", 1),
         at={m: 6},
         flaw="T_k holds the periods whose index m is divisible by k + 1, so m = 6 forces two alternatives at once.",
-        repair="Deal the distinct periods to the alternatives in turn.",
+        repair="Let the highest index win, or deal the distinct periods to the alternatives in turn.",
+        repaired=searched("Dealt in turn, the periods are shared equally", shared_equally, **sizes),
     )
-    sizes = {"a": st.integers(12, 18).map(lambda i: i / 4), "size": st.integers(2, 9), "horizon": st.integers(99, 999)}
-    yield searched("Dealt in turn, the periods are shared equally", shared_equally, **sizes)
+    sizes = {"k": st.integers(1, 9), "above": st.integers(1, 9), "t": st.integers(0, 99)}
+    yield searched("If the highest index wins, k keeps every m = (k + 1)(1 + t·(K + 1)!)", highest_wins, **sizes)
 
 
 @step(16, "theorem-3.3 corollary-3.1")

@@ -7,7 +7,7 @@ from sympy import Abs, Eq, Expr, Limit, Rational, exp, log, oo, sqrt
 from verification.core.oracle.rules import penalised_logistic_loss
 from verification.paper.claims.search import Inequality
 from verification.paper.steps.ledger import definition, step
-from verification.paper.steps.lines import Lines, Misprint, cited, for_large_n, holds, identity, slip
+from verification.paper.steps.lines import Line, Lines, Misprint, cited, for_large_n, holds, identity, read, slip
 from verification.paper.steps.notation import PENALTY, d, indicator, n, nonnegative, positive, real, κ4, κ5, κ6, κ7, κ8
 from verification.paper.steps.samples import RADIUS, Snapshot, least, on_runs, power
 
@@ -74,25 +74,32 @@ def regulariser() -> Lines:
         at={κ7: 10, κ8: 1, ρ: 1, μ: 20, β: 10, error: shrunk, product: -10 * shrunk, quadratic: shrunk**2, linear: 0},
         flaw="With μⁿ = 2ρⁿκ₇/κ₈ it does not follow if κ₇ > 1, and fails for a squared loss with β = 10 and n = 1.",
         repair="Take μⁿ = 2ρⁿ/κ₈.",
+        repaired=holds(*chain, given=[*given, Eq(μ, 2 * ρ / κ8)]),
     )
-    yield holds(*chain, given=[*given, Eq(μ, 2 * ρ / κ8)])
 
 
 @step(128, "lemma-8.8")
 def bounded_error() -> Lines:
     """(126) in the scaled terms, with the error bounded by the set B."""
     chain, given = (2 * κ7 * ρ * error, "≤"), [error <= 2 * κ7]
-    flaw = "The estimate and the truth are both within κ₇ of 0, so they can be 2κ₇ apart."
-    yield slip(*chain, 2 * κ7**2 * ρ, given=given, at={error: 2 * κ7}, flaw=flaw, repair="Read 4κ₇², as (129) does.")
-    yield holds(*chain, 4 * κ7**2 * ρ, given=given)
-    v, Δ = real("v Δ")  # along one eigenvector of V
+    yield slip(
+        *(*chain, 2 * κ7**2 * ρ),
+        given=given,
+        at={error: 2 * κ7},
+        flaw="The estimate and the truth are both within κ₇ of 0, so they can be 2κ₇ apart.",
+        repair="Read 4κ₇², as (129) does.",
+        kind="misprint",
+        repaired=holds(*chain, 4 * κ7**2 * ρ, given=given),
+    )
+    yield cited("the spectral theorem", "The scaled terms are sums over the eigenvectors of V")
+    v, Δ = real("v Δ")
     yield identity(v / sqrt(λ + μ) * sqrt(λ + μ) * Δ + (sqrt(λ + μ) * Δ) ** 2, v * Δ + (λ + μ) * Δ**2)
 
 
-def _quadratic_formula(unknown: Expr, noise: Expr) -> Lines:
+def _quadratic_formula(unknown: Expr, noise: Expr) -> Line:
     given = [κ8 * unknown**2 / 2 - noise * unknown - 4 * κ7**2 * ρ <= 0]
     solution = (noise + sqrt(noise**2 + 8 * κ7**2 * κ8 * ρ)) / κ8
-    yield holds(unknown, "≤", solution, "<", (2 * noise + 3 * κ7 * sqrt(κ8 * ρ)) / κ8, given=given)
+    return holds(unknown, "≤", solution, "<", (2 * noise + 3 * κ7 * sqrt(κ8 * ρ)) / κ8, given=given)
 
 
 @step(129, "lemma-8.8")
@@ -106,8 +113,10 @@ def solved() -> Lines:
         at={H: 0, κ7: 1, κ8: 2, ρ: 1, scaled: 2},
         flaw="The quadratic formula leaves κ₈ out of the root.",
         repair="Read κ₈ρⁿ for ρⁿ in the lines that follow, as the proof of Proposition 8.1 does.",
+        kind="misprint",
+        repaired=_quadratic_formula(scaled, H),
     )
-    yield from _quadratic_formula(scaled, H)
+    yield read("Lemma 8.7 bounds ‖H‖ and Lemma 8.6 bounds λmin(V), which go into this as in (99)")
     noise = sqrt(2 * κ5 * log(n) ** 4 + κ5 * d * log(1 + κ4**2 * κ8 * n / 2))  # as μⁿ ≥ 2/κ₈
     bound = (2 * noise + 3 * κ7 * sqrt(κ8 * PENALTY)) / (κ8 * sqrt(c * log(n) ** 9))
     yield for_large_n(bound, 3 * sqrt(2 * κ5 / c) / κ8 * log(n) ** Rational(-5, 2))
@@ -117,21 +126,33 @@ def solved() -> Lines:
 @step(130, "proposition-8.1")
 def bounded_noise() -> Lines:
     """The scaled noise has a bounded second moment."""
+    on, off, at_one = nonnegative("E_on‖H‖² E_off‖H‖² E(Q)")  # Q is the statistic of (41) at μ = 1
+    bound, factor = 2 * κ5 * ((1 + κ4**2) ** (d / 2) - 1), 1 + 10 / κ6
+    given = [on <= factor * at_one, at_one <= bound, off <= 1 + κ8 / 2]
     yield slip(
         *(2 * κ5 * ((1 + n * κ4**2 / μ) ** (d / 2) - 1), "≤", D3),
         at={d: 2, n: μ * D3 / (κ5 * κ4**2)},
-        flaw="It takes (41) with a regulariser μⁿ far below n, where the corrected bound grows with n/μⁿ.",
+        flaw="It is true, but cites (41) with a regulariser μⁿ far below n, where the corrected bound grows with n.",
         repair="On the event E of (117), compare V + μⁿI with V + nI and use (41) at μ = 1. Off E, use (118)–(120).",
+        repaired=holds(on + off, "≤", factor * bound + 1 + κ8 / 2, given=given),
     )
-    yield holds(1 / (λ + μ), "≤", (1 + 10 / κ6) / (λ + n), given=[informed])  # for each eigenvalue of V
+    yield read("The means on and off E are bounded by the next lines, which hold for each eigenvalue λ of V")
+    yield holds(1 / (λ + μ), "≤", factor / (λ + n), given=[informed])
     yield holds(1 / (λ + 2 * ρ / κ8), "≤", (1 + κ8 / 2) / (λ + ρ))
     yield for_large_n(sqrt(PENALTY) * D2 / n**8 + 4 * κ5 * exp(-sqrt(PENALTY) / (4 * κ5)), 1)
+
+
+def _cauchy_schwarz() -> Line:
+    return cited(
+        "the Cauchy–Schwarz inequality", "The mean of a product is at most the product of the root mean squares"
+    )
 
 
 @step(131, "proposition-8.1")
 def first_bound() -> Lines:
     """(129) in expectation bounds E‖Δ̃‖² by a multiple of (log n)³."""
-    yield from _quadratic_formula(rms, sqrt(D3))
+    yield _cauchy_schwarz()
+    yield _quadratic_formula(rms, sqrt(D3))
     yield for_large_n(((2 * sqrt(D3) + 3 * κ7 * sqrt(κ8 * PENALTY)) / κ8) ** 2, 10 * κ7**2 / κ8 * log(n) ** 3)
     yield Misprint("D₄ in the quadratic formula is D₃.")
 
@@ -172,9 +193,11 @@ def nearly_the_rate() -> Lines:
 @step(136, "proposition-8.1")
 def second_pass() -> Lines:
     """(128) in expectation, with (130) and (135) put in."""
-    given = [H**2 <= D3, mean_error**2 <= D5 * c**3 / n]  # Jensen's inequality, with c for log n
-    bound = sqrt(D3) * rms + 2 * κ7 * ρ * sqrt(D5) * c ** Rational(3, 2) / sqrt(n)
-    yield holds(H * rms + 2 * κ7 * ρ * mean_error, "≤", bound, given=given)
+    mean_square, L = nonnegative("E‖H‖² log(n)")
+    given = [mean_square <= D3, mean_error**2 <= D5 * L**3 / n]
+    bound = sqrt(D3) * rms + 2 * κ7 * ρ * sqrt(D5) * L ** Rational(3, 2) / sqrt(n)
+    yield _cauchy_schwarz()
+    yield holds(sqrt(mean_square) * rms + 2 * κ7 * ρ * mean_error, "≤", bound, given=given)
 
 
 @step(137, "proposition-8.1")

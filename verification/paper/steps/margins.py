@@ -3,7 +3,7 @@
 from sympy import Abs, Derivative, Integral, Matrix, Max, Min, Symbol
 
 from verification.paper.steps.ledger import definition, step
-from verification.paper.steps.lines import Lines, Slip, cited, holds, identity, slip
+from verification.paper.steps.lines import Line, Lines, Slip, cited, holds, identity, read, slip
 from verification.paper.steps.notation import (
     LEMMA_3_1,
     K,
@@ -45,12 +45,14 @@ def inside_the_cube() -> Lines:
     yield holds(f * φ, "≥", f * φ * indicator(nonnegative("max|z|") <= κ1))
 
 
-def minimum_includes_k() -> Slip:
+def minimum_includes_k(repaired: Line) -> Slip:
     return slip(
         *(κp4, "≤", indicator(Min(0, real("others")) >= κp1)),
         at={},
         flaw="The minimum over ℓ ≠ j includes Z_kk = 0, so it never reaches κ′₁.",
         repair="Take it over ℓ ∉ {j, k}, in Lemma 3.1(ii) and its proof, in (21) to (25), and in (86).",
+        kind="misprint",
+        repaired=repaired,
     )
 
 
@@ -58,7 +60,8 @@ def minimum_includes_k() -> Slip:
 def uniform_scores() -> Lines:
     """On the cube the scores may be taken as uniform, which gives κ′₄."""
     radius = LEMMA_3_1[κp1]
-    yield minimum_includes_k()
+    (mass, κ0), joint = positive("P_margin κ₀"), nonnegative("P_joint")  # the minimum in P_joint is over ℓ ∉ {j, k}
+    yield minimum_includes_k(holds(joint / mass, "≥", κ0 * κ2 / κp3, given=[joint >= κ * κ0 * κ2, mass / κ <= κp3]))
     yield holds(f * φ, "≥", κ2 * f, given=[φ >= κ2])
     printed = indicator(u + radius <= κ1) * ((κ1 - u - radius) / (2 * κ1)) ** (K - 2)
     yield slip(
@@ -66,12 +69,12 @@ def uniform_scores() -> Lines:
         at={K: 2, κ1: 1, u: 1},
         flaw="The chance that all the other U_ℓ are clear is computed for K ≥ 3. For K = 2 there is none, so it is 1.",
         repair="Read ≥ for = there and in the lines that follow, which is all that the proof needs.",
+        kind="misprint",
+        repaired=holds(1, "≥", printed.subs(K, 2)),
     )
-    yield holds(1, "≥", printed.subs(K, 2))
     yield identity(Integral(1 / (2 * κ1), (z, u + radius, κ1)), (κ1 - u - radius) / (2 * κ1))  # for each other U_ℓ
     yield holds(Min(κ1, κ + u) - Max(-κ1, u), "=", κ, given=[-κ1 <= u, u <= κ1 - radius, κ < radius])
     others = Symbol("K−2", integer=True, nonnegative=True)
-    κ0 = Integral(z**others, (z, 0, 2 * κ1 - radius))  # with z = κ₁ − u − κ′₁
-    yield identity(κ0 * κ2 / LEMMA_3_1[κp3].subs(K, others + 2), LEMMA_3_1[κp4].subs(K, others + 2))
-    (mass, κ0), joint = positive("P_margin κ₀"), nonnegative("P_joint")
-    yield holds(joint / mass, "≥", κ0 * κ2 / κp3, given=[joint >= κ * κ0 * κ2, mass / κ <= κp3])
+    integral = Integral(z**others, (z, 0, 2 * κ1 - radius))  # κ₀, with z = κ₁ − u − κ′₁
+    yield identity(integral * κ2 / LEMMA_3_1[κp3].subs(K, others + 2), LEMMA_3_1[κp4].subs(K, others + 2))
+    yield read("The U_ℓ are independent, so these factors multiply and integrate to P_joint ≥ κ·κ₀·κ₂")

@@ -13,6 +13,7 @@ from verification.paper.steps.notation import (
     Δ,
     K,
     indicator,
+    named,
     nonnegative,
     positive,
     real,
@@ -25,9 +26,10 @@ from verification.paper.steps.notation import (
 )
 
 Z, z, error_j, error_k, δj, δk = real("Z_jk z d_j d_k δ_j δ_k")
-lead, estimated_lead = real("lead_k estimated_lead_k")  #: of k over the best of the others
+lead, estimated_lead = real("lead_true lead_estimated")  #: of k over the best of the others
 best, chosen = indicator(lead >= 0), indicator(estimated_lead >= 0)
 largest_δ, chance = nonnegative("‖δ‖∞ P_wrong")
+C0 = named("C₀", DISAGREEMENT)
 ERRORS = [Abs(error_j) <= ε, Abs(error_k) <= ε]
 LEMMA_5_3, LEMMA_5_5 = "lemma-5.3 lemma-8.3", "lemma-5.5 lemma-8.5"
 
@@ -57,8 +59,9 @@ def bounded_density() -> Lines:
         at={κp3: 1, κ4: 1, κ9: 1, Δ: Rational(1, 100)},
         flaw="The sum in (34) includes j = k, where Z_kk = 0 has no density and the probability is 1.",
         repair="Sum over j ≠ k in (34), which is all that the union needs.",
+        kind="misprint",
+        repaired=identity(Integral(κp3, (z, -2 * ε, 2 * ε)), 4 * κp3 * ε),
     )
-    yield identity(Integral(κp3, (z, -2 * ε, 2 * ε)), 4 * κp3 * ε)
     shift, small = nonnegative("|p′_k−p_k|"), κp1 / (2 * κ4 * κ9) >= Δ
     printed = 4 * K * κp3 * ε * indicator(small) + 2 * indicator(~small)
     yield holds(shift, "≤", printed, given=[shift <= 1, shift <= (K - 1) * 4 * κp3 * ε])
@@ -73,7 +76,7 @@ def wrong_choice() -> Lines:
     width = 2 * (ε + largest_δ)
     given = [*ERRORS, Abs(δj) <= largest_δ, Abs(δk) <= largest_δ, Z < 0, error_k - δk <= Z + error_j - δj]
     yield holds(-width, "≤", error_k - δk - error_j + δj, "≤", Z, given=given)
-    yield identity(K * (K - 1) * Integral(κp3, (z, -width, 0)), DISAGREEMENT * (ε + largest_δ))
+    yield identity(K * (K - 1) * Integral(κp3, (z, -width, 0)), C0 * (ε + largest_δ))
     yield Misprint("The lemma's bᵀX_j is b_jᵀX.")
 
 
@@ -91,5 +94,5 @@ def by_wrong_choices() -> Lines:
     """Lemma 5.4 bounds that change, which gives C₁ and C₂."""
     is_wrong = indicator(((lead >= 0) & (estimated_lead < 0)) | ((lead < 0) & (estimated_lead >= 0)))
     yield holds(Abs(chosen - best), "≤", is_wrong)
-    bound = κ6 - PER_WEIGHT * largest_δ - PER_COEFFICIENT * Δ
-    yield holds(κ6 - κ4**2 * chance, "≥", bound, given=[chance <= DISAGREEMENT * (ε + largest_δ)])
+    bound = κ6 - named("C₁", PER_WEIGHT) * largest_δ - named("C₂", PER_COEFFICIENT) * Δ
+    yield holds(κ6 - κ4**2 * chance, "≥", bound, given=[chance <= C0 * (ε + largest_δ)])
