@@ -1,5 +1,6 @@
 """What a reader meets, and in what order."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,11 @@ import pytest
 from matplotlib.figure import Figure
 
 from verification.core.findings import Check, Finding, Listing, Plot, Results, Section, Series
+from verification.core.findings.equations import Equation
 from verification.report import figures
 from verification.report.ledger import proof_summaries
 from verification.report.markup import table_style
-from verification.report.opening import opening, unexpected
+from verification.report.opening import opening, undecided, unexpected
 from verification.report.outline import chapters
 from verification.report.output import read_results
 from verification.report.pages import pages
@@ -49,7 +51,7 @@ def test_the_opening_gives_the_rates_the_serious_corrections_and_findings_on_the
         "Every statement checked holds on the problems tried, 3 of them only once corrected. "
         "False as printed: Lemma 5.7. A gap in the proof: Lemma 4.4."
     )
-    assert [point.text for point in rest] == ["steps", "step-size", "ridge-bias", "violations"]
+    assert [point.text for point in rest] == ["violations", "steps", "step-size", "ridge-bias"]
 
 
 def test_the_unexpected_comes_first_and_no_summary_hides_it():
@@ -58,6 +60,31 @@ def test_the_unexpected_comes_first_and_no_summary_hides_it():
     assert [point.id for point in unexpected(results)] == ["lemma-9.2", "slack"]
     for page in texts(results):
         assert page.index("It fails at 3.") < page.index("1 of the 2 statements checked hold") < page.index("Lemma 4.2")
+
+
+def test_an_undecided_study_is_a_note_below_the_findings():
+    open_check = Check(name="the “best” case", verdict="inconclusive", summary="More runs would decide.")
+    studies = [finding("histories", verdict="inconclusive", checks=[PASSED, open_check])]
+    results = run([finding("lemma-4.2", verdict="inconclusive", checks=[open_check])], studies)
+    assert unexpected(results) == []
+    assert undecided(results)[1].text == "Histories. 1 of 2 checks did not decide."
+    for page in texts(results):
+        assert "Not as expected" not in page
+        assert page.index("Inconclusive: Lemma 4.2.") < page.index("1 of 2 checks did not decide")
+
+
+def test_a_study_with_a_failed_check_is_on_top_even_if_another_did_not_decide():
+    open_check = Check(name="another", verdict="inconclusive", summary="")
+    results = run([finding("lemma-4.2")], [finding("slack", verdict="inconclusive", checks=[open_check, FAILED])])
+    assert [point.text for point in unexpected(results)] == ["Slack. Refuted: the bound. It fails at 3."]
+    assert undecided(results) == []
+
+
+def test_kept_slower_and_lost_look_different():
+    table = Listing(title="", columns=["Rate"], rows=[["kept"], ["slower"], ["lost"], ["not lost"]])
+    markdown, html = texts(run(studies=[finding("violate", tables=[table])]))
+    assert "| kept |\n| *slower* |\n| **lost** |\n| not lost |" in markdown
+    assert [html.count(f'class="verdict {word}"') for word in ("kept", "slower", "lost")] == [1, 1, 1]
 
 
 def test_every_finding_has_one_place():
@@ -139,6 +166,14 @@ def test_many_long_labels_stay_apart_and_leave_the_curves_their_room():
     assert canvas.axes[0].bbox.height > 2.3 * canvas.dpi
 
 
+def test_the_series_of_categories_are_stacked_bars():
+    parts = [Series(label="a", x=[0, 1], y=[1, 2]), Series(label="b", x=[1], y=[3], group=1)]
+    bars, canvas = plot(parts).model_copy(update={"categories": ["north", "south"]}), Figure()
+    figures._bars(bars, canvas)
+    assert [(bar.get_x(), bar.get_width()) for bar in canvas.axes[0].patches] == [(0, 1), (0, 2), (2, 3)]
+    assert b"south" in figures.draw(bars)
+
+
 def test_a_name_that_starts_with_an_underscore_is_in_the_legend():
     canvas = Figure()
     figures._plot(plot([Series(label="_mine", x=[1, 2], y=[1, 2])]), canvas)
@@ -153,7 +188,35 @@ def test_a_curve_with_nothing_positive_is_still_drawn(y):
 
 def test_every_result_says_how_much_of_its_proof_is_checked():
     results = read_results(Path(__file__).parents[2] / "reports" / "full" / "results.json")
-    words = {id: summary for id, (summary, _) in proof_summaries(results).items()}
-    assert list(words) == [claim.id for claim in results.claims]
-    assert words["lemma-9.2"] == "proved whole, as repaired"
-    assert words["theorem-3.2"] == "no step of its own, as it joins Proposition 5.1 and Proposition 5.2"
+    summaries = proof_summaries(results)
+    assert list(summaries) == [claim.id for claim in results.claims]
+    assert summaries["lemma-9.1"].label == "checked line by line"
+
+
+def equation(number, claim):
+    line = {"status": "proved", "by": "z3", "says": "0 ≤ 1", "holds": True}
+    return Equation(equation=number, claim=claim, status="proved", holds=True, repair=None, says="", lines=[line])
+
+
+def test_only_a_joined_proof_is_more_than_checked_line_by_line_and_it_lists_what_it_takes():
+    proofs = {
+        "lemma-4.3": {"joined": True, "from": ["the triangle inequality", "induction"]},
+        "lemma-9.1": {"joined": False, "from": []},
+    }
+    steps = [equation(30, "lemma-4.3"), equation(50, "lemma-9.1")]
+    results = Results(
+        **dict(run([finding(id) for id in proofs], [finding("steps")])) | {"proofs": proofs, "steps": steps}
+    )
+    assert json.loads(results.to_json())["proofs"] == proofs
+    assert [summary.label for summary in proof_summaries(results).values()] == ["joined", "checked line by line"]
+    for page in texts(results):
+        assert page.count("the triangle inequality and induction") == 2
+
+
+def test_a_run_from_before_the_joined_proofs_calls_no_result_proved():
+    check = PASSED.model_copy(update={"name": "The steps of Lemma 9.1", "proved": True})
+    study = finding("steps", headline="Lemma 9.1 is proved whole.", checks=[check])
+    results = run([finding("lemma-9.1")], [study]).model_copy(update={"steps": [equation(50, "lemma-9.1")]})
+    markdown, html = texts(results)
+    assert "**The steps of Lemma 9.1**: confirmed" in markdown
+    assert "proved whole" not in markdown + html + opening(results)[1].text

@@ -4,7 +4,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 from typing import Any, Literal
 
@@ -13,22 +13,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from verification.core.findings import SIGNATURE, Partition, Plot, Series
 from verification.report.markup import printable
 
-#: Okabe and Ito's, then some of Tol's. From the eighth group on, a line also has markers.
+#: The colours are Okabe and Ito's, then some of Tol's. From the eighth group on, a line also has markers.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#332288", "#882255", "#999933"]
 PLAIN_GROUPS, MARKERS = 7, "s^DvP*X"
-WIDTH, LINE = 5.6, 0.19  #: of a figure, and the height of a line of its text, in inches
-LETTERS = 62  #: that fit across a figure
+WIDTH, TEXT_HEIGHT = 5.6, 0.19  #: a figure's width and the height of a line of its text, in inches
+LETTERS_ACROSS = 62  #: how many letters fit across a figure
 PASTELS = ["#a6cee3", "#fdbf6f", "#b2df8a", "#fb9a99", "#cab2d6", "#ffff99", "#d9d9d9", "#8dd3c7", "#fccde5", "#e5d8bd"]
 STYLE: Any = {
     "font.size": 10,
     "font.family": ["DejaVu Sans", "sans-serif"],
     "axes.titlesize": 11,
+    "axes.titley": 1.0,  # a fixed place spares Matplotlib a slow search for one
     "axes.spines.top": False,
     "axes.spines.right": False,
     "text.parse_math": False,
@@ -43,8 +45,9 @@ def render(draw: Callable[[Figure], None], size: tuple[float, float], file_forma
     """Draw on Matplotlib's own defaults and our style, whatever the user's matplotlibrc says."""
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a missing glyph, or an overflow in the ticks of a vast axis
-        figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
+        figure, buffer = Figure(size), io.BytesIO()
         draw(figure)
+        ConstrainedLayoutEngine().execute(figure)  # as the figure's own engine, it would make savefig draw twice
         metadata = {"Title": SIGNATURE} | ({"Date": None} if file_format == "svg" else {})
         figure.savefig(buffer, format=file_format, dpi=130, metadata=metadata)
     return buffer.getvalue()
@@ -126,7 +129,7 @@ def _label_log_axes(axes: Axes) -> None:
             axis.set_minor_locator(NullLocator())
 
 
-def _legend(plot: Plot, handles: list[Line2D], figure: Figure) -> None:
+def _legend(plot: Plot, handles: Sequence[Any], figure: Figure) -> None:
     """Below the axes. The figure grows to hold it, so that many or long labels take nothing from the curves."""
     dashed = [series.label for series in plot.series if series.style == "predicted"]
     shared = sorted({label for label in dashed if dashed.count(label) > 1})
@@ -136,25 +139,39 @@ def _legend(plot: Plot, handles: list[Line2D], figure: Figure) -> None:
         if series.style != "predicted" or series.label not in shared
     ]
     entries += [(Line2D([], [], linestyle="--", color="#333"), label) for label in shared]
-    labels = [_wrapped(label, LETTERS) for _, label in entries]
-    columns = max(1, min(4, (LETTERS + 14) // (max(map(len, labels), default=0) + 7)))
+    labels = [_wrapped(label, LETTERS_ACROSS) for _, label in entries]
+    columns = max(1, min(4, (LETTERS_ACROSS + 14) // (max(map(len, labels), default=0) + 7)))
     lines = sum(1 + label.count("\n") for label in labels)
-    figure.set_figheight(figure.get_figheight() + LINE * math.ceil(lines / columns))
+    figure.set_figheight(figure.get_figheight() + TEXT_HEIGHT * math.ceil(lines / columns))
     keys = [handle for handle, _ in entries]
     figure.legend(keys, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
+def _bars(plot: Plot, figure: Figure) -> None:
+    """One stacked bar for each category. They lie flat, so that long names fit."""
+    title, labels = _wrapped(plot.title, LETTERS_ACROSS - 20), [_wrapped(name, 24, 1) for name in plot.categories]
+    figure.set_figheight(1.2 + TEXT_HEIGHT * (1.5 * len(labels) + title.count("\n")))
+    axes, left, handles = figure.subplots(), np.zeros(len(labels)), []
+    for series in plot.series:
+        places, lengths = np.array(series.x, int), np.array(series.y, float)
+        handles.append(axes.barh(places, lengths, left=left[places], color=COLOURS[series.group % len(COLOURS)]))
+        left[places] += lengths
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(title=title, xlabel=_wrapped(plot.y_label, 36), ylim=(len(labels) - 0.5, -0.5))
+    _legend(plot, handles, figure)
+
+
 def _plot(plot: Plot, figure: Figure) -> None:
-    ratios, title = _ratios(plot), _wrapped(plot.title, LETTERS - 10)
+    ratios, title = _ratios(plot), _wrapped(plot.title, LETTERS_ACROSS - 10)
     heights = [2.9, 1.3] if ratios else [3.0]
-    figure.set_figheight(sum(heights) + 0.6 + LINE * title.count("\n"))
+    figure.set_figheight(sum(heights) + 0.6 + TEXT_HEIGHT * title.count("\n"))
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     axes = panels[0]
     handles = [_series(axes, series) for series in plot.series]
     axes.set_xscale(_scale(plot.log_x, (series.x for series in plot.series)))
     axes.set_yscale(_scale(plot.log_y, (series.y for series in plot.series)))
     axes.set(title=title, ylabel=_wrapped(plot.y_label, 36))
-    panels[-1].set_xlabel(_wrapped(plot.x_label, LETTERS - 6))
+    panels[-1].set_xlabel(_wrapped(plot.x_label, LETTERS_ACROSS - 6))
     if ratios:
         _ratio_panel(panels[1], ratios, plot.window[0] if plot.window else axes.get_xlim()[1] / 1000)
     for panel in panels:
@@ -188,12 +205,13 @@ def _partition(partition: Partition, figure: Figure) -> None:
             axes.plot(*np.transpose(partition.points), ".", color="#555", markersize=0.7, rasterized=True)
         axes.plot(*np.reshape(partition.sites, (-1, 2)).T, "o", color="white", markeredgecolor="black", markersize=5)
         axes.set_title(title)
-    figure.suptitle(_wrapped(partition.title, LETTERS), fontsize=11)
+    figure.suptitle(_wrapped(partition.title, LETTERS_ACROSS), fontsize=11)
 
 
 def draw(figure: Plot | Partition, file_format: str = "svg") -> bytes:
     if isinstance(figure, Plot):
-        return render(lambda canvas: _plot(figure, canvas), (WIDTH, 3.9), file_format)
+        painter = _bars if figure.categories else _plot
+        return render(lambda canvas: painter(figure, canvas), (WIDTH, 3.9), file_format)
     left, right, bottom, top = figure.extent
     return render(
         lambda canvas: _partition(figure, canvas),

@@ -2,7 +2,7 @@
 
 import html
 import re
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -12,8 +12,13 @@ from markupsafe import Markup, escape
 from verification.core.findings import Listing, number
 
 ATTRIBUTES = {"mathvariant", "stretchy", "fence", "form", "accent", "width", "displaystyle", "lspace", "rspace"}
-LONG_CELL, PHONE = 28, 42  #: in characters: a cell that may wrap anywhere, and a line of a table on a phone
+LONG_CELL = 28  #: a cell with this many characters may wrap
+PHONE_WIDTH = 42  #: the characters that fit across a table on a phone
+LONG_FORMULA = 60  #: LaTeX with more characters may wrap
+LINE_BREAK = re.compile(r" (\\[lg]e|[-+=<>]|\\mathbf\{1\}\S*) ")  #: before a relation, a sign or an indicator
 MATH = re.compile(r"\$([^$`<>]*(?: [<>] [^$`<>]*)*)\$")
+#: What can become of a rate when an assumption is broken, with its emphasis in Markdown. In HTML each is a badge.
+RATE_EMPHASIS = {"kept": "", "faster": "", "slower": "*", "lost": "**", "undecided": ""}
 
 
 def printable(text: Any) -> str:
@@ -33,7 +38,12 @@ def table_style(table: Listing) -> str:
     if any(len(text) >= LONG_CELL for row in rows for text in row):
         return "wordy"
     words = [" ".join(column).split() for column in zip_longest(table.columns, *rows, fillvalue="")]
-    return "broad" if sum(1 + max(map(len, column), default=0) for column in words) > PHONE else "narrow"
+    return "broad" if sum(1 + max(map(len, column), default=0) for column in words) > PHONE_WIDTH else "narrow"
+
+
+def markdown_cell(value: Any) -> str:
+    text = cell(value)
+    return f"{RATE_EMPHASIS[text]}{text}{RATE_EMPHASIS[text]}" if text in RATE_EMPHASIS else markdown(text)
 
 
 def slug(text: str) -> str:
@@ -84,19 +94,20 @@ def _mathml(element: Element) -> str:
     return f"<{element.tag}{listed}>{inside}</{element.tag}>"
 
 
-def _sides(latex: str) -> list[str]:
-    """A long inequality in two parts, because browsers do not break a formula across lines."""
-    for relation in re.finditer(r" \\[lg]e ", latex) if len(latex) > 60 else ():
-        left = latex[: relation.start()]
-        if sum(map(left.count, "{([")) == sum(map(left.count, "})]")):
-            return [left, "{}" + latex[relation.start() :]]
-    return [latex]
+def _pieces(latex: str) -> list[str]:
+    """A long formula, cut outside all brackets, because browsers do not break one across lines."""
+    cuts = [0]
+    for sign in LINE_BREAK.finditer(latex) if len(latex) > LONG_FORMULA else ():
+        left = latex[: sign.start()]
+        if sum(map(left.count, ["{", "(", "[", r"\left"])) == sum(map(left.count, ["}", ")", "]", r"\right"])):
+            cuts.append(sign.start())
+    return ["{}" * bool(start) + latex[start:end] for start, end in pairwise([*cuts, len(latex)])]
 
 
 def html_statement(text: str) -> Markup:
     def typeset(latex: str) -> str:
         try:
-            return "".join(f'<span class="math">{_mathml(convert_to_element(part))}</span>' for part in _sides(latex))
+            return "".join(f'<span class="math">{_mathml(convert_to_element(part))}</span>' for part in _pieces(latex))
         except Exception:  # the converter's errors share no base class
             return escape(latex)
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from statistics import mode
 
 from verification.core.findings import Finding, Plot, Results, number
-from verification.core.names import in_words, result_name
+from verification.core.names import counted, first_few, in_words, result_name
 from verification.core.stats.verdict import Verdict
+from verification.report.ledger import without_unearned_labels
 from verification.report.outline import THEOREMS, check_words, surprises
 
-MOST_POINTS, MOST_NAMED = 6, 3
-#: The studies that fill the opening, the weightiest first. Each finds something about the paper.
-FEATURED = ["steps", "step-size", "ridge-bias", "everyday", "violations", "forced-periods"]
+MAX_POINTS, MAX_CHECKS_NAMED = 6, 3
+#: The studies that fill the opening, the most important first. Each finds something about the paper.
+FEATURED = ["violations", "steps", "step-size", "ridge-bias", "everyday", "forced-periods"]
 #: Each slope that the opening quotes: its theorem, the id of its check, what it measures and the paper's value.
 SLOPES = [
     ("theorem-3.2", "dual_error slope", "the weights' squared error", -1),
@@ -25,23 +26,44 @@ class Takeaway:
     id: str = ""  #: of the finding that holds its evidence
 
 
+def _about(finding: Finding, results: Results, text: str) -> Takeaway:
+    return Takeaway(text if is_single(results) else f"{result_name(finding.id)}. {text}", finding.id)
+
+
+def _has_failed(finding: Finding) -> bool:
+    outcomes = [finding.verdict, *(check.outcome for check in finding.checks)]
+    return bool(finding.error) or Verdict.REFUTED in outcomes
+
+
 def unexpected(results: Results) -> list[Takeaway]:
-    """One point for each finding that raised, or has a check that did not come out as expected."""
+    """One point for each finding that could not finish, or has a check that came out against expectation."""
     points = []
-    for finding in results.findings:
-        checks = surprises(finding)
-        parts = [f"“{check.name}” is {check_words(check)}." for check in checks[:MOST_NAMED]]
+    for finding in filter(_has_failed, results.findings):
+        checks = [check for check in finding.checks if check.outcome is Verdict.REFUTED]
+        parts = [f"It could not finish: {finding.error}."] if finding.error else []
+        parts += [f"{check_words(check).capitalize()}: {check.name}." for check in checks[:MAX_CHECKS_NAMED]]
         if len(checks) == 1:
             parts.append(checks[0].summary)
-        if len(checks) > MOST_NAMED:
-            parts.append(f"In all, {len(checks)} of its checks are not as expected.")
-        if finding.error:
-            parts.insert(0, f"It could not finish: {finding.error}.")
-        if not parts and finding.verdict is not Verdict.CONFIRMED and not is_single(results):
-            parts.append(f"It is {finding.verdict}.")
-        if parts:
-            name = [] if is_single(results) else [f"{result_name(finding.id)}."]
-            points.append(Takeaway(" ".join(name + parts), finding.id))
+        if len(checks) > MAX_CHECKS_NAMED:
+            parts.append(f"In all, {len(checks)} of its checks failed.")
+        if parts or not is_single(results):
+            points.append(_about(finding, results, " ".join(parts) or f"It is {finding.verdict}."))
+    return points
+
+
+def undecided(results: Results) -> list[Takeaway]:
+    """One point for each finding where nothing failed, but the budget did not decide everything."""
+    points = []
+    for finding in results.findings:
+        count = len(surprises(finding))
+        if _has_failed(finding):
+            continue
+        if count:
+            points.append(
+                _about(finding, results, f"{count} of {counted(len(finding.checks), 'check')} did not decide.")
+            )
+        elif finding.verdict is Verdict.INCONCLUSIVE and not is_single(results):
+            points.append(_about(finding, results, "It did not decide."))
     return points
 
 
@@ -64,6 +86,9 @@ def _statements(claims: list[Finding]) -> str:
         if corrected
         else " on the problems tried."
     )
+    for verdict in (Verdict.REFUTED, Verdict.INCONCLUSIVE):
+        if names := [result_name(claim.id) for claim in claims if claim.verdict is verdict]:
+            text += f" {verdict.capitalize()}: {first_few(names)}."
     for kind, words in {"false": "False as printed: {}.", "gap": "A gap in the proof: {}."}.items():
         if names := [result_name(claim.id) for claim in corrected if claim.correction_kind == kind]:
             text += f" {words.format(in_words(names))}"
@@ -81,7 +106,7 @@ def _slopes(claims: dict[str, Finding]) -> list[Takeaway]:
             verdicts.add(check.verdict)
     if not parts:
         return []
-    lead = "The paper's rates show" if verdicts == {Verdict.CONFIRMED} else "The paper's rates were not all confirmed"
+    lead = "The paper's rates hold" if verdicts == {Verdict.CONFIRMED} else "The paper's rates were not all confirmed"
     text = f"{lead} on a problem that meets its assumptions. The log-log slopes are {in_words(parts)}."
     return [Takeaway(text, SLOPES[0][0])]
 
@@ -96,9 +121,9 @@ def opening(results: Results) -> list[Takeaway]:
     """What the run found, in at most six points."""
     points = _slopes({claim.id: claim for claim in results.claims})
     points += [Takeaway(_statements(results.claims))] if results.claims else []
-    studies = sorted(results.studies, key=lambda study: [*FEATURED, study.id].index(study.id))
+    studies = sorted(without_unearned_labels(results).studies, key=lambda study: [*FEATURED, study.id].index(study.id))
     points += [Takeaway(_finding_of(study), study.id) for study in studies if not study.error]
-    return points[:MOST_POINTS]
+    return points[:MAX_POINTS]
 
 
 def _is_rate_figure(plot: Plot) -> bool:

@@ -13,8 +13,8 @@ GRADES = {"convention": "convention", "slip": "slip", "false": "false statement"
 #: Any other goes to the section that its id names, or else to "Practice".
 CHAPTERS = {
     "Main results": ("The main results", [*THEOREMS, "lemma-4.2", "lemma-5.2", "lemma-5.3"]),
+    "Atlas": ("What happens when an assumption is broken", ["violations", "not-needed"]),
     "Proofs": ("The proofs", ["steps"]),
-    "Atlas": ("The atlas of broken assumptions", ["violations", "not-needed"]),
     "Practice": ("In practice", ["everyday", "self-tuning", "capacities"]),
     "§2": ("Section 2: the dual problem", []),
     "§3": ("Section 3: the algorithm and its assumptions", ["exploration-sets"]),

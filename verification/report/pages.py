@@ -62,6 +62,7 @@ def _environment(is_html: bool, files: dict[str, bytes]) -> Environment:
     )
     environment.filters |= {
         "cell": markup.cell,
+        "markdown_cell": markup.markdown_cell,
         "slug": markup.slug,
         "name": result_name,
         "text": markup.markdown,
@@ -75,12 +76,14 @@ def _environment(is_html: bool, files: dict[str, bytes]) -> Environment:
         "evidence_words": outline.evidence_words,
         "grade": outline.grade,
         "equation_words": ledger.equation_words,
+        "other_lines": ledger.other_lines,
     }
     return environment
 
 
 def pages(results: Results) -> tuple[dict[str, bytes], list[str]]:
     """The files of a report but for results.json, by their paths in its folder, and why any figure is missing."""
+    results = ledger.without_unearned_labels(results)
     gallery, claims = Gallery(), {finding.id: finding for finding in results.claims}
     rates = opening.rates_figure(results)
     single = results.studies[0] if opening.is_single(results) else None
@@ -89,9 +92,12 @@ def pages(results: Results) -> tuple[dict[str, bytes], list[str]]:
         "signature": SIGNATURE,
         "single": single,
         "unexpected": opening.unexpected(results),
+        "undecided": opening.undecided(results),
         "opening": opening.opening(results),
         "rates": [gallery.figure("rates", rates)] if rates else [],
         "proofs": ledger.proof_summaries(results),
+        "joined_table": ledger.joined_table(results),
+        "rate_words": markup.RATE_EMPHASIS,
         "open_tables": outline.OPEN_TABLES,
         "chapters": outline.chapters(results),
         "pictures": {

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from pydantic import BaseModel, model_serializer
+from pydantic import BaseModel, Field, model_serializer
 
 Status = Literal["definition", "proved", "tested", "cited", "read"]
 STATUSES: tuple[Status, ...] = get_args(Status)  #: the strongest first
@@ -46,9 +46,24 @@ class Equation(BaseModel, frozen=True):
         return serialise(self) | {"holds": self.holds, "repair": self.repair}
 
     @property
+    def needs_repair(self) -> bool:
+        return any(slip.kind != "misprint" for slip in self.slips)
+
+    @property
     def unsettled(self) -> list[CheckedLine]:
         """The lines that did not pass, and the counterexamples that were not confirmed."""
         return [line for line in self.lines + [slip.counterexample for slip in self.slips] if not line.holds]
+
+
+class Derivation(BaseModel, frozen=True):
+    """Whether a solver derives a result's statement, and what the proof takes as given."""
+
+    joined: bool
+    takes: list[str] = Field(alias="from")
+
+    @model_serializer
+    def _with_the_key_from(self) -> dict[str, Any]:
+        return {"joined": self.joined, "from": self.takes}
 
 
 @dataclass(frozen=True)
@@ -65,7 +80,7 @@ class Proof:
 
     @property
     def repaired(self) -> list[Equation]:
-        return [equation for equation in self.equations if equation.slips]
+        return [equation for equation in self.equations if equation.needs_repair]
 
     @property
     def unsettled(self) -> list[Equation]:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from verification.core.findings.equations import Equation
+from verification.core.findings.equations import Derivation, Equation
 from verification.core.stats.verdict import Verdict, decided
 
 FORMAT = 1
@@ -98,6 +98,7 @@ class Plot(Frozen):
     log_y: bool = True
     window: tuple[float, float] | None = None  #: the range of x that was fitted
     marks: dict[str, float] = {}  #: labelled vertical lines
+    categories: list[str] = []  #: if given, x is a place in this list, and the series are stacked bars
 
 
 class Partition(Frozen):
@@ -183,7 +184,7 @@ class Results(Frozen):
     mutants: list[Numbers] = []  #: each has `id` and `refutes`
     experiments: Numbers = {}
     steps: list[Equation] = []
-    proofs: dict[str, Numbers] = {}  #: by the id of a result: whether it is `joined`, and `from` what it is derived
+    proofs: dict[str, Derivation] = {}  #: by the id of the result
     everyday: Numbers = {}  #: the counts in that study's headline
 
     @property

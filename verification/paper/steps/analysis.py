@@ -137,8 +137,8 @@ def second_case() -> Lines:
 
 C1 = positive("C₁")
 C2, C3, a, after = nonnegative("C₂ C₃ aₙ aₙ₊₁")
-root = named("√D₁", (C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1))
-D1 = named("D₁", root**2)
+D1 = named("D₁", ((C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1)) ** 2)
+root = sqrt(D1)
 D2 = named("D₂", D1 + C2 + C3 * root)
 CEILING = (C1**-2 + C1**-1) * (C3**2 + 2 * C1 * C2)
 

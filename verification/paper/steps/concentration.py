@@ -71,7 +71,7 @@ def mixture_again() -> Lines:
     yield slip(
         *((cosh(1) * exp(-HALF)) ** 2, "≤", exp(v - HALF)),
         at={v: -1},
-        flaw="The lines after it condition on F̄ⁿ, which omits Wⁿ. With X = z = κ₅ = 1 and ε = ±1, E(M²|F̄¹) can pass M¹.",
+        flaw="The next lines condition on F̄ⁿ, which omits Wⁿ. With X = z = κ₅ = 1 and ε = ±1, E(M²|F̄¹) can pass M¹.",
         repair="Condition on F̄ⁿ⁺¹, as the inner expectation does.",
         kind="misprint",
         repaired=holds(growth / exp(κ5 * t**2 / 2), "≤", 1, given=[growth <= exp(κ5 * t**2 / 2)]),

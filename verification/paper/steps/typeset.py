@@ -11,7 +11,7 @@ SPELLING = {"**": "^", "*": "·", "-": "−", "sqrt": "√", "Min": "min", "Max"
 SIGNS = {"≤": r"\le", "≥": r"\ge"}
 SCRIPTS = {"^": "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿᵐˢᵀ", "_": "₀₁₂₃₄₅₆₇₈₉₊₋ₙₘₖ"}
 ACCENTS = {"\u0302": r"\hat", "\u0303": r"\tilde", "\u0304": r"\bar"}
-COMMANDS = {"‖": r"\Vert ", "−": "-", "′": "'", "∞": r"_\infty ", "∫": r"\int ", "√": r"\surd ", "*": r"^\ast "}
+COMMANDS = {"‖": r"\Vert ", "−": "-", "′": "'", "∞": r"_\infty ", "∫": r"\int ", "*": r"^\ast "}
 
 
 class _TextPrinter(sp.StrPrinter):
@@ -50,8 +50,13 @@ def _name_in_latex(name: str) -> str:
     for mark, letters in SCRIPTS.items():
         for script in sorted(re.findall(f"[{letters}]+", name), key=len, reverse=True):
             name = name.replace(script, f"{mark}{{{unicodedata.normalize('NFKC', script)}}}")
+    name = re.sub("√(.*)", r"\\sqrt{\1}", name)
     name = re.sub(f"(.)([{''.join(ACCENTS)}])", lambda found: f"{ACCENTS[found[2]]}{{{found[1]}}}", name)
     return name.translate(str.maketrans(COMMANDS)).strip()
+
+
+def _is_indicator(term: sp.Expr) -> bool:
+    return isinstance(term, sp.Piecewise) and [value for value, _ in term.args] == [1, 0]
 
 
 class _LatexPrinter(LatexPrinter):
@@ -64,8 +69,15 @@ class _LatexPrinter(LatexPrinter):
             base = f"({base})"
         return template % (base, self._print(term.exp))
 
+    def _as_ordered_terms(self, term: sp.Add, order: str | None = None) -> list[sp.Expr]:
+        """With the terms that are subtracted last, so that 1 − c/n is not −c/n + 1."""
+        return sorted(super()._as_ordered_terms(term, order), key=lambda part: part.could_extract_minus_sign())
+
+    def _needs_mul_brackets(self, term: sp.Expr, first: bool = False, last: bool = False) -> bool:
+        return not _is_indicator(term) and super()._needs_mul_brackets(term, first, last)
+
     def _print_Piecewise(self, term: sp.Piecewise) -> str:
-        if [value for value, _ in term.args] != [1, 0]:
+        if not _is_indicator(term):
             return super()._print_Piecewise(term)
         return rf"\mathbf{{1}}\left\lbrace {self._print(term.args[0].cond)} \right\rbrace "
 
@@ -97,4 +109,4 @@ def latex(term: Any) -> str:
     if isinstance(term, str):
         return SIGNS.get(term, term)
     printed = _LatexPrinter({"mul_symbol": r"\, "}).doprint(sp.sympify(term))
-    return printed.replace(r"\leq", r"\le").replace(r"\geq", r"\ge")
+    return printed.replace(r"\leq", r"\le").replace(r"\geq", r"\ge").replace(r"\limits", "")
