@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -22,6 +22,14 @@ WEIGHT_TOLERANCE = 1e-9  # relative to the largest weight so far
 Chunks = Iterator[tuple[Array, Array, Array]]
 #: By the name of a quantity, its value at each step.
 Trace = dict[str, Any]
+
+
+class Feedback(NamedTuple):
+    """For a run that is given whole, in place of the problem's own costs and noise."""
+
+    costs: Array  # the true ones, shape (N, K)
+    observed: Array  # NaN where it never comes, shape (N, K)
+    delay: int
 
 
 class DisagreementError(RuntimeError):
@@ -70,11 +78,13 @@ def _new_policy(problem: Problem, coins: Array) -> KnownCosts | SemiMyopic:
     return policy
 
 
-def _sdot_steps(problem: Problem, engine: Trace, first_period: int, cost_room: Array) -> Iterator[tuple[Any, ...]]:
+def _sdot_steps(
+    problem: Problem, engine: Trace, first_period: int, cost_room: Array, feedback: Feedback | None
+) -> Iterator[tuple[Any, ...]]:
     """The estimated costs, the plug-in choice, the choice and the weights, on the engine's draws."""
     policy, costs = _new_policy(problem, engine["coins"]), true_costs(problem)
-    policy.n = first_period
-    for row, draw, theirs, room in zip(engine["x"], engine["noise"], engine["plug-in choice"], cost_room, strict=True):
+    policy.n, made = first_period, []
+    for t, (row, theirs, room) in enumerate(zip(engine["x"], engine["plug-in choice"], cost_room, strict=True)):
         x, estimates = row, (truth := costs(row))
         if isinstance(policy, SemiMyopic):
             x = row[: policy.dimension]
@@ -87,18 +97,25 @@ def _sdot_steps(problem: Problem, engine: Trace, first_period: int, cost_room: A
         policy.g[theirs] += tip
         k = policy.select(x)
         policy.g[theirs] -= tip
-        yield truth, estimates, policy.plug_in, k, policy.g.copy()
-        policy.observe(x, k, problem.noise.observe(truth[k], draw))
+        yield feedback.costs[t] if feedback else truth, estimates, policy.plug_in, k, policy.g.copy()
+        w = feedback.observed[t, k] if feedback else problem.noise.observe(truth[k], engine["noise"][t])
+        made.append((x, k, w))
+        earlier = t - (feedback.delay if feedback else 0)
+        if earlier >= 0 and not (feedback and math.isnan(made[earlier][2])):
+            policy.observe(*made[earlier])
 
 
 def _largest_so_far(*arrays: Array) -> Array:
     return np.fmax.accumulate(np.abs(np.hstack(arrays)).max(1))
 
 
-def compare_with_sdot(problem: Problem, state: State, advance: Advance, source: Chunks, steps: int) -> Trace:
+def compare_with_sdot(
+    problem: Problem, state: State, advance: Advance, source: Chunks, steps: int, feedback: Feedback | None = None
+) -> Trace:
     """Run a new `state` and `sdot` on the same draws, and raise `DisagreementError` where they first differ."""
     first_period = int(state.block["n"][0])
-    engine = _engine_trace(state, advance, source, min(steps, steps_to_compare(problem)))
+    wait = feedback.delay if feedback and feedback.delay < steps else 0
+    engine = _engine_trace(state, advance, source, min(steps, wait + steps_to_compare(problem)))
     largest_cost = _largest_so_far(engine["true costs"], engine["estimated costs"])
     weight_room = WEIGHT_TOLERANCE * _largest_so_far(engine["weights"])
     cost_room = COST_TOLERANCE * largest_cost + weight_room
@@ -106,7 +123,7 @@ def compare_with_sdot(problem: Problem, state: State, advance: Advance, source: 
     names = ["true costs", "estimated costs", "plug-in choice", "choice", "weights"]
     rows, failure = [], None
     try:
-        for row in _sdot_steps(problem, engine, first_period, cost_room):
+        for row in _sdot_steps(problem, engine, first_period, cost_room, feedback):
             rows.append(row)
     except (ArithmeticError, LookupError, ValueError) as error:
         failure = error

@@ -6,6 +6,7 @@ This is compiled once, for all problems. It calls by address the two small parts
 import math
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -120,8 +121,8 @@ def _poisson_quantile(cost: float, draw: float) -> float:
 
 @pasted
 def _observe(s: Block, draws: Array) -> None:
-    """The regression's response to the noisy cost of each choice."""
-    lanes, noise, squares = s.lanes, s.noise, s.squares
+    """Turn the true cost of each choice into a noisy one."""
+    lanes, noise = s.lanes, s.noise
     if noise == ADDITIVE:
         for lane in range(lanes):
             s.y[lane] += draws[lane]
@@ -129,6 +130,12 @@ def _observe(s: Block, draws: Array) -> None:
         for lane in range(lanes):
             cost, draw = s.y[lane], draws[lane]
             s.y[lane] = 1.0 * (draw < cost) if noise == BERNOULLI else _poisson_quantile(cost, draw)
+
+
+@pasted
+def _respond(s: Block) -> None:
+    """Turn each noisy cost into the regression's response."""
+    lanes, squares = s.lanes, s.squares
     if s.geometry != AFFINE:
         for lane in range(lanes):
             w = s.y[lane]
@@ -169,17 +176,83 @@ def _take_steps(
             log_n = math.log(s.n)
             s.rho = s.penalty if s.penalty else 1 + log_n**3
             _observe(s, draws[t, 0])
+            _respond(s)
             learn(block.ctypes.data, fits, b.ctypes.data)
 
 
+def _replay_steps(
+    block: Any,
+    alternatives: Any,
+    b: Array,
+    fits: int,
+    predict: Callable[[int, int, int], None],
+    learn: Callable[[int, int, int], None],
+    x: Array,
+    costs: Array,
+    told: Array,
+    coins: Array,
+    choices: Any,
+    delay: int,
+    first: int,
+    last: int,
+) -> None:
+    """One replicate on a whole given run, whose feedback comes `delay` arrivals late, or never where it is NaN.
+
+    `x` is (N, d, 1) and `coins` is (N, 1). `told` (N, K) holds the feedback, or with known costs those that the
+    policy believes. `choices` (N,) is filled in, so that late feedback finds its alternative.
+    """
+    s = block[0]
+    s.lanes, log_n = 1, math.log(max(s.n, 1))
+    for t in range(first, last):
+        if s.learns:
+            _arrive(s, x[t])
+            predict(block.ctypes.data, alternatives.ctypes.data, b.ctypes.data)
+        for k in range(s.size):
+            alternative = alternatives[k]
+            alternative.cost[0] = costs[t, k]
+            alternative.estimate[0] = linked(s.link, alternative.estimate[0]) if s.learns else told[t, k]
+        _choose(s, alternatives)
+        if s.learns:
+            _explore(s, coins[t], log_n)
+        s.n += 1
+        for k in range(s.size):
+            _dual_step(s, k, alternatives[k], s.alpha / s.n)
+        score(s, alternatives)
+        choices[t] = s.choice[0]
+        if not s.learns:
+            continue
+        log_n, earlier = math.log(s.n), t - delay
+        if earlier >= 0 and not math.isnan(told[earlier, choices[earlier]]):
+            if delay:
+                _arrive(s, x[earlier])
+            s.choice[0], s.y[0] = choices[earlier], told[earlier, choices[earlier]]
+            s.rho = s.penalty if s.penalty else 1 + log_n**3
+            _respond(s)
+            learn(block.ctypes.data, fits, b.ctypes.data)
+            s.choice[0] = choices[t]
+
+
 _advance = entry_point(_take_steps, **UNCOUNTED)
+_replay = entry_point(_replay_steps, **UNCOUNTED)
 
 
-def kernel(problem: Problem) -> Advance:
-    given, room = settings(problem), block_size(problem)
+def _compiled_parts(problem: Problem) -> tuple[Any, Any]:
+    """The prediction and the estimator, which are compiled for the problem's width."""
+    given = settings(problem)
     with _COMPILING:  # or each thread would compile its own
         predict = compiled_prediction(given["width"], given["true_geometry"], given["geometry"], given["learns"])
         learn = compiled_estimator(problem.algorithm.estimator, given["width"])
+    return predict, learn
+
+
+def replay_kernel(problem: Problem, state: State, *run: Any) -> Callable[[int, int], None]:
+    """A function that takes the steps first..last−1 of a run: x, costs, told, coins, choices and delay."""
+    block, alternatives, b, fits = state
+    return partial(_replay, block, alternatives, b, fits.ctypes.data, *_compiled_parts(problem), *run)
+
+
+def kernel(problem: Problem) -> Advance:
+    (predict, learn), room = _compiled_parts(problem), block_size(problem)
 
     def advance(state: State, x: Array, draws: Array, coins: Array, first: int, last: int) -> None:
         if x.shape[2] > room:  # compiled code checks no bounds

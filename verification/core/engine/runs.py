@@ -56,7 +56,7 @@ class OtherPolicy(Protocol):
     def start(self, simulation: "Simulation") -> tuple[State, Advance]: ...
 
 
-class _Recorder:
+class Recorder:
     """One policy under way, and what its state held at each checkpoint so far."""
 
     def __init__(self, simulation: "Simulation", policy: Algorithm | OtherPolicy) -> None:
@@ -126,7 +126,7 @@ class Simulation:
     def _compare_with_sdot(self) -> None:
         """Of several settings of Algorithm 1, the first stands for the rest."""
         if algorithm := next((policy for policy in self.policies if isinstance(policy, Algorithm)), None):
-            problem, recorder = replace(self.problem, algorithm=algorithm), _Recorder(self, algorithm)
+            problem, recorder = replace(self.problem, algorithm=algorithm), Recorder(self, algorithm)
             source = chunks(problem, self.seed, self.study, self.replicates)
             compare_with_sdot(problem, recorder.state, recorder.advance, source, int(self.n[-1]))
 
@@ -134,7 +134,7 @@ class Simulation:
         """The fields of `Runs`, each with one more axis in front, for the policies."""
         if self.is_compared and self.replicates.start == 0:
             self._compare_with_sdot()
-        recorders = [_Recorder(self, policy) for policy in self.policies]
+        recorders = [Recorder(self, policy) for policy in self.policies]
         with_coins = any(isinstance(getattr(p, "exploration", None), RandomExploration) for p in self.policies)
         source = chunks(self.problem, self.seed, self.study, self.replicates, with_coins)
         taken = 0
