@@ -20,12 +20,26 @@ LOG_N = math.log(1e4)  #: the middle of the fitted window, where a logarithm's s
 #: −2/log(n/n₀) there, for n₀ from 30 down to 1. A count since n/10 lags behind n by about 1 in log n.
 LOGARITHMIC = (-2 / (LOG_N - 1 - math.log(30)), -2 / (LOG_N + 1))
 Slope = float | tuple[float, float]  #: a number, or a range where the theory gives no more
+#: What can be broken, in words. The keys that an audit reports come first.
+ASSUMPTIONS = {
+    "step-size": "a large enough step size",
+    "3.1": "a regular density at the boundaries (3.1)",
+    "3.2": "light-tailed noise (3.2)",
+    "model": "the right cost model",
+    "independence": "independent arrivals",
+    "exploration": "forced exploration",
+    "stationarity": "a fixed law of contexts",
+    "fixed-costs": "fixed costs",
+    "feedback": "immediate, complete feedback",
+    "unbiased-noise": "noise of mean zero",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Violation:
     id: str
     assumption: str  #: the key under which an audit reports it
+    broken: str = ""  #: the part of the assumption that is broken, in words, where its key is too broad
     how: str
     why: str
     problem: Problem
@@ -144,6 +158,7 @@ ATLAS = [
     Violation(
         id="more-alternatives",
         assumption="3.1",
+        broken="a joint density of the scores (3.1)",
         how="K = 3 > d = 2",
         why="Z has no density, but its pairwise differences do, and the curvature is positive.",
         problem=Problem(CUBE.targets, SQUARE.contexts, Linear([[1.0, 0.0], [0.0, 1.0], [-0.5, -0.5]])),
@@ -154,12 +169,14 @@ ATLAS = [
         assumption="3.1",
         how="Gaussian contexts",
         why="Only the density near the boundaries and the second moments matter.",
+        broken="bounded contexts (3.1)",
         problem=replace(CUBE, contexts=sdot.Gaussian([0] * 3, np.eye(3) / 3)),
         control=CUBE,
     ),
     Violation(
         id="collinear",
         assumption="3.2",
+        broken="features that span their space (3.2)",
         how="one feature repeats another, so κ₆ = 0",
         why="The coefficients are not identified, but the costs are, and the decisions use only those.",
         problem=replace(LEARNING, contexts=Sampler(_repeated_feature, 3), costs=Linear(np.eye(2, 3))),
@@ -225,6 +242,7 @@ ATLAS = [
     Violation(
         id="drift",
         assumption="independence",
+        broken=ASSUMPTIONS["stationarity"],
         how="the contexts drift by 0.05·log n",
         why="The weights follow the drift, so their distance from the first optimum grows as log n.",
         problem=replace(SPLIT, contexts=Drifting()),

@@ -15,9 +15,23 @@ from verification.core.stats.verdict import Verdict, decided, weakest
 from verification.core.suite.entries import Items, Run, study
 from verification.core.theory import Prediction
 from verification.core.theory.assumptions import Status, assumptions, conditions
-from verification.paper.violations.atlas import ATLAS, COEFFICIENTS, DUAL, MISTAKES, PAPER, SPLIT, Slope, Violation
+from verification.paper.violations.atlas import (
+    ASSUMPTIONS,
+    ATLAS,
+    COEFFICIENTS,
+    DUAL,
+    MISTAKES,
+    PAPER,
+    SPLIT,
+    Slope,
+    Violation,
+)
+from verification.paper.violations.named import NAMED, Scales
+from verification.paper.violations.predictions import NAMED_CASES, NamedCase
+from verification.paper.violations.simulation import Scenario, decade_slope, named_scenario, simulate
 
 STEPS = 10**5
+NOT_BLIND = " Not blind: this case was adjusted after a first run."
 
 
 def band(series: str, slope: Slope) -> tuple[float, float]:
@@ -39,19 +53,22 @@ def fate(series: str, slope: Slope) -> str:
 
 @dataclass(frozen=True)
 class Outcome:
-    """One case, audited and simulated."""
+    """One case, simulated and judged: a row of the atlas."""
 
-    case: Violation
-    predicted: dict[str, Slope]
-    found: dict[str, Interval]
+    id: str
+    assumption: str  # its key
+    broken: str  # the same in words
+    how: str
+    rate: str  # what the prediction makes of the √n rate of the wrong choices
+    cells: dict[str, str]  # by series, what was measured
+    blind: bool
     runs: Runs
-    control: Runs
+    control: Runs | None
     check: Check
 
-    @property
-    def counted(self) -> str:
-        """The series of mistakes that was judged."""
-        return list(self.predicted)[-1]
+
+def _with_error(estimate: Interval) -> str:
+    return f"{estimate.value:z.3f} ± {estimate.error:.3f}".replace("-", "−")
 
 
 def _measure(
@@ -97,31 +114,68 @@ def _try(run: Run, case: Violation) -> Outcome:
         f"The audit says that the assumption {flag} here, and {control_flag} in the control."
     )
     if not case.blind:
-        summary += " Not blind: this case was adjusted after a first run."
+        summary += NOT_BLIND
     if verdict is Verdict.INCONCLUSIVE:
         summary += " The full profile has three times the replicates."
     numbers = {series: asdict(interval) for series, interval in found.items()}
     check = Check(name=f"{case.id}: {case.how}", verdict=verdict, summary=summary, numbers=numbers)
-    return Outcome(case, predicted, found, runs, control, check)
+    cells = {series: f"{_with_error(found[series])} ({fate(series, predicted[series])})" for series in errors}
+    cells[MISTAKES] = _with_error(found[names[-1]])
+    broken, rate = case.broken or ASSUMPTIONS[case.assumption], fate(names[-1], predicted[names[-1]])
+    return Outcome(case.id, case.assumption, broken, case.how, rate, cells, case.blind, runs, control, check)
+
+
+def _try_named(run: Run, case: NamedCase) -> Outcome:
+    """Where the rate should be lost, a control on the same draws must stay clear of that."""
+    scales = run.once((Scales, case.problem), lambda: Scales(case.problem))
+    scenarios = [named_scenario(case.name, case.size, scales), *([Scenario()] if case.slope == 1 else [])]
+    replicates, name = run.budget(1, 8) * case.replicates, f"violations {case.id}"
+    runs, *controls = simulate(scales, scenarios, case.steps, replicates, run.seed, name, run.compute)
+    tests, found, cells = [], {}, {}
+    if case.slope is not None:
+        found[MISTAKES] = slope = case.measure_slope(runs)
+        tests.append(("the slope of the wrong choices", slope, case.band or (case.slope - 0.1, case.slope + 0.1)))
+        cells[MISTAKES] = _with_error(slope)
+    if (predicted := case.coefficient_slope) is not None:
+        found[COEFFICIENTS] = slope = slope_of(runs, COEFFICIENTS, decades=1)
+        tests.append(("that of the coefficient error", slope, band(COEFFICIENTS, predicted)))
+        cells[COEFFICIENTS] = f"{_with_error(slope)} ({fate(COEFFICIENTS, predicted)})"
+    tests += [("that of the control's wrong choices", decade_slope(control), (0.25, 0.75)) for control in controls]
+    if level := case.level:
+        found["level"], value = level.measure(runs), level.predict()
+        tests.append((level.label, found["level"], (value * (1 - level.tolerance), value * (1 + level.tolerance))))
+        text = f"{level.label} {_with_error(found['level'])}, predicted {value:.3f}"
+        cells[level.series] = f"{cells[level.series]}; {text}" if level.series in cells else text
+    verdict = weakest(estimate.within(*ends) for _, estimate, ends in tests)
+    parts = [f"{what} is {estimate} against {' to '.join(map(number, ends))}" for what, estimate, ends in tests]
+    summary = f"{case.why} In {replicates:,} runs of {case.steps:,} steps, {'; '.join(parts)}."
+    if not case.blind:
+        summary += NOT_BLIND
+    if verdict is Verdict.INCONCLUSIVE:
+        summary += " The full profile has eight times the replicates."
+    numbers = {series: asdict(estimate) for series, estimate in found.items()}
+    check = Check(name=f"{case.id}: {case.how}", verdict=verdict, summary=summary, numbers=numbers)
+    key, rate = NAMED[case.name].assumption, "no limit" if case.slope is None else fate(MISTAKES, case.slope)
+    return Outcome(case.id, key, ASSUMPTIONS[key], case.how, rate, cells, case.blind, runs, None, check)
+
+
+def _outcome(run: Run, case: Violation | NamedCase) -> Outcome:
+    return _try(run, case) if isinstance(case, Violation) else _try_named(run, case)
 
 
 def _row(outcome: Outcome) -> list[str | None]:
-    cells = {
-        series: f"{fate(series, outcome.predicted[series])}: {slope.value:z.3f} ± {slope.error:.3f}".replace("-", "−")
-        for series, slope in outcome.found.items()
-    }
     answer = {"confirmed": "yes", "refuted": "no"}.get(outcome.check.verdict, "undecided")
-    if not outcome.case.blind:
+    if not outcome.blind:
         answer += ", not blind"
-    return [outcome.case.assumption, outcome.case.how, *map(cells.get, (DUAL, COEFFICIENTS, outcome.counted)), answer]
+    return [outcome.broken, outcome.how, outcome.rate, *map(outcome.cells.get, (MISTAKES, DUAL, COEFFICIENTS)), answer]
 
 
 def _headline(outcomes: list[Outcome]) -> Headline:
-    met = {outcome.case.id: outcome for outcome in outcomes if outcome.check.verdict is Verdict.CONFIRMED}
-    worse = sum(fate(o.counted, o.predicted[o.counted]) in ("slower", "lost") for o in met.values())
+    met = {outcome.id: outcome for outcome in outcomes if outcome.check.verdict is Verdict.CONFIRMED}
+    worse = sum(o.rate in ("slower", "lost") for o in met.values())
     text = (
         f"Of {len(outcomes)} problems that each break one assumption, {len(met)} behave as predicted "
-        f"({sum(not o.case.blind for o in met.values())} not blind), and in {worse} of those the wrong choices grow "
+        f"({sum(not o.blind for o in met.values())} not blind), and in {worse} of those the wrong choices grow "
         "faster than √n."
     )
     if trap := met.get("greedy-trap"):
@@ -133,37 +187,39 @@ def _headline(outcomes: list[Outcome]) -> Headline:
     return Headline(text=text)
 
 
-def _alone(case: Violation, run: Run) -> Items:
-    yield _try(run, case).check
+def _alone(case: Violation | NamedCase, run: Run) -> Items:
+    yield _outcome(run, case).check
 
 
 #: For each case's id, a function of the run that yields that case's check.
-CASES = {case.id: partial(_alone, case) for case in ATLAS}
+CASES = {case.id: partial(_alone, case) for case in (*ATLAS, *NAMED_CASES)}
 
 
 @study("violations", "What each assumption is needed for", "statistical")
 def violations(run: Run) -> Items:
-    r"""Each problem breaks one assumption, beside a control that keeps it. Its slopes are predicted by an argument,
-    an audit must flag it without simulating, and then it is measured from $n = 10^3$ to $10^5$. The paper's slopes are
-    $-1$ for the errors and $1/2$ for the mistakes. One problem can show that an assumption is needed, but not that it
-    is needless.
+    r"""Each case breaks one assumption, and what should happen is predicted by an argument. The paper's slopes are
+    $-1$ for the errors and $1/2$ for the wrong choices. Where the problem itself breaks the assumption, an audit must
+    flag it without simulating, and it is measured beside a control from $n = 10^3$ to $10^5$. Ten more cases change a
+    run's arrivals, one for each name that sdot-verify violate takes, and test a level where theory gives one. One
+    problem can show that an assumption is needed, but not that it is needless.
     """
     outcomes = []
-    for case in ATLAS:
-        outcomes.append(_try(run, case))
+    for case in (*ATLAS, *NAMED_CASES):
+        outcomes.append(_outcome(run, case))
         yield outcomes[-1].check
     yield _headline(outcomes)
-    columns = ["Assumption", "Broken by", "Dual error", "Coefficient error", "Mistakes", "As predicted"]
+    columns = ["Assumption", "Broken by", "√n rate", "Wrong choices", "Dual error", "Coefficient error", "As predicted"]
     note = (
-        "Each cell gives the predicted fate of the paper's rate on that one problem, and the measured slope with its "
-        "standard error. Student and Cauchy noise use medians. A case that is not blind was adjusted after a first "
-        "run, so its agreement is weaker evidence."
+        "The words give the predicted fate of the paper's rate on that one problem. The numbers are measured slopes, "
+        "or levels where they are named, with standard errors. Noise with ν ≤ 1.5 uses medians. A case that is not "
+        "blind was adjusted after a first run, so its agreement is weaker evidence."
     )
-    yield Listing(title="The atlas", columns=columns, rows=list(map(_row, outcomes)), note=note)
-    curves = dict[str, Runs]()
+    rows = [_row(outcome) for key in ASSUMPTIONS for outcome in outcomes if outcome.assumption == key]
+    yield Listing(title="The atlas", columns=columns, rows=rows, note=note)
+    curves, at_boundary = dict[str, Runs](), {c.id for c in ATLAS if c.control is SPLIT and c.assumption == "3.1"}
     for outcome in outcomes:
-        if outcome.case.control is SPLIT and outcome.case.assumption == "3.1":
-            curves |= {"control": outcome.control, outcome.case.id: outcome.runs}
+        if outcome.control and outcome.id in at_boundary:
+            curves |= {"control": outcome.control, outcome.id: outcome.runs}
     lines = [measured(name, *curves_of(runs, DUAL), group) for group, (name, runs) in enumerate(curves.items())]
     caption = "Bands are pointwise 95% intervals."
     yield Plot(
@@ -172,10 +228,10 @@ def violations(run: Run) -> Items:
     yield {
         "violations": [
             {
-                "id": outcome.case.id,
+                "id": outcome.id,
                 "as_predicted": outcome.check.verdict is Verdict.CONFIRMED,
-                "blind": outcome.case.blind,
-                "assumption": outcome.case.assumption,
+                "blind": outcome.blind,
+                "assumption": outcome.assumption,
                 "slopes": outcome.check.numbers,
             }
             for outcome in outcomes
