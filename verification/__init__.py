@@ -1,4 +1,24 @@
-"""Checks of the paper against its algorithm, and of your problem, policy or logs. See docs/api.md.
+"""Checks of the paper against its algorithm, and of your own problem, policy or logs. See docs/api.md.
+
+The paper
+    check                    Check its lemmas, theorems and studies by id.
+Your problem
+    load_problem             Read a problem file, or a built-in problem by name.
+    from_history             Fit a problem to logged contexts, choices and costs.
+    audit                    Say whether the algorithm will work on it, and what to change.
+    rates                    Measure its rates, beside the predicted ones.
+    violate                  Break the assumptions on it, and measure what each violation costs.
+    Arrivals                 One run's arrivals, which a violation of your own changes.
+    compare                  Race policies on it.
+Your policy
+    conform                  Check an implementation against the paper's algorithm.
+    parametrize_with_checks  The same checks, as pytest tests.
+    Setting                  What a policy's factory is told.
+Your logs
+    fit                      Fit the log-log slope of logged curves.
+    assert_rate              Assert such a slope in a test.
+Any simulation
+    Compute                  Where it runs: threads, an executor, and a store to resume from.
 
 Names are imported on first use, so that the command starts at once.
 """
@@ -11,6 +31,7 @@ from verification import moved
 if TYPE_CHECKING:
     from verification.conformance import Setting, conform, parametrize_with_checks
     from verification.core.engine import Compute
+    from verification.core.engine.replay import Arrivals
     from verification.suite import check
     from verification.tools.audit.command import audit
     from verification.tools.compare.command import compare
@@ -18,8 +39,10 @@ if TYPE_CHECKING:
     from verification.tools.history.frames import from_history
     from verification.tools.inputs.problems.problem_file import load_problem
     from verification.tools.rates.command import rates
+    from verification.tools.violate.command import violate
 
 __all__ = [
+    "Arrivals",
     "Compute",
     "Setting",
     "assert_rate",
@@ -32,9 +55,11 @@ __all__ = [
     "load_problem",
     "parametrize_with_checks",
     "rates",
+    "violate",
 ]
 
 _HOMES = {
+    "Arrivals": "core.engine.replay",
     "Compute": "core.engine",
     "Setting": "conformance",
     "assert_rate": "tools.fit.command",
@@ -47,6 +72,7 @@ _HOMES = {
     "load_problem": "tools.inputs.problems.problem_file",
     "parametrize_with_checks": "conformance",
     "rates": "tools.rates.command",
+    "violate": "tools.violate.command",
 }
 
 moved.keep_importable()
@@ -56,3 +82,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'verification' has no attribute {name!r}")
     return getattr(importlib.import_module(f"verification.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

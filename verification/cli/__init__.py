@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
-from verification.cli import compare, conform, fit, init, problem, report
+from verification.cli import compare, conform, fit, init, problem, report, violate
 from verification.cli.spelling import Spelling
 
 DEBUG = "SDOT_VERIFY_TRACEBACK"
@@ -57,6 +57,7 @@ app.command()(report.check)
 app.command()(init.init)
 app.command()(problem.audit)
 app.command()(problem.rates)
+app.command()(violate.violate)
 app.command()(compare.compare)
 app.command()(fit.fit)
 app.command()(conform.conform)

@@ -1,0 +1,1 @@
+"""What each broken assumption costs on a user's problem."""
