@@ -9,20 +9,22 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from typing import Any
+from unittest import mock
 
 import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis import strategies as st
 from hypothesis.configuration import set_hypothesis_home_dir, storage_directory
 from hypothesis.errors import Unsatisfiable
+from hypothesis.internal.conjecture import providers
 
 from verification.core.findings import Check, Series, number
 from verification.core.oracle import Estimate
 from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import Items, Run
 
-CALLS_A_CASE = 8  #: tries for each informative case that is wanted
-SHRINKS = 300  #: tries spent on simplifying a counterexample
+MAX_TRIES_PER_CASE = 8  # most draws are vacuous for some bounds, so a search may draw this many for each case
+SHRINKS = 300  # Hypothesis gets this many tries to simplify a counterexample
 _HOME_LOCK = threading.RLock()  # Hypothesis has one home for all threads
 Side = Estimate | float | Fraction
 
@@ -38,6 +40,10 @@ class Inequality:
     small: Side
     large: Side
     trivial: float = math.inf
+
+    @property
+    def sides(self) -> tuple[Any, Any]:
+        return self.small, self.large
 
     def outcome(self) -> tuple[str, float]:
         """One of holds, fails, vacuous and undecided (within the oracle's error), and the slack large/small."""
@@ -83,6 +89,17 @@ def _own_home() -> Iterator[None]:
             set_hypothesis_home_dir(getattr(theirs, "path", theirs))  # earlier releases return the path itself
 
 
+@contextlib.contextmanager
+def _without_harvested_constants() -> Iterator[None]:
+    """Hypothesis draws literals from whichever modules are loaded, so an import could change a seeded search.
+
+    It has no setting for this. A test fails if these private names stop having the effect.
+    """
+    private = {"_get_local_constants": lambda: providers.Constants(), "CONSTANTS_CACHE": {}}
+    with mock.patch.multiple(providers, create=True, **private):
+        yield
+
+
 def _own_settings(cases: int) -> hypothesis.settings:
     """Whatever is not set here would come from the caller's profile."""
     recent: dict[str, Any] = {"observability": None} if hasattr(hypothesis.settings, "observability") else {}
@@ -109,12 +126,12 @@ def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: i
     seen: dict[str, tuple[str, float]] = {}
     sides: set[tuple[Any, ...]] = set()
     failures: list[str] = []
-    calls_left = CALLS_A_CASE * cases
+    calls_left = MAX_TRIES_PER_CASE * cases
 
     def evaluate(arguments: dict[str, Any]) -> tuple[str, float]:
         found = run.under_test("inequality", inequality(**arguments))
         outcome, slack = found.outcome()
-        values = tuple(f"{float(_parts(s)[0]):.9g}" for s in (found.small, found.large))
+        values = tuple(f"{float(_parts(s)[0]):.9g}" for s in found.sides)
         # Other inputs, such as a rescaled direction, can give the same case.
         is_repeat = outcome == "holds" and values in sides
         sides.add(values)
@@ -136,7 +153,7 @@ def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: i
         hypothesis.assume(outcome == "holds")  # so that only informative cases use up the budget
         hypothesis.target(-math.log(slack))
 
-    with _own_home(), contextlib.suppress(_Counterexample, _OutOfBudget, Unsatisfiable):
+    with _own_home(), _without_harvested_constants(), contextlib.suppress(_Counterexample, _OutOfBudget, Unsatisfiable):
         search()
     slacks = sorted(slack for outcome, slack in seen.values() if outcome == "holds")
     counts = {kind: sum(outcome == kind for outcome, _ in seen.values()) for kind in ("vacuous", "undecided")}
