@@ -1,13 +1,22 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from sdot.policy import DualAscent
+from verification import suite
+from verification.registry import Run
+from verification.suite import entries
 
 
 def test_list(command):
     _, listed, _ = command("list", "--json")
-    assert len(listed["claims"]) == 35
-    assert {"violations", "histories"} <= {study["id"] for study in listed["studies"]}
+    registered = [{"id": id, "title": entry.fields["title"]} for id, entry in entries().items()]
+    assert listed["claims"] + listed["studies"] == registered
 
 
 def test_help_imports_nothing_heavy():
@@ -27,11 +36,76 @@ def test_check(command, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_green_check_prints_a_line_for_each_claim(command):
+    code, out, _ = command("check", "lemma-9.1", "lemma-9.2", "--jobs", 2)
+    *lines, blank, total = out.splitlines()
+    assert (code, blank, sorted(line.split()[0] for line in lines)) == (0, "", ["lemma-9.1", "lemma-9.2"])
+    assert all("confirmed" in line and "least slack" in line for line in lines)
+    assert total.startswith("2 of 2 confirmed")
+    assert "Evidence" in command("check", "lemma-9.2", "--verbose")[1]
+
+
+def test_processes_give_the_numbers_of_one(command):
+    found = [command("check", "lemma-9.2", "lemma-9.1", "--jobs", jobs, "--json")[1]["claims"] for jobs in (1, 2)]
+    alone, dealt = ([(claim["id"], claim["checks"]) for claim in claims] for claims in found)
+    assert alone == dealt
+
+
+def test_a_failure_has_its_counterexample_its_source_and_its_command(command, monkeypatch, tmp_path):
+    monkeypatch.setattr(Run, "under_test", lambda self, name, value: value / 2 if name == "ceiling" else value)
+    code, out, _ = command("check", "lemma-9.2", "lemma-9.1", "--seed", 3, "--junit", tmp_path / "junit.xml")
+    assert code == 1
+    assert re.search(r"refuted\. Fails, with slack .* at \w+ = ", out)
+    file, line = re.search(r"Source: (.*):(\d+)", out).groups()
+    assert "lemma-9.2" in "".join(Path(file).read_text("utf-8").splitlines()[int(line) - 1 :][:2])
+    assert "Repeat: sdot-verify check lemma-9.2 --profile quick --seed 3\n" in out
+    assert out.endswith("Not confirmed: lemma-9.2.\n")
+    cases = ElementTree.parse(tmp_path / "junit.xml").iter("testcase")
+    assert {case.get("name"): len(case) for case in cases} == {"lemma-9.2": 1, "lemma-9.1": 0}
+
+
+def test_a_wrong_sdot_is_blamed_and_the_theorem_gets_no_verdict(command, monkeypatch):
+    monkeypatch.setattr(DualAscent, "step_size", lambda self: -self.alpha / (self.n + 1))
+    code, out, err = command("check", "theorem-3.1")
+    assert code == 2
+    assert "sdot and the engine disagree at step 1: the weight of alternative" in err
+    assert "says nothing about the paper" in out
+    assert "refuted" not in out
+
+
+def test_junit_never_replaces_a_users_file(command, tmp_path):
+    (path := tmp_path / "mine.xml").write_text("<mine/>")
+    assert command("check", "lemma-9.2", "--junit", path)[:2] == (2, "")
+    assert path.read_text() == "<mine/>"
+
+
+def test_a_long_study_says_how_far_it_is(command, monkeypatch):
+    monkeypatch.setattr(suite, "PROGRESS_SECONDS", 0)
+    assert re.search(r"lemma-9.1: running for \d+ s, checks done: 1", command("check", "lemma-9.1")[2])
+
+
+def test_the_suite_runs_on_one_blas_thread_and_restores_the_callers_setting(command, monkeypatch):
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    seen = set()
+    monkeypatch.setattr(Run, "under_test", lambda self, name, value: seen.update(seen or threads()) or value)
+    with threadpool_limits(2):
+        before = threads()
+        command("check", "lemma-9.2")
+        assert (seen, threads()) == ({1}, before)
+        seen.clear()
+        suite.check(["lemma-9.2"])
+        assert (seen, threads()) == ({1}, before)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         ("check lema-4.2", "did you mean 'lemma-4.2'"),
         ("check --profile fast", "unknown profile"),
+        ("check theorem-3.2 --problem cube", "`sdot-verify rates PROBLEM`"),
+        ("check greedy-trap --problem cube", "`sdot-verify violate PROBLEM`"),
         ("audit cub", "did you mean 'cube'"),
         ("audit absent.toml", "no such file"),
         ("audit cube --horizon 5", "horizon must be"),

@@ -29,9 +29,10 @@ ProblemName = Annotated[str, Argument(metavar="PROBLEM", help="A built-in name o
 
 @contextlib.contextmanager
 def computing(
-    jobs: int | None, scheduler: str | None, store: Path | None, out: Path | None = None, junit: Path | None = None
-) -> Iterator[tuple["Compute", Callable[[str, int, int], None]]]:
+    jobs: int | None, scheduler: str | None, store: Path | None, out: Path | None = None, with_bar: bool = True
+) -> Iterator[tuple["Compute", None]]:
     """A run that writes a report keeps its blocks beside it until it has succeeded."""
+    from sdot.self_tuning.threads import one_blas_thread
     from verification.core.engine import Compute
     from verification.core.engine.cluster import cluster
     from verification.core.engine.compute import clear_store
@@ -39,11 +40,11 @@ def computing(
     if out:
         from verification.report.output import PAGES, check_writable
 
-        check_writable([out / name for name in PAGES] + ([junit] if junit else []))
+        check_writable([out / name for name in PAGES])
     blocks = out / ".blocks" if out and not store else None
     try:
-        with cluster(scheduler) as executor, terminal.progress_bars() as (claims, simulating):
-            yield Compute(jobs, executor, store or blocks, simulating), claims
+        with cluster(scheduler) as executor, terminal.progress_bar(with_bar) as progress, one_blas_thread():
+            yield Compute(jobs, executor, store or blocks, progress), None
     except KeyboardInterrupt:
         message = "Interrupted. The same command resumes." if store or blocks else "Interrupted."
         print(message, file=sys.stderr, flush=True)

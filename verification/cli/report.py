@@ -2,7 +2,9 @@
 
 import contextlib
 import json
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,39 +15,23 @@ from verification.cli.options import Jobs, Json, Junit, Profile, Scheduler, Seed
 
 if TYPE_CHECKING:
     from verification.core.findings import Finding, Results
+    from verification.core.suite.entries import Entry, Run
 
 
 class _Unfinished(Exception):
     """Leaves `computing` as a failure does, so that the finished blocks are kept for the next attempt."""
 
 
-def _show_evidence(finding: "Finding") -> None:
-    from verification.report.outline import check_words
+def _run(selected: dict[str, "Entry"], run: "Run", as_json: bool, more_flags: str = "") -> "Results":
+    from verification import suite
+    from verification.cli import verdicts
 
-    terminal.say("", f"{finding.id}: {finding.title}")
-    if finding.checks:
-        rows = [(check.name, check_words(check), check.summary) for check in finding.checks]
-        terminal.table(["Check", "Verdict", "Evidence"], rows)
-    for listing in finding.tables:
-        terminal.table(listing.columns, listing.rows)
+    def shown() -> Iterator["Finding"]:
+        for finding in suite.findings_in_parallel(selected, run, verdicts.show_progress):
+            verdicts.show_line(finding, selected[finding.id], to_stderr=as_json)
+            yield finding.model_copy(update={"command": finding.command + more_flags})
 
-
-def _show_claims(results: "Results") -> None:
-    from verification.report.outline import evidence_words, grade, verdict_words
-
-    if results.claims:
-        rows = [(claim.id, verdict_words(claim), evidence_words(claim), grade(claim)) for claim in results.claims]
-        terminal.table(["Statement", "Verdict", "Evidence", "Correction"], rows)
-
-
-def _show_opening(results: "Results") -> None:
-    """The lines with which the report opens. Here the unexpected comes last, where the eye rests."""
-    from verification.report.opening import opening, unexpected
-
-    for point in opening(results):
-        terminal.say(point.text, "")
-    for point in unexpected(results):
-        terminal.say(f"Not as expected: {point.text}", "")
+    return suite.gather(selected, run, shown())
 
 
 def _finish_run(results: "Results", as_json: bool, show: Callable[[], None]) -> None:
@@ -85,19 +71,22 @@ def report(
 ) -> None:
     """Run every claim and study, and write results.json, README.md and index.html."""
     from verification import suite
+    from verification.cli import verdicts
+    from verification.registry import Run
     from verification.report.output import write_report
 
     out = out or Path("reports/latest")
     _check_place(out, junit)
-    with contextlib.suppress(_Unfinished), computing(jobs, scheduler, store, out) as (compute, progress):
-        results = suite.check(None, profile, seed, compute, progress)
+    selected = suite.select(None, Run(profile, seed))
+    with contextlib.suppress(_Unfinished), computing(jobs, scheduler, store, out, with_bar=False) as (compute, _):
+        results = _run(selected, Run(profile, seed, compute), as_json)
         write_report(results, out, junit)
         if any(finding.error for finding in results.findings):
             raise _Unfinished
 
     def show() -> None:
-        _show_claims(results)
-        _show_opening(results)
+        verdicts.show_opening(results)
+        verdicts.show_ending(results, selected)
         terminal.say(f"Report: {out / 'index.html'}")
 
     _finish_run(results, as_json, show)
@@ -105,14 +94,15 @@ def report(
 
 def list_everything(as_json: Json = False) -> None:
     """List the claims, the studies and the built-in problems."""
+    from verification import paper, tools
     from verification.core.problems import BUILT_IN
-    from verification.suite import entries
+    from verification.core.suite.discovery import titles_in
 
-    known = entries().items()
+    claims, studies = titles_in(paper, tools)
+    problems = {name: built_in.title for name, built_in in BUILT_IN.items()}
     groups = {
-        "claims": [{"id": id, "title": entry.fields["title"]} for id, entry in known if entry.is_claim],
-        "studies": [{"id": id, "title": entry.fields["title"]} for id, entry in known if not entry.is_claim],
-        "problems": [{"id": name, "title": built_in.title} for name, built_in in BUILT_IN.items()],
+        name: [{"id": id, "title": title} for id, title in titles.items()]
+        for name, titles in {"claims": claims, "studies": studies, "problems": problems}.items()
     }
     lines = [
         line
@@ -123,7 +113,15 @@ def list_everything(as_json: Json = False) -> None:
 
 
 def check(
-    ids: Annotated[list[str] | None, Argument(metavar="[ID ...]", help="By default, all claims.")] = None,
+    ids: Annotated[
+        list[str] | None,
+        Argument(metavar="[ID ...]", help="Claims, studies, or cases of the atlas. By default, all claims."),
+    ] = None,
+    problem: Annotated[
+        str | None, Option("--problem", metavar="PROBLEM", help="Check the lemmas on this built-in name or TOML file.")
+    ] = None,
+    junit: Junit = None,
+    verbose: Annotated[bool, Option("--verbose", help="Show every check and table.")] = False,
     profile: Profile = "quick",
     seed: Seed = 0,
     jobs: Jobs = None,
@@ -131,19 +129,36 @@ def check(
     store: Store = None,
     as_json: Json = False,
 ) -> None:
-    """Run some claims or studies."""
-    from verification import suite
+    """Check the paper's results, on random problems or on your own."""
+    from verification import load_problem, suite
+    from verification.cli import verdicts
+    from verification.core.atomic import write_atomically
+    from verification.registry import Run
+    from verification.report.junit import junit as junit_xml
+    from verification.report.output import check_writable
 
-    claims = [id for id, entry in suite.entries().items() if entry.is_claim]
-    with computing(jobs, scheduler, store) as (compute, progress):
-        results = suite.check(ids or claims, profile, seed, compute, progress)
+    run = Run(profile, seed, problem=None if problem is None else load_problem(problem))
+    claims = None if problem else [id for id, entry in suite.entries().items() if entry.is_claim]
+    selected = suite.select(ids or claims, run)
+    check_writable([junit] if junit else [], ".xml")
+    with computing(jobs, scheduler, store, with_bar=False) as (compute, _):
+        more_flags = f" --problem {shlex.quote(problem)}" if problem else ""
+        results = _run(selected, replace(run, compute=compute), as_json, more_flags)
+    if junit:
+        check_writable([junit], ".xml")
+        write_atomically({junit: junit_xml(results)})
 
     def show() -> None:
-        for finding in results.findings:
-            if ids or finding.verdict != "confirmed":
-                _show_evidence(finding)
-        _show_claims(results)
-        _show_opening(results)
+        if verbose or problem:
+            for finding in results.findings:
+                verdicts.show_evidence(finding)
+        if verbose:
+            verdicts.show_claims(results)
+            verdicts.show_opening(results)
+        elif not results.claims and results.as_expected:
+            for study in results.studies:
+                verdicts.show_finding_of_study(study)
+        verdicts.show_ending(results, selected)
 
     _finish_run(results, as_json, show)
 

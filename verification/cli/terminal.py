@@ -21,6 +21,9 @@ STYLES = {
     "fails": "red",
     "inconclusive": "yellow",
     "undecided": "yellow",
+    "kept": "green",
+    "slower": "yellow",
+    "lost": "red",
 }
 
 
@@ -82,16 +85,13 @@ def sections(parts: Iterable["Section"]) -> None:
 
 
 @contextlib.contextmanager
-def progress_bars() -> Iterator[tuple[Callable[[str, int, int], None], Callable[[int, int], None]]]:
-    """Callbacks for the claims and for the blocks, on standard error. In a log, one line for each claim."""
+def progress_bar(is_wanted: bool) -> Iterator[Callable[[int, int], None]]:
+    """A callback for the number of simulated blocks. It draws on standard error, if that is a terminal."""
     console = Console(stderr=True)
-    if not console.is_terminal:
-        yield lambda id, done, total: console.print(Text(f"[{done + 1}/{total}] {id}")), lambda done, total: None
+    if not (is_wanted and console.is_terminal):
+        yield lambda done, total: None
         return
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bars:
-        outer, inner = bars.add_task("", visible=False), bars.add_task("simulating", visible=False)
-        yield (
-            lambda id, done, total: bars.update(outer, description=id, completed=done, total=total, visible=True),
-            lambda done, total: bars.update(inner, completed=done, total=total, visible=done < total),
-        )
+    columns = TextColumn("simulating"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", visible=False)
+        yield lambda done, total: bar.update(task, completed=done, total=total, visible=done < total)

@@ -5,7 +5,7 @@ import inspect
 import textwrap
 import time
 import traceback
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -30,11 +30,24 @@ Items = Iterable[Item]
 
 @dataclass(frozen=True)
 class Run:
-    """The settings of one run of the suite, and the work that its claims share."""
+    """The settings of one run of the suite, and the simulations that its claims share.
+
+    Parameters
+    ----------
+    profile : {"quick", "full"}
+        The budget.
+    seed : int
+        The same seed gives the same numbers.
+    compute : Compute
+        Where simulations run.
+    problem : sdot.Problem, optional
+        A user's own problem, for the claims that take one.
+    """
 
     profile: str = "quick"
     seed: int = 0
     compute: Compute = field(default_factory=Compute)
+    problem: Problem | None = None
     _done: dict[Hashable, Any] = field(default_factory=dict)
 
     def budget(self, quick: T, full: T) -> T:
@@ -127,15 +140,29 @@ def conclude(items: Items, **fields: Any) -> Finding:
 
 @dataclass(frozen=True)
 class Entry:
+    """A registered claim or study. Calling it with a `Run` gives its finding."""
+
     function: Callable[[Run], Items]
     fields: dict[str, Any]
     is_claim: bool
     in_quick: bool
     module: str
+    source: str  # the file and line of its definition
+    takes_problem: bool = False
+    cases: dict[str, Callable[[Run], Items]] = field(default_factory=dict)
 
-    def __call__(self, run: Run) -> Finding:
+    def __call__(self, run: Run, on_item: Callable[[Item], None] = lambda item: None) -> Finding:
+        def items() -> Iterator[Item]:
+            for item in self.function(run):
+                on_item(item)
+                yield item
+
         command = f"sdot-verify check {self.fields['id']} --profile {run.profile} --seed {run.seed}"
-        return conclude(self.function(run), command=command, **self.fields)
+        return conclude(items(), command=command, **self.fields)
+
+    def case(self, id: str) -> "Entry":
+        """One case of a study, as a study of its own."""
+        return replace(self, function=self.cases[id], fields=self.fields | {"id": id}, cases={})
 
 
 REGISTRY: dict[str, Entry] = {}
@@ -160,8 +187,7 @@ def docstring(function: Any) -> str:
         return ""
 
 
-def _register(
-    is_claim: bool,
+def claim(
     id: str,
     title: str,
     evidence: Evidence,
@@ -169,31 +195,87 @@ def _register(
     correction: Correction | str = "",
     preface: str = "",
     in_quick: bool = True,
+    takes_problem: bool = False,
     **arguments: Any,
 ) -> Callable[[T], T]:
-    """Register a generator of checks, tables and figures. Its docstring is the statement.
+    """Register a function as the check of one of the paper's results.
+
+    The function takes a `Run`, and yields checks, tables and figures. Its docstring is the statement.
+    pytest, the command and the report all find it in the registry.
 
     Parameters
     ----------
-    id, title : as `sdot-verify list` shows them.
-    evidence : "exact", "statistical" or "consequence".
-    rests_on : the ids of the results that the proof uses, with spaces between them.
-    correction : what had to be changed. A plain string has no grade.
-    preface : goes before the statement.
-    in_quick : whether the quick profile runs it.
-    arguments : are passed on to the function.
+    id, title : str
+        As `sdot-verify list` shows them.
+    evidence : {"exact", "statistical", "consequence"}
+        Whether it is checked with an oracle, by simulation, or through a step of its proof.
+    rests_on : str
+        The ids of the results that the proof uses, separated by spaces.
+    correction : Correction or str
+        What had to be changed in the printed statement. A plain string has no grade.
+    preface : str
+        Text that goes before the statement.
+    in_quick : bool
+        Whether the quick report runs it.
+    takes_problem : bool
+        Whether it checks `run.problem`, a user's own problem, when there is one.
+    **arguments
+        Passed on to the function.
+
+    Returns
+    -------
+    callable
+        A decorator, which leaves the function as it is.
+
+    Examples
+    --------
+    >>> from hypothesis import strategies as st
+    >>> from verification.paper.claims.search import Inequality, for_all
+    >>> @claim("am-gm", "A product is at most half the sum of squares", "exact")
+    ... def am_gm(run):
+    ...     "$2xy \\le x^2 + y^2$."
+    ...     bound, number = lambda x, y: Inequality(2 * x * y, x * x + y * y), st.integers(1, 99)
+    ...     yield from for_all(run, "On whole numbers", bound, 30, x=number, y=number)
+    >>> print(REGISTRY.pop("am-gm")(Run()).verdict)
+    confirmed
     """
     graded = correction if isinstance(correction, Correction) else Correction(None, correction)
 
-    def decorate(function: Any) -> Any:
+    def register(function: Any) -> Any:
         statement = " ".join(f"{preface} {docstring(function)}".split())
         fields = {"id": id, "title": title, "statement": statement, "evidence": evidence}
         fields_of_claim = {"rests_on": rests_on.split(), "correction": graded.text, "correction_kind": graded.kind}
+        source = f"{function.__code__.co_filename}:{function.__code__.co_firstlineno}"
         run = partial(function, **arguments)
-        REGISTRY[id] = Entry(run, fields | fields_of_claim, is_claim, in_quick, function.__module__)
+        REGISTRY[id] = Entry(run, fields | fields_of_claim, True, in_quick, function.__module__, source, takes_problem)
         return function
 
-    return decorate
+    return register
 
 
-claim, study = partial(_register, True), partial(_register, False)
+def study(
+    id: str, *described: Any, cases: Mapping[str, Callable[[Run], Items]] | None = None, **options: Any
+) -> Callable[[T], T]:
+    """Register a function as a study: a check of anything that is not one of the paper's results.
+
+    Parameters
+    ----------
+    id : str
+        As `sdot-verify list` shows it.
+    *described, **options
+        The title, the evidence and the rest, as for `claim`.
+    cases : dict of str to callable, optional
+        Parts of the study that can be run alone, by id. Each takes a `Run` and yields checks.
+
+    Returns
+    -------
+    callable
+        A decorator, which leaves the function as it is.
+    """
+
+    def register(function: T) -> T:
+        claim(id, *described, **options)(function)
+        REGISTRY[id] = replace(REGISTRY[id], is_claim=False, cases=dict(cases or {}))
+        return function
+
+    return register

@@ -195,7 +195,7 @@ def _alone(case: Violation | NamedCase, run: Run) -> Items:
 CASES = {case.id: partial(_alone, case) for case in (*ATLAS, *NAMED_CASES)}
 
 
-@study("violations", "What each assumption is needed for", "statistical")
+@study("violations", "What each assumption is needed for", "statistical", cases=CASES)
 def violations(run: Run) -> Items:
     r"""Each case breaks one assumption, and what should happen is predicted by an argument. The paper's slopes are
     $-1$ for the errors and $1/2$ for the wrong choices. Where the problem itself breaks the assumption, an audit must

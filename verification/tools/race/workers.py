@@ -12,7 +12,7 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
 from typing import Any, Generic, TypeVar
@@ -26,8 +26,8 @@ from verification.tools.race.calls import CALLS, FACTORY, Hang, PolicyError
 T = TypeVar("T")
 #: A fork inherits lambdas and closures, which cannot be sent to a new interpreter. It is safe only on Linux.
 START = "fork" if sys.platform == "linux" else "spawn"
-PATIENCE = 2.0  #: seconds that an idle worker gets to end by itself
-MOST_HANDLES = 60  #: in one wait. Before Python 3.13, Windows takes at most 63
+GRACE_SECONDS = 2.0  # an idle worker gets this long to end by itself
+MAX_HANDLES = 60  # before Python 3.13, Windows waits on at most 63 at once
 PLAIN_LAYERS = (io.TextIOBase, io.BufferedWriter, io.BufferedRandom, io.RawIOBase)
 PR_SET_PDEATHSIG = 1
 #: Nobody's code sends these to itself: they come from a user, or from a system that is out of memory.
@@ -120,7 +120,7 @@ class _Worker:
 
 
 def _ready(connections: list[Connection]) -> list[Any]:
-    groups = [connections[i : i + MOST_HANDLES] for i in range(0, len(connections), MOST_HANDLES)]
+    groups = [connections[i : i + MAX_HANDLES] for i in range(0, len(connections), MAX_HANDLES)]
     return [connection for group in groups for connection in wait(group, timeout=0.05 / len(groups))]
 
 
@@ -148,19 +148,29 @@ class Workers(Generic[T]):
 
     def close(self) -> None:
         while self._idle:
-            self._idle.pop().stop(PATIENCE)
+            self._idle.pop().stop(GRACE_SECONDS)
 
     def map(self, items: Iterable[Any], progress: Callable[[int, int], None] = lambda done, total: None) -> list[T]:
         """The results in order, or the first exception. Calls with one item each all go to the same process."""
+        items, done = list(items), dict[int, T]()
+        with contextlib.closing(self.as_completed(items)) as results:
+            for index, result in results:
+                done[index] = result
+                progress(len(done), len(items))
+        return [done[i] for i in range(len(items))]
+
+    def as_completed(self, items: Iterable[Any]) -> Generator[tuple[int, T], None, None]:
+        """Each item's index and result, as soon as it is ready."""
         if self.hang:
             raise Hang(self.hang)
         if not self.apart or multiprocessing.current_process().daemon:  # a daemon may have no children
-            with contextlib.redirect_stdout(sys.stderr):
-                return [self.work(item) for item in items]
+            for index, item in enumerate(items):
+                with contextlib.redirect_stdout(sys.stderr):
+                    result = self.work(item)
+                yield index, result
+            return
         waiting = list(enumerate(items))[::-1]
-        total = len(waiting)
         busy: dict[_Worker, int] = {}
-        done: dict[int, T] = {}
         try:
             while waiting or busy:
                 while waiting and len(busy) < self.jobs:
@@ -173,11 +183,10 @@ class Workers(Generic[T]):
                     if worker.connection in ready or not worker.process.is_alive():
                         if isinstance(answer := worker.answer(), Exception):
                             del busy[worker]
-                            worker.stop(PATIENCE)  # the log of a policy that failed is the one most wanted
+                            worker.stop(GRACE_SECONDS)  # the log of a policy that failed is the one most wanted
                             raise answer
-                        done[busy.pop(worker)] = answer
                         self._idle.append(worker)
-                        progress(len(done), total)
+                        yield busy.pop(worker), answer
                     elif worker.is_late(self.time_limit):
                         self.hang = (
                             f"{worker.doing()} did not return within the time limit of {self.time_limit:g} s. "
@@ -187,4 +196,3 @@ class Workers(Generic[T]):
         finally:
             for worker in busy:
                 worker.stop()
-        return [done[i] for i in range(total)]
