@@ -27,6 +27,14 @@ def verify(session: nox.Session, *arguments: str) -> None:
     session.run("sdot-verify", *arguments, *session.posargs)
 
 
+def check_registered(session: nox.Session, function: str, *studies: str) -> None:
+    """Check the claims whose ids this function of `verification.suite` returns, and some studies."""
+    session.install("-e", ".[airports]")
+    script = f"from verification import suite; print(*suite.{function}())"
+    ids = session.run("python", "-c", script, silent=True, stderr=None, log=False) or ""
+    session.run("sdot-verify", "check", *ids.split(), *studies, *session.posargs)
+
+
 @nox.session
 def tests(session: nox.Session) -> None:
     """Run the tests."""
@@ -73,8 +81,7 @@ def report(session: nox.Session) -> None:
 @nox.session
 def lemmas(session: nox.Session) -> None:
     """Check the lemmas, the gradient and the exploration sets."""
-    numbers = ["3.1", "4.1", "4.2", "4.3", "4.4", *(f"{s}.{i}" for s in (5, 8) for i in range(1, 10)), "9.1", "9.2"]
-    verify(session, "check", "proposition-2.1", "exploration-sets", *(f"lemma-{number}" for number in numbers))
+    check_registered(session, "lemma_ids")
 
 
 @nox.session
@@ -86,8 +93,7 @@ def proofs(session: nox.Session) -> None:
 @nox.session
 def rates(session: nox.Session) -> None:
     """Fit the theorems' rates, and show what hides or breaks them."""
-    results = "theorem-3.1 theorem-3.2 theorem-3.3 corollary-3.1 proposition-8.1 proposition-8.2"
-    verify(session, "check", *results.split(), "ridge-bias", "forced-periods", "step-size")
+    check_registered(session, "rate_ids", "engine", "ridge-bias", "forced-periods", "step-size")
 
 
 @nox.session

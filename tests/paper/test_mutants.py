@@ -9,7 +9,7 @@ from verification.core.findings import Check
 from verification.core.suite.entries import Run
 from verification.paper.claims import levels
 from verification.paper.power import flaws, mutants
-from verification.paper.power.mutants import MUTANTS, Mutant, MutatedRun, refutations
+from verification.paper.power.mutants import Mutant, MutatedRun, refutations
 from verification.suite import check, entries
 
 HARMLESS = flaws.Flaw("harmless", "Nothing", "no such name")
@@ -19,9 +19,10 @@ def claim(function):
     return {"x": replace(entries()["lemma-9.1"], function=function)}
 
 
-def test_every_claim_has_a_mutant_of_the_papers_own_statement():
-    aimed_at = {id for mutant in MUTANTS if not mutant.sharp for id in mutant.breaks.split()}
-    assert aimed_at == {id for id, entry in entries().items() if entry.is_claim}
+def test_every_claim_has_a_mutant_of_its_own_statement():
+    claims = [id for id, entry in entries().items() if entry.is_claim] + ["a-new-claim"]
+    aimed_at = {id for mutant in mutants.mutants_for(claims) if not mutant.sharp for id in mutant.breaks.split()}
+    assert aimed_at == set(claims)
 
 
 def test_a_mutant_is_recorded_and_does_not_reach_a_later_claim():

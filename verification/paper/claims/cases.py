@@ -1,7 +1,6 @@
 """Random problems that meet Assumption 3.1, and perturbations of them, as Hypothesis strategies.
 
-Everything is drawn from small integers. Counterexamples then shrink to round numbers, and the examples
-do not depend on the constants that Hypothesis harvests from whichever modules happen to be loaded.
+Everything is drawn from small integers. Counterexamples then shrink to round numbers.
 """
 
 import math
@@ -153,10 +152,13 @@ class Family:
     cases: tuple[int, int]  #: in the quick and the full profile
     problem: str  #: the built-in problem on which the printed algorithm shows its rates
 
+    def problems(self, sharp: bool = False) -> st.SearchStrategy[Case]:
+        return _cases(self.model, self.most_when_sharp if sharp else self.most)
+
     def for_all(
         self, run: Run, name: str, inequality: Callable[..., Inequality], sharp: bool = False, **more: Any
     ) -> Items:
-        case = _cases(self.model, self.most_when_sharp if sharp else self.most)
+        case = self.problems(sharp)
         cases = run.budget(*self.cases) // (2 if sharp else 1)  # a sharp constant has a search for each side
         for item in for_all(run, name, inequality, cases, case=case, **more) if run.wants(sharp) else []:
             yield item.model_copy(update={"sharp": sharp}) if isinstance(item, Check) else item

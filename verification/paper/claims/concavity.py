@@ -59,19 +59,18 @@ def quadratic_growth(run: Run) -> Items:
     yield from LINEAR.sharply(run, "the sharp constant λ/2", _sharp_regret(run), offset=CLOSE)
 
 
+def strong_concavity_bound(case: Case, offset: Move) -> Inequality:
+    """Lemma 4.2, with its proof's constant."""
+    delta, kappa = offset.delta(), case.kappa
+    return Inequality(kappa.concavity * min(float(delta @ delta), kappa.radius**2), case.moving(delta).shift.dot(delta))
+
+
 @claim("lemma-4.2", "Local strong concavity", "exact", "lemma-4.1")
 def local_strong_concavity(run: Run) -> Items:
     r"""$\delta^\top(p^{g^*+\delta} - p) \ge \frac{\kappa'_2\kappa'_4}{4K} \min\{\|\delta\|^2, (\kappa'_1)^2\}$.
     The sharp constant is the curvature $\lambda$.
     """
-
-    def proof(case: Case, offset: Move) -> Inequality:
-        delta, kappa = offset.delta(), case.kappa
-        return Inequality(
-            kappa.concavity * min(float(delta @ delta), kappa.radius**2), case.moving(delta).shift.dot(delta)
-        )
-
-    yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
+    yield from LINEAR.for_all(run, PROOF, strong_concavity_bound, offset=offsets())
     yield from LINEAR.sharply(run, "the sharp constant λ", _sharp_pull(run), offset=CLOSE)
 
 
@@ -111,14 +110,16 @@ def estimated_concavity(run: Run, family: Family = LINEAR) -> Items:
     yield errata.ties("pull")
 
 
+def share_shift_bound(case: Case, error: Move) -> Inequality:
+    """Lemma 5.3, with its proof's constant."""
+    shift = case.from_optimum(0.0, error.error()).shift.norm()
+    return Inequality(shift, case.kappa.share_shift * error.size, trivial=np.sqrt(2))
+
+
 @claim("lemma-8.3", "Shares under estimated costs, with a link", "exact", "lemma-3.1", **WITH_LINK)
 @claim("lemma-5.3", "Shares under estimated costs", "exact", "lemma-3.1")
 def share_shift(run: Run, family: Family = LINEAR) -> Items:
     r"""$\|p^{b,g^*} - p\| \le D\Delta^{\max}$. The sharp constant is the norm of $J = \partial p/\partial b$."""
-
-    def proof(case: Case, error: Move) -> Inequality:
-        shift = case.from_optimum(0.0, error.error()).shift.norm()
-        return Inequality(shift, case.kappa.share_shift * error.size, trivial=np.sqrt(2))
 
     def sharp(case: Case, error: Move) -> Inequality:
         norm, worst = case.share_shift(run)
@@ -126,7 +127,7 @@ def share_shift(run: Run, family: Family = LINEAR) -> Items:
         # J can vanish, where a boundary is centred on the origin; the second-order term is then all there is.
         return Inequality(shift, Estimate(norm.value, norm.error + 1e3 * error.size) * error.size)
 
-    yield from family.for_all(run, PROOF, proof, error=errors(1e-7, 0.1))
+    yield from family.for_all(run, PROOF, share_shift_bound, error=errors(1e-7, 0.1))
     yield from family.sharply(run, "the sharp D", sharp, error=errors(NEAR / 100, NEAR / 10))
 
 

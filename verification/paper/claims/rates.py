@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from sdot import ExplorationSets
+from verification.core.engine import Runs
 from verification.core.findings import Check
 from verification.core.findings.measured import curves_of, rate_checks, rate_plot
 from verification.core.stats.verdict import decided
 from verification.core.suite.entries import Items, Run, claim
+from verification.core.theory import Prediction
 from verification.core.theory.curves import predicted_curves
 from verification.core.theory.forced import forced_count
 from verification.paper.claims import errata
@@ -24,8 +26,13 @@ REPLICATES = 1024
 WITH_LINK: dict[str, Any] = {"family": LOGISTIC, "preface": "For logistic costs and Section 8's estimator."}
 
 
+def printed_algorithm_runs(run: Run, name: str = LINEAR.problem, **changes: Any) -> tuple[Prediction, Runs]:
+    """The simulation on which the rates are fitted. Claims about one problem share it."""
+    return run.simulate_built_in(name, run.budget(10**5, 10**6), REPLICATES, **changes)
+
+
 def _rate(run: Run, name: str, series: str, slope: float, variant: str = "", **changes: Any) -> Items:
-    prediction, runs = run.simulate_built_in(name, run.budget(10**5, 10**6), REPLICATES, **changes)
+    prediction, runs = printed_algorithm_runs(run, name, **changes)
     yield from rate_checks(runs, series, slope, name + variant)
     if series.endswith("error"):
         yield on_built_in(run, name + variant, prediction, runs, series)
@@ -113,7 +120,7 @@ def wrong_choices(run: Run) -> Items:
     """
     yield from on_random_problems(run, "mistakes", 0.5)
     yield from _rate(run, LINEAR.problem, "mistakes", 0.5)
-    prediction, runs = run.simulate_built_in(LINEAR.problem, run.budget(10**5, 10**6), REPLICATES)
+    prediction, runs = printed_algorithm_runs(run)
     forced = np.array([forced_count(prediction.algorithm.exploration, n) for n in runs.n])
     extra = runs.mistakes_with_forced - runs.mistakes
     summary = (

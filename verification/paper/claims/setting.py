@@ -112,8 +112,9 @@ def printed_periods(a: float, horizon: int) -> list[int]:
     return list(takewhile(lambda n: n <= horizon, map(period, count(1))))
 
 
-def _forced_by_policy(run: Run, a: float, horizon: int, size: int) -> dict[int, int]:
-    schedule = run.under_test("algorithm", sdot.Algorithm(exploration=sdot.ExplorationSets(a))).exploration
+def forced_by_policy(a: float, horizon: int, size: int, run: Run | None = None) -> dict[int, int]:
+    """The alternative that `sdot` explores in each forced period up to the horizon."""
+    schedule = (run or Run()).under_test("algorithm", sdot.Algorithm(exploration=sdot.ExplorationSets(a))).exploration
     rng, explored = np.random.default_rng(0), dict[int, int]()
     for n in range(horizon + 1):
         if schedule and (k := schedule.forced(n, len(explored), size, rng)) is not None:
@@ -128,13 +129,13 @@ def exploration_sets(run: Run) -> Items:
     """
 
     def counts_agree(a: float, horizon: int, size: int) -> Inequality:
-        listed, explored = printed_periods(a, horizon), _forced_by_policy(run, a, horizon, size)
+        listed, explored = printed_periods(a, horizon), forced_by_policy(a, horizon, size, run)
         wrong = len(set(listed) ^ set(explored)) + abs(len(listed) - forced.indices(a, horizon))
         wrong += abs(len(set(listed)) - forced.periods(a, horizon))
         return Inequality(len(listed) + wrong, len(listed))
 
     def equal_shares(a: float, horizon: int, size: int) -> Inequality:
-        counts = Counter(_forced_by_policy(run, a, horizon, size).values())  # one alternative a period: disjoint
+        counts = Counter(forced_by_policy(a, horizon, size, run).values())  # one alternative a period: disjoint
         return Inequality(max(counts[k] for k in range(size)), min(counts[k] for k in range(size)) + 1)
 
     def from_above(a: float, digits: int) -> Inequality:

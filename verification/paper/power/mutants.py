@@ -1,6 +1,6 @@
 """The claims' power: for each, the mildest flaw that refutes the paper's statement, and our sharper form of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,17 +14,19 @@ from verification.core.suite.entries import Entry, Items, Run, study
 from verification.core.theory import Prediction
 from verification.paper.power import flaws
 
-TRIES = 5  #: a flaw that survives is doubled, and tried again
+MAX_TRIES = 5  # a flaw that survives is doubled, and tried again
 
 
 @dataclass(frozen=True)
 class Mutant:
+    """One quantity, scaled by slightly more than the smallest factor that the check can detect."""
+
     flaw: flaws.Flaw
-    factor: float  #: a little above the least that its claims detect. 1 for a flaw without a size
-    breaks: str  #: the ids of the claims that must refute it
-    sharp: bool = False  #: whether by the sharp form. Otherwise by the paper's statement
-    profile: str = "quick"  #: the budget that those claims get
-    in_quick: bool = False  #: whether the quick report tries it
+    factor: float  # 1 for a flaw without a size
+    breaks: str  # the ids of the claims that must refute it
+    sharp: bool = False  # if true, our sharp form must refute it; otherwise the paper's own statement
+    profile: str = "quick"  # the budget that those claims get
+    in_quick: bool = False  # whether the quick report tries it
 
     def __str__(self) -> str:
         return self.flaw.wrong.format(number(self.factor, 5))
@@ -115,7 +117,7 @@ class Refutation:
 def refutations(mutant: Mutant, claims: dict[str, Entry], run: Run) -> Iterator[Refutation]:
     """For each claim that refutes the mutant, the first check of its kind to do so. An erratum does not count."""
     left = mutant.breaks.split()
-    for _ in range(TRIES if mutant.factor > 1 else 1):
+    for _ in range(MAX_TRIES if mutant.factor > 1 else 1):
         mutated = MutatedRun(mutant.profile, run.seed, replace(run.compute, store=None), mutant=mutant, theory=run)
         for id in list(left):
             checks = (item for item in claims[id].function(mutated) if isinstance(item, Check))
@@ -137,6 +139,12 @@ def _headline(found: list[Refutation], claims: int) -> str:
     return text + bool(sharper) * f" For {len(sharper)} claims our sharper form was seen to fail too."
 
 
+def mutants_for(claims: Iterable[str]) -> list[Mutant]:
+    """A claim without a mutant of its own, such as a new one, must refute its bound tightened a thousandfold."""
+    aimed_at = {id for mutant in MUTANTS if not mutant.sharp for id in mutant.breaks.split()}
+    return MUTANTS + [Mutant(flaws.TIGHTER, 1000, id) for id in claims if id not in aimed_at]
+
+
 @study("mutants", "Wrong algorithms and false constants against the claims", "statistical")
 def mutants(run: Run) -> Items:
     r"""A check that cannot fail shows nothing. A mutant is the algorithm with one thing wrong, or a statement with a
@@ -144,7 +152,7 @@ def mutants(run: Run) -> Items:
     its sharp form, which is ours. The quick profile tries only a few.
     """
     claims = {id: entry for id, entry in entries_in(paper).items() if entry.is_claim}
-    tried = [mutant for mutant in MUTANTS if mutant.in_quick or run.profile == "full"]
+    tried = [mutant for mutant in mutants_for(claims) if mutant.in_quick or run.profile == "full"]
     found, survivors = list[Refutation](), list[str]()
     for mutant in tried:
         found += (caught := list(refutations(mutant, claims, run)))
