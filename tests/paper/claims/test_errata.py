@@ -10,14 +10,15 @@ from verification.core.theory.constants import proof_constants
 from verification.paper.claims import errata
 
 
-def test_an_intercept_changes_no_kappa():
+def test_a_large_coefficient_on_a_nearly_constant_feature_hardly_changes_the_kappas():
     def kappas(intercept):
         problem, g_star = errata.with_intercept(intercept)
         oracle, box = Oracle(problem, g_star=g_star), problem.contexts
+        assert (box.high > box.low).all()  # so X has a density
         assert oracle.shares(g_star).value == pytest.approx(problem.targets)
         return (*astuple(proof_constants(oracle, box, (box.low + box.high) / 2)), oracle.kappa6.value)
 
-    assert kappas(1e4) == pytest.approx(kappas(0))
+    assert kappas(1e4) == pytest.approx(kappas(0), rel=2 / 1e4)  # Z moves by 1/B at most
 
 
 @pytest.mark.parametrize("counterexample", [errata.error_grows_with_beta, errata.mistakes_grow_with_beta])

@@ -1,6 +1,6 @@
 """The corrections with their grades, and counterexamples to the statements as printed. See docs/errata.md.
 
-The identity is a link, so each one also stands against the statement's twin in Section 8, except those with a large β.
+The identity is a link, so each also refutes the statement's twin in Section 8, except those with a large β.
 """
 
 import math
@@ -22,7 +22,9 @@ from verification.core.suite.entries import Correction, Run
 
 AS_PRINTED: dict[str, Any] = {"expected": Verdict.REFUTED, "as_printed": True}
 DISJOINT_SETS = Correction(
-    "slip", r"Deal the distinct periods $\lceil \exp(a m^{1/9}) \rceil$ to the alternatives in turn."
+    "slip",
+    r"Where the sets overlap, let the highest index win. Or deal the distinct periods $\lceil \exp(a m^{1/9}) \rceil$ "
+    r"to the alternatives in turn, as is checked here.",
 )
 CENTRED = Correction(
     "convention", r"Measure $\delta$ with both $g^n$ and $g^*$ shifted to sum zero, not with $g^*_1 = 0$."
@@ -32,14 +34,13 @@ ANY_REGULARISER = Correction(
     "false", r"The bound of part 2 is $2\kappa_5((1+\kappa_4^2/\mu)^{d/2} - 1)$. The printed one is its case $\mu = 1$."
 )
 ONE_ARGMIN = Correction("convention", r"Define $p^{b,g}$ by a single-valued argmin, such as the lowest index.")
-ANY_SHIFT = Correction("convention", r"Allow any common shift of $g^*$.")
+ANY_SHIFT = Correction("convention", r"Allow any common shift of $g^*$ in the definition of $Z$.")
 DEPENDENCE = Correction(
     "slip", r"Add $\alpha$, $g^0$, $a$ and $\max_k\|\beta_k\|$ to the list of what the constants depend on."
 )
+DEPENDENCE_OF_TAIL = Correction("slip", r"Add $a$ and $\max_k\|\beta_k\|$ to the list of what the constants depend on.")
 DEPENDENCE_WITH_LINK = Correction(
-    "slip",
-    r"Add $\alpha$, $g^0$ and $a$ to the list of what the constants depend on. "
-    r"Unlike Lemma 5.8's, it already bounds $\|\beta_k\|$, by $\kappa_7$.",
+    "slip", r"Add $a$ to the list of what the constants depend on. Its $\kappa_7$ already bounds $\|\beta_k\|$."
 )
 UNBOUNDED_STEP = Correction(
     "gap",
@@ -107,7 +108,7 @@ def dependence_on_alpha(run: Run) -> Check:
 
 
 def dependence_on_start(run: Run, name: str) -> Check:
-    """For any n, a late first forced period and a low enough start leave an alternative without data."""
+    """For any n, a large a and a low start leave an alternative without data, so a bound for every start needs a."""
     problem, steps = run.prediction(name).problem.with_algorithm(exploration=sdot.ExplorationSets(20)), 1000
     size, rng = len(problem.targets), run.rng("dependence on the start")
     policy = sdot.SemiMyopic(problem.targets, problem.contexts.dimension, problem.algorithm, problem.model)
@@ -125,17 +126,22 @@ def dependence_on_start(run: Run, name: str) -> Check:
 
 
 def with_intercept(intercept: float) -> tuple[sdot.Problem, Array]:
-    """Costs x₁/30 and x₂/30 + B, and their g*. It takes up B, so Z and the cells, and with them every κ, ignore B."""
-    costs, box = sdot.Linear(np.array([[0, 1, 0], [intercept, 0, 1]]) / 30), sdot.Box([30, -30, -30], [30, 30, 30])
+    """Costs x₁/30 and x₂/30 + Bu, and their g*, which takes up B.
+
+    The feature u is uniform on [1 − w, 1] with w ≤ B⁻², so X has a density, and Z is within 1/B of what it is at B = 0.
+    """
+    width = max(intercept, 1e4) ** -2
+    box = sdot.Box([30 * (1 - width), -30, -30], [30, 30, 30])
+    costs = sdot.Linear(np.array([[0, 1, 0], [intercept, 0, 1]]) / 30)
     problem = sdot.Problem([0.5, 0.5], box, costs, algorithm=sdot.Algorithm(estimator="ridge"))
-    return problem, np.array([-intercept, intercept]) / 2
+    return problem, np.array([-intercept, intercept]) * (1 - width / 2) / 2
 
 
 def _runs_with_intercept(run: Run, intercept: float) -> Runs:
     return run.simulate(f"intercept {intercept}", *with_intercept(intercept), steps=10_000, replicates=64)
 
 
-SAME_KAPPA = "An intercept B in one of two costs changes none of d, K, κ, α, g⁰ and a. "
+SAME_KAPPA = "One of two costs has a coefficient B on a nearly constant feature. One set of κ serves for every B. "
 
 
 def error_grows_with_beta(run: Run) -> Check:

@@ -32,7 +32,7 @@ def from_c() -> Lines:
         given=[z >= 0, z < c],
         at={z: 0, c: 1, δ: 4},
         flaw="The text takes t = c to make the integrand 0, but there it is positive.",
-        repair="Take t = −c.",
+        repair="Read t = −c for t = c.",
         kind="misprint",
         repaired=holds(integrand.subs(t, -c), "=", 0, given=[z < c]),
     )
@@ -54,7 +54,7 @@ def minimum_over_t() -> Lines:
         given=inside,
         at={z: 2, c: 1, δ: 4},
         flaw="The text sets t = −c for the minimum, which gives the maximum.",
-        repair="Set t = c.",
+        repair="Read t = c for t = −c.",
         kind="misprint",
         repaired=holds(integrand, "≥", δ - c - z, "=", integrand.subs(t, c), given=[*inside, Abs(t) <= c]),
     )
@@ -111,7 +111,7 @@ def long_range() -> Lines:
         *(ρ2 * printed, "≥", printed),
         at={ρ2: HALF, c: 1, κ: 4},
         flaw="The line before bounds ∫H by ∫z dz, without the factor ρ₂. It fails for H(z) = z/2.",
-        repair="Read ρ₂∫z dz.",
+        repair="Read ρ₂∫z dz for ∫z dz.",
         kind="misprint",
         repaired=identity(ρ2 * Integral(z, (z, c, κ)), area),
     )

@@ -127,7 +127,7 @@ def tail_of_the_noise() -> Lines:
         given=[Eq(z, log(1 / η))],
         at={z: 1, η: exp(-1), κ5: 1},
         flaw="The text takes z = log(1/η), which does not give this tail.",
-        repair="Take z = 4κ₅ log(1/η).",
+        repair="Read z = 4κ₅ log(1/η) for z = log(1/η).",
         kind="misprint",
         repaired=holds(2 * κ5 * log(1 / η) + spread, "≤", z, given=given),
     )

@@ -54,7 +54,7 @@ def mixture() -> Lines:
         *(exponent, "=", t * v - named_H * t**2),
         at={t: 1, λ: 1},
         flaw="The second line has zᵀHz in the exponent, where the lines around it have half of that.",
-        repair="Read ½zᵀHz.",
+        repair="Read ½zᵀHz for zᵀHz.",
         kind="misprint",
         repaired=holds(exponent, "=", t * v - named_H * t**2 / 2),
     )
@@ -72,7 +72,7 @@ def mixture_again() -> Lines:
         *((cosh(1) * exp(-HALF)) ** 2, "≤", exp(v - HALF)),
         at={v: -1},
         flaw="The next lines condition on F̄ⁿ, which omits Wⁿ. With X = z = κ₅ = 1 and ε = ±1, E(M²|F̄¹) can pass M¹.",
-        repair="Condition on F̄ⁿ⁺¹, as the inner expectation does.",
+        repair="In the supermartingale step, condition on F̄ⁿ⁺¹, as the inner expectation does.",
         kind="misprint",
         repaired=holds(growth / exp(κ5 * t**2 / 2), "≤", 1, given=[growth <= exp(κ5 * t**2 / 2)]),
     )
@@ -153,7 +153,7 @@ def tail() -> Lines:
         *((1 + κ4**2) * κ4**2, "≤", boundary),
         at={n: 1, d: 2, κ4: 3, κ5: 1, η: HALF},
         flaw="Lemma 5.7 bounds ‖(I+V)^(−½)v‖, not ‖(I+V)^½v‖, which is past the bound if ‖X‖ = 3 and ε = ±1.",
-        repair="Read the exponent −½, from (97) on.",
+        repair="Read (I + V)^(−½)v for (I + V)^½v, from (97) on.",
         kind="misprint",
         repaired=on_runs("‖Δ‖ is within (98) with the exponent −½", _bias_and_noise(-0.5, only_forced=True)),
     )

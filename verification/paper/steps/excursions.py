@@ -10,7 +10,7 @@ from verification.paper.steps.ledger import step
 from verification.paper.steps.lines import Lines, Misprint, cited, for_large_n, holds, identity, read, slip
 from verification.paper.steps.notation import HALF, Δ, indicator, n, named, nonnegative, positive, real, α, κp1
 
-s, j, z, N, M, c, A = positive("s j z N M c A")
+s, j, z, N, M, log_M, c, A = positive("s j z N M log(M) c A")
 C0, C2, C3, C4, C5, D2, D3, D4 = positive("C₀ C₂ C₃ C₄ C₅ D₂ D₃ D₄")
 squared, start, norm, length, chance = nonnegative("‖δⁿ‖² ‖δˢ⁻¹‖² ‖δ‖ log(n/s) P")
 noise, y, L = real("Σnoise log(z) log(n)")
@@ -42,8 +42,9 @@ def short_excursion() -> Lines:
         repair="The growth is at most √2·α(1/s + log(n/s)), with s = n − n′ + 1. For large n Case 1 ends as printed.",
         repaired=holds(total + 1 / (j + 1), "≤", 1 / s + log((j + 1) / s), given=[total <= 1 / s + log(j / s)]),
     )
+    yield read("Induction on j takes that bound from j = s up to n")
     yield holds(log(n / s), "≤", log(M), given=[s > n / M])
-    yield holds(1 / s + length, "≤", 2 * c, given=[s > n / M, length <= c, M / n <= c])  # c is log M
+    yield holds(1 / s + length, "≤", 2 * log_M, given=[s > n / M, length <= log_M, M / n <= log_M])
 
 
 @step(71, "lemma-4.4")
@@ -78,9 +79,9 @@ def still_far() -> Lines:
 
 @step(74, "lemma-4.4")
 def drift_wins() -> Lines:
-    """For large n the drift outweighs the term in 1/s."""
+    """For large n the drift outweighs the term in 1/s. Here c is C₀²C₃ log M."""
     yield holds(log(n / s), "≥", log(M), given=[s <= n / M])
-    yield holds(drift * length, "≥", A / s, given=[s >= N, drift * length >= c, c >= A / N])  # c is the drift at M
+    yield holds(drift * length, "≥", A / s, given=[s >= N, drift * length >= c, c >= A / N])
     yield for_large_n(A / exp(root), c)
 
 
@@ -131,7 +132,7 @@ def least_exponent() -> Lines:
     yield identity(Limit(low, L, oo), 2)
     yield identity(Limit(high - L, L, oo), -2)
     yield for_large_n(1, 2 * log(log(n) - root) - 2 * log(root))  # h − (log n)^⅓ at z = exp((log n)^⅓) ≤ N
-    yield for_large_n(root, log(n) - c + 2 * log(c) - 2 * log(log(n) - c))  # h at n/M, with c = log M
+    yield for_large_n(root, log(n) - log_M + 2 * log(log_M) - 2 * log(log(n) - log_M))  # h at n/M
     yield read("For large n the range starts past the lower root, so h is least at one of these two ends")
 
 
@@ -170,10 +171,11 @@ def early_start() -> Lines:
         given=given,
         at={C0: HALF, C3: Rational(1, 128), L: 16, α: 1, squared: Rational(1, 4), noise: Rational(-17, 128)},
         flaw="The next line has C₀/2α, where ‖δⁿ‖² ≥ C₀² gives C₀²/2α.",
-        repair="Read C₀²/2α.",
+        repair="Read C₀²/2α for C₀/2α.",
         kind="misprint",
         repaired=holds(-noise, "≥", drift * L / 4 + C0**2 / (2 * α), given=given),
     )
+    yield read("(77) bounds the chance of so large a sum by 2·exp(−x), where x is the right side of the next line")
     yield for_large_n(10 * log(n), c * log(n) ** 2 * exp(root) / log_N**2)
 
 
@@ -271,7 +273,7 @@ def early_start_still() -> Lines:
         *(n - N + 1, "≤", N),
         at={n: 3000, N: 8},
         flaw="The text after it has the event F_N, which starts at n − N + 1 and not at N.",
-        repair="Read F_{n−N+1}, as the next line does.",
+        repair="Read F_{n−N+1} for F_N, as the next line does.",
         kind="misprint",
         repaired=holds(n - j + 1, "≤", N, given=[Eq(j, n - N + 1)]),
     )

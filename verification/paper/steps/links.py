@@ -87,7 +87,7 @@ def bounded_error() -> Lines:
         given=given,
         at={error: 2 * κ7},
         flaw="The estimate and the truth are both within κ₇ of 0, so they can be 2κ₇ apart.",
-        repair="Read 4κ₇², as (129) does.",
+        repair="Read 4κ₇² for 2κ₇², as (129) does.",
         kind="misprint",
         repaired=holds(*chain, 4 * κ7**2 * ρ, given=given),
     )

@@ -50,7 +50,7 @@ def minimum_includes_k(repaired: Line) -> Slip:
         *(κp4, "≤", indicator(Min(0, real("others")) >= κp1)),
         at={},
         flaw="The minimum over ℓ ≠ j includes Z_kk = 0, so it never reaches κ′₁.",
-        repair="Take it over ℓ ∉ {j, k}, in Lemma 3.1(ii) and its proof, in (21) to (25), and in (86).",
+        repair="Take the minimum over ℓ ∉ {j, k}, in Lemma 3.1(ii) and its proof, in (21) to (25), and in (86).",
         kind="misprint",
         repaired=repaired,
     )
@@ -68,7 +68,7 @@ def uniform_scores() -> Lines:
         *(1, "=", printed),
         at={K: 2, κ1: 1, u: 1},
         flaw="The chance that all the other U_ℓ are clear is computed for K ≥ 3. For K = 2 there is none, so it is 1.",
-        repair="Read ≥ for = there and in the lines that follow, which is all that the proof needs.",
+        repair="For K = 2, read ≥ for = in the chance that the other U_ℓ are clear, and in the lines after it.",
         kind="misprint",
         repaired=holds(1, "≥", printed.subs(K, 2)),
     )

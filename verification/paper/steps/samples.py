@@ -82,7 +82,7 @@ def _snapshot(is_linear: bool, seed: int, steps: int) -> Snapshot:
 
 
 def on_runs(says: str, inequality: Callable[[Snapshot], Inequality], is_linear: bool = True) -> Line:
-    """With linear costs and the printed ridge, or else with logistic ones and Section 8's estimator."""
+    """With linear costs and the paper's ridge penalty, or else with logistic ones and Section 8's estimator."""
 
     def drawn(seed: int, steps: int) -> Inequality:
         return inequality(_snapshot(is_linear, seed, steps))

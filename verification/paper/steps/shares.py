@@ -58,7 +58,7 @@ def bounded_density() -> Lines:
         *(indicator(2 * ε > 0), "≤", 4 * κp3 * ε),
         at={κp3: 1, κ4: 1, κ9: 1, Δ: Rational(1, 100)},
         flaw="The sum in (34) includes j = k, where Z_kk = 0 has no density and the probability is 1.",
-        repair="Sum over j ≠ k in (34), which is all that the union needs.",
+        repair="Sum over j ≠ k in (34).",
         kind="misprint",
         repaired=identity(Integral(κp3, (z, -2 * ε, 2 * ε)), 4 * κp3 * ε),
     )

@@ -91,7 +91,7 @@ class _LatexPrinter(LatexPrinter):
 
     def _print_log(self, term: sp.log, exp: str | None = None) -> str:
         inside = self._print(term.args[0])
-        logarithm = rf"\log {inside}" if term.args[0].is_Atom else rf"\log\left({inside}\right)"
+        logarithm = rf"\log\, {inside}" if term.args[0].is_Atom else rf"\log\left({inside}\right)"
         return rf"\left({logarithm}\right)^{{{exp}}}" if exp else logarithm
 
     def _print_ExpBase(self, term: sp.exp, exp: str | None = None) -> str:
