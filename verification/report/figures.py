@@ -18,6 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from verification.core.findings import SIGNATURE, Partition, Plot, Series
+from verification.core.names import power_of_ten
 from verification.report.markup import printable
 
 #: The colours are Okabe and Ito's, then some of Tol's. From the eighth group on, a line also has markers.
@@ -38,7 +39,6 @@ STYLE: Any = {
     "svg.hashsalt": "",
     "savefig.facecolor": "white",
 }
-SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def render(draw: Callable[[Figure], None], size: tuple[float, float], file_format: str = "svg") -> bytes:
@@ -58,7 +58,7 @@ def _log_label(value: float, _: Any) -> str:
     if -2 <= power <= 2:
         return f"{value:g}"
     lead = value / 10**power
-    return ("" if math.isclose(lead, 1) else f"{lead:g}·") + "10" + str(power).translate(SUPERSCRIPT)
+    return ("" if math.isclose(lead, 1) else f"{lead:g}·") + power_of_ten(power)
 
 
 def _wrapped(text: str, width: int, lines: int = 3) -> str:
