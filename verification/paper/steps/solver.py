@@ -120,7 +120,9 @@ class _Translation:
         if term in self.unknowns:
             return self.unknowns[term]
         unknown = self.unknowns[term] = z3.Real(f"x{len(self.unknowns)}", self.context)
-        if term.is_nonnegative:
+        if term.is_positive and term.is_integer:
+            self.facts.append(unknown >= 1)
+        elif term.is_nonnegative:
             self.facts.append(unknown > 0 if term.is_positive else unknown >= 0)
         if term.is_Pow and term.exp == sp.S.Half:
             self.facts += [unknown >= 0, z3.Implies(self(term.base) >= 0, unknown * unknown == self(term.base))]
