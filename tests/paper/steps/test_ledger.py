@@ -5,7 +5,7 @@ import pytest
 
 from verification import suite
 from verification.core.findings import Results
-from verification.core.findings.equations import proofs, proved_whole
+from verification.core.findings.equations import proofs
 from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import Run
 from verification.core.theory.constants import Constants
@@ -32,7 +32,13 @@ def test_the_ledger_has_every_equation_and_each_one_passes_as_printed_or_as_repa
 
     found = proofs(results.steps)
     assert found["lemma-8.3"].equations == found["lemma-5.3"].equations
-    assert proved_whole(found, {"lemma-9.2": [], "lemma-4.1": [], "lemma-4.2": ["lemma-4.1"]}) == ["lemma-9.2"]
+    summaries = json.loads(results.to_json())["proofs"]
+    assert summaries["theorem-3.1"]["joined"]
+    assert {"Lemma 4.4", "the tower property"} < set(summaries["theorem-3.1"]["from"])
+    assert summaries["lemma-4.1"] == {"joined": False, "from": ["Lemma 3.1"]}
+    proved = {check.name for check in results.studies[0].checks if check.proved}
+    assert "The steps of Lemma 9.2" in proved
+    assert "The steps of Lemma 9.1" not in proved
     page = pages(results)[0]["index.html"].decode()
     assert all(f'id="equation-{number}"' in page for number in range(1, 138))
 

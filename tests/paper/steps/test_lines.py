@@ -6,6 +6,7 @@ from sympy import Derivative, Integral, Max, Min, Rational, exp, log, sqrt
 
 from verification.core.suite.entries import Run
 from verification.paper.claims.search import Inequality
+from verification.paper.proofs import statements
 from verification.paper.steps import analysis, samples
 from verification.paper.steps.ledger import Step, check_step
 from verification.paper.steps.lines import cited, for_large_n, holds, identity, read, searched, slip
@@ -66,7 +67,7 @@ def test_the_papers_own_steps_fail_with_a_better_constant_or_a_weaker_hypothesis
     product = (a.δ - 2 * a.c) * (a.ρ2 / 2 * a.δ - a.ρ1 * a.c)
     assert answer(holds(product, "≥", a.δ**2 * a.ρ2 / 7, given=a.HYPOTHESIS)) is False
     assert answer(holds(product, "≥", a.δ**2 * a.ρ2 / 8, given=[a.δ >= 4 * a.c])) is False
-    assert answer(holds(a.D2, "≤", a.CEILING * Rational(99, 100))) is False
+    assert answer(holds(a.D2, "≤", statements.CEILING * Rational(99, 100))) is False
 
 
 def test_a_search_finds_a_false_inequality_on_matrices_and_on_recorded_runs():

@@ -2,6 +2,7 @@
 
 from sympy import Abs, Derivative, Function, Integral, Max, Min, sqrt
 
+from verification.paper.steps.joined import joined
 from verification.paper.steps.ledger import definition, step
 from verification.paper.steps.lines import Lines, cited, holds, identity, read, slip
 from verification.paper.steps.notation import HALF, indicator, n, named, nonnegative, positive, real
@@ -140,14 +141,12 @@ C2, C3, a, after = nonnegative("C₂ C₃ aₙ aₙ₊₁")
 D1 = named("D₁", ((C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1)) ** 2)
 root = sqrt(D1)
 D2 = named("D₂", D1 + C2 + C3 * root)
-CEILING = (C1**-2 + C1**-1) * (C3**2 + 2 * C1 * C2)
 
 
 @step(63, "lemma-9.2")
 def induction() -> Lines:
     """A sequence that obeys this recursion stays below the larger of D₂ and its start, by induction."""
     recursion = [n >= 1, after <= (1 - C1 / n) * a + C2 / n + C3 * sqrt(a) / n]
-    yield holds(after - a, "≤", -C1 * a / n + C2 / n + C3 * sqrt(a) / n, "≤", 0, given=[*recursion, a >= D1])
     yield slip(
         *(after, "<", (1 - C1 / n) * D1 + C2 / n + C3 * root / n),
         given=[*recursion, a < D1],
@@ -156,11 +155,10 @@ def induction() -> Lines:
         repair="Drop the term −C₁aₙ/n instead: aₙ₊₁ ≤ aₙ + C₂ + C₃√aₙ < D₂ for every n ≥ 1.",
         repaired=holds(after, "≤", a + C2 + C3 * sqrt(a), "<", D2, given=[*recursion, a < D1]),
     )
+    yield from joined(63)
 
 
 @step(64, "lemma-9.2")
 def ceiling() -> Lines:
     """D₂ = (1 + C₁)D₁ is at most the lemma's ceiling."""
-    yield identity(-C1 * D1 + C2 + C3 * root, 0)
-    elementary = (1 + C1) * (2 * C3**2 + 2 * (C3**2 + 4 * C1 * C2)) / (4 * C1**2)
-    yield holds(D2, "=", (1 + C1) * D1, "≤", elementary, "=", CEILING)
+    yield from joined(64)

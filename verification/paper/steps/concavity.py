@@ -11,6 +11,7 @@ from sympy import Abs, Eq, Max, Min, Rational
 from verification.paper.claims.cases import LINEAR, Case
 from verification.paper.claims.search import Inequality
 from verification.paper.claims.setting import FAR, margin_mass
+from verification.paper.steps.joined import joined
 from verification.paper.steps.ledger import step
 from verification.paper.steps.lines import Lines, Misprint, cited, holds, identity, read, searched, slip
 from verification.paper.steps.margins import minimum_includes_k
@@ -156,10 +157,7 @@ def _sum_of_minima() -> Lines:
 @step(29, "lemma-4.2")
 def strong_concavity() -> Lines:
     """Concavity turns Lemma 4.1's bound on the objective into one on the shares."""
-    yield from _tangent_above()
-    yield from _sum_of_minima()
-    given = [F_moved - F + after >= 0, F - F_moved - before >= CONCAVITY * total, total >= Min(squares, κp1**2)]
-    yield holds(after - before, "≥", CONCAVITY * Min(squares, κp1**2), given=given)
+    yield from joined(29)
 
 
 @step(85, LEMMA_5_1)

@@ -3,7 +3,8 @@
 from itertools import product
 
 from verification.core.theory.constants import Constants, recursion_ceiling
-from verification.paper.steps import analysis, notation
+from verification.paper.proofs import statements
+from verification.paper.steps import notation
 from verification.paper.steps.notation import LEMMA_3_1, K, κ1, κ2, κ3, κ4, κ9, κp1, κp2, κp3, κp4
 
 DERIVED = {
@@ -29,5 +30,5 @@ def departures() -> dict[str, float]:
     for (name, formula), size, kappas in product(DERIVED.items(), (2, 3, 7), KAPPAS):
         derived = formula.subs(LEMMA_3_1).subs(zip((K, κ1, κ2, κ3, κ4, κ9), (size, *kappas), strict=True))
         found[name] = max(found[name], abs(getattr(Constants(size, *kappas), name) / float(derived) - 1))
-    ceiling = analysis.CEILING.subs({analysis.C1: 2, analysis.C2: 3, analysis.C3: 5})
+    ceiling = statements.CEILING.subs({statements.C1: 2, statements.C2: 3, statements.C3: 5})
     return found | {"recursion_ceiling": abs(recursion_ceiling(2, 3, 5) / float(ceiling) - 1)}

@@ -6,15 +6,16 @@ from collections import Counter
 import numpy as np
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from sympy import Abs, Eq, Min, Mod, log, sqrt
+from sympy import Abs, Eq, Min, Mod
 
 import sdot
 from verification.core.oracle import Estimate
 from verification.paper.claims.cases import LINEAR, Case, Move, offsets
 from verification.paper.claims.search import Inequality
+from verification.paper.steps.joined import joined
 from verification.paper.steps.ledger import definition, step
-from verification.paper.steps.lines import Lines, Misprint, cited, for_large_n, holds, identity, searched, slip
-from verification.paper.steps.notation import K, indicator, n, nonnegative, positive, real, κ4
+from verification.paper.steps.lines import Lines, Misprint, cited, holds, identity, searched, slip
+from verification.paper.steps.notation import indicator, nonnegative, positive, real, κ4
 
 #: One alternative's score c_k − g_k, and the least of all the others, so that a line holds for every K.
 score, others, g, φ = real("score_k others g_k φ")
@@ -124,13 +125,7 @@ def one_decision() -> Lines:
 @step(16, "theorem-3.3 corollary-3.1")
 def wrong_choices() -> Lines:
     """Lemma 5.4 and Theorem 3.2 bound the chance of a wrong choice, and its sum grows as √n."""
-    (C0, C, C_δ), (chance, mean_Δ, mean_δ, total) = positive("C₀ C C′"), nonnegative("P EΔ E‖δ‖ Σ")
-    by_jensen = [mean_Δ**2 <= C / n, mean_δ**2 <= C_δ / n]  # the estimates that make choice n + 1
-    given = [n >= 1, chance <= C0 * (κ4 * mean_Δ + mean_δ), *by_jensen]
-    yield holds(chance, "≤", C0 * (κ4 * sqrt(C) + sqrt(C_δ)) / sqrt(n), given=given)
-    yield holds(1 / sqrt(n), "≤", sqrt(2) / sqrt(n + 1), given=[n >= 1])
-    yield holds(total + 1 / sqrt(n + 1), "≤", 2 * sqrt(n + 1), given=[total <= 2 * sqrt(n)])
-    yield for_large_n(K * (log(n) / positive("a")) ** 9, sqrt(n))
+    yield from joined(16)
 
 
 @step(46, "partition")

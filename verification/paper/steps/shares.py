@@ -1,15 +1,15 @@
 """Lemmas 5.3 to 5.5: how far errors in the costs and the weights move the shares, the choices and the information."""
 
-from sympy import Abs, Integral, Max, Rational, sqrt
+from sympy import Abs, Integral, Max, Rational
 
 from verification.paper.steps import samples
+from verification.paper.steps.joined import joined
 from verification.paper.steps.ledger import definition, step
 from verification.paper.steps.lines import Lines, Misprint, holds, identity, slip
 from verification.paper.steps.notation import (
     DISAGREEMENT,
     PER_COEFFICIENT,
     PER_WEIGHT,
-    SHARE_SHIFT,
     Δ,
     K,
     indicator,
@@ -40,15 +40,13 @@ definition(48, "lemma-8.5", "The same, with a link.")
 @step(33, LEMMA_5_3)
 def gained_or_lost() -> Lines:
     """A share changes by no more than what its cell gains and loses."""
-    yield holds(Abs(chosen - best), "≤", chosen * (1 - best) + (1 - chosen) * best)
+    yield from joined(33)
 
 
 @step(34, LEMMA_5_3)
 def narrow_margin() -> Lines:
     """A context changes cells only if some margin is within 2κ₄Δmax."""
-    estimated = Z + error_j - error_k
-    yield holds(-2 * ε, "≤", error_k - error_j, "≤", Z, given=[*ERRORS, Z < 0, estimated >= 0])  # k gains it from j
-    yield holds(Z, "<", 2 * ε, given=[*ERRORS, Z >= 0, estimated < 0])  # k loses it to j
+    yield from joined(34)
 
 
 @step(35, LEMMA_5_3)
@@ -67,7 +65,7 @@ def bounded_density() -> Lines:
     yield holds(shift, "≤", printed, given=[shift <= 1, shift <= (K - 1) * 4 * κp3 * ε])
     a1, a2, a3 = positive("a₁ a₂ a₃")
     yield holds(a1 * Δ * indicator(a3 >= Δ) + a2 * indicator(a3 < Δ), "≤", Δ * Max(a1, a2 / a3))
-    yield identity(sqrt(K) * (K - 1) * 4 * κp3 * ε, SHARE_SHIFT * Δ)  # the norm of K such entries
+    yield from joined(35)
 
 
 @step(36, "lemma-5.4 lemma-8.4")
