@@ -37,6 +37,7 @@ def test_a_prediction_is_refuted_by_a_run_with_other_settings(id):
     [({}, True), ({"slopes": {}}, False), ({"assumption": "3.2"}, False), ({"control": SMALL_STEP.problem}, False)],
 )
 def test_a_violation_must_be_flagged_and_behave_as_predicted(change, as_predicted, monkeypatch):
+    monkeypatch.setattr(violations, "NAMED_CASES", [])
     monkeypatch.setattr(violations, "ATLAS", [replace(SMALL_STEP, **change)])
     finding = ENTRIES["violations"](Run())
     assert finding.error == ""
@@ -46,6 +47,7 @@ def test_a_violation_must_be_flagged_and_behave_as_predicted(change, as_predicte
 
 def test_the_greedy_trap_is_not_as_predicted_once_periods_are_forced(monkeypatch):
     trap = next(case for case in atlas.ATLAS if case.id == "greedy-trap")
+    monkeypatch.setattr(violations, "NAMED_CASES", [])
     monkeypatch.setattr(
         violations, "ATLAS", [replace(trap, problem=trap.control, replicates=32, control_replicates=32)]
     )

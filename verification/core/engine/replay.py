@@ -1,5 +1,6 @@
 """Algorithm 1 on one run's arrivals, given whole: in any order, and with feedback that is late or missing."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
@@ -15,6 +16,7 @@ from verification.core.engine.compute import Arrays
 from verification.core.engine.draws import CHUNK
 from verification.core.engine.kernel import replay_kernel
 from verification.core.engine.runs import Recorder, Simulation, stable
+from verification.core.problems.as_given import CheckedCosts
 from verification.core.problems.recorded import has_real_costs, visible_dimension
 
 MAX_MAGNITUDE = 1e100  # beyond this, the estimators' sums of squares could overflow
@@ -56,6 +58,10 @@ class Arrivals:
 
 def costs_at(problem: Problem, x: Array) -> Array:
     """The problem's costs (N, K) at the contexts x (N, d). A plain function takes one context at a time."""
+    if isinstance(problem.costs, CheckedCosts):  # one check of all the rows is far quicker, until it fails
+        with contextlib.suppress(ValueError, TypeError, IndexError):
+            rows = [np.array(problem.costs.function(row)) for row in x.copy()]
+            return array("the costs", rows, len(x), len(problem.targets))
     with np.errstate(over="ignore"):  # an infinite cost is refused below
         costs = problem.costs(x) if isinstance(problem.costs, Costs) else [problem.costs(row) for row in x]
     return array("the costs", costs, len(x), len(problem.targets))

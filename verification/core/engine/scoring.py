@@ -14,6 +14,7 @@ from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.core.engine.compiled import UNCOUNTED, VECTOR, entry_point, pasted
 from verification.core.engine.state import NOT_NEGATIVE, Block
+from verification.core.oracle.tables import ordinary_excess
 
 
 def tie_width(problem: Problem, g_star: Array) -> float:
@@ -26,7 +27,7 @@ def tie_width(problem: Problem, g_star: Array) -> float:
     scores = np.sort(costs - g_star, axis=1)
     rounding = 1e-13 * (np.median(np.abs(scores[:, 0])) + np.abs(g_star).max())
     leads = scores[:, 1] - scores[:, 0]
-    return float(rounding + 1e-8 * np.median(leads))
+    return float(rounding + 1e-8 * min(np.median(leads), ordinary_excess(costs.T)))
 
 
 @pasted

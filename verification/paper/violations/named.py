@@ -11,6 +11,7 @@ from sdot import Problem
 from sdot.arguments import Array
 from verification.core.engine.replay import Arrivals, costs_at, draw_arrivals, observations
 from verification.core.oracle import Oracle
+from verification.core.oracle.tables import ordinary_excess
 from verification.core.problems.recorded import has_real_costs
 
 SAMPLE_SIZE = 2**15  # of the arrivals from which a problem's scales are taken
@@ -43,7 +44,8 @@ class Scales:
     def contrast(self) -> Array:
         """A change of cost that falls evenly from the first alternative to the last, as large as the costs' spread."""
         steps = np.linspace(1, -1, len(self.problem.targets))
-        return self.oracle.spread * steps / steps.std()
+        spread = min(self.oracle.spread, ordinary_excess(self.sample.costs.T))  # prohibitive costs set no scale
+        return spread * steps / steps.std()
 
 
 def _with_costs(scales: Scales, arrivals: Arrivals, costs: Array, rng: Generator) -> Arrivals:

@@ -185,8 +185,8 @@ NAMED_CASES = [
         name="censored",
         size=0.5,
         how="the dearer half of the costs is never reported",
-        why="What is reported is too low on average, so the estimates converge to the wrong costs. The fixed "
-        "share of wrong choices that this leaves is small, so for long their slope lies between ½ and 1.",
+        why="What is reported is too low on average, so the estimates converge to the wrong costs. The slope "
+        "of the wrong choices tends to 1, but under this much noise it gets there only after 10⁵ steps.",
         problem=NOISY_CUBE,
         slope=1,
         band=(0.6, 1.1),
