@@ -12,6 +12,8 @@ from verification.tools.inputs.tables.layout import SAMPLE, trimmed, usual_width
 DELIMITERS = "\t;|, "  #: a tie goes to the earlier, since a comma may be a decimal mark
 ROW_NAME = {",": r'"\d+",', "\t": ""}  #: between commas, a cell too many may come from a decimal comma
 HEAD = 200_000  #: characters that are looked at
+RULE = re.compile(r"(?=.*[-=─━═]{3})[-+=|:\s─-╿]{5,}")  #: a line that is drawn across a table
+RULE_ENDS = "-+=|: ─━═┤┐┘╡╕╛"  #: a quick test, which spares nearly every row the pattern
 
 
 def _unquoted(text: str) -> str:
@@ -26,7 +28,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 def find_delimiter(head: str, names: Sequence[str]) -> str:
     """The one that shows `names` in some line, and splits the lines most evenly."""
     wanted = set(map(normal, names))
-    lines = [line for line in _unquoted(head[:HEAD]).split("\n") if line.strip()]
+    lines = [line for line in _unquoted(head[:HEAD]).split("\n") if line.strip() and not RULE.fullmatch(line)]
     lines = ([line for line in lines if not line.startswith("#")] or lines)[:SAMPLE]
 
     def merit(delimiter: str) -> tuple[bool, bool, bool, int]:
@@ -74,7 +76,7 @@ def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         for row in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True):
             if len(held) > 1 and _swallows_rows(held, delimiter, len(row)):
                 raise csv.Error
-            if trimmed(row):
+            if trimmed(row) and not (held[0][-2] in RULE_ENDS and RULE.fullmatch(held[0])):
                 yield number, row
             number += len(held)
             held.clear()
