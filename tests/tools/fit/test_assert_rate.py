@@ -56,7 +56,10 @@ def test_lists_any_order_every_step_from_0_and_masked_gaps_are_taken():
     ("n", "values", "options", "cause"),
     [
         (N, NOISE.T, {}, r"shape \(runs, 13\), not \(13, 40\)"),
-        (N, NOISE[0], {}, "a row for each run"),
+        (N, NOISE[0, 1:], {}, "a row for each run"),
+        (N, NOISE[None], {}, "a row for each run"),
+        (N, 1.0, {}, "a row for each run"),
+        (N, NOISE, {"toward": "down"}, 'toward must be "zero" or "infinity"'),
         (N, NOISE[:0], {}, "no finite values"),
         (N, [NOISE[0], NOISE[1, 1:]], {}, "rows of equal length"),
         (N, NOISE.astype(str), {}, "real numbers"),

@@ -289,3 +289,52 @@ def test_a_log_that_is_cut_anywhere_in_its_last_line_keeps_its_slope(tmp_path, f
     for end in range(content.rindex("\n", 0, -1) + 1, len(content)):
         document = verification.fit(written(tmp_path, {"log.csv": content[:end]}), -1)
         assert document["slope"] == pytest.approx(SLOPE, abs=0.03), content[end - 30 : end]
+
+
+@pytest.mark.parametrize("names", [("mean", "std"), ("Mean of runs", "Std. dev."), ("25%", "75%")])
+@pytest.mark.parametrize("form", ["rows", "a row for each run", "files"])
+def test_a_summary_is_no_run(tmp_path, names, form):
+    extra = [CLEAN[CLEAN.run == 0].assign(run=name, value=1.0) for name in names]
+    table = pd.concat([CLEAN.assign(run="max " + CLEAN.run.astype(str)), *extra])
+    files = {
+        "rows": {"log.csv": table},
+        "a row for each run": {"log.csv": table.pivot(index="run", columns="n", values="value").reset_index()},
+        "files": {f"{run}.csv": curve[["n", "value"]] for run, curve in table.groupby("run")},
+    }
+    document = verification.fit(written(tmp_path, files[form]), -1)
+    assert_clean(document)
+    assert "summarise the runs" in document["warnings"][0]
+
+
+@pytest.mark.parametrize("norms", [("u_l2", "u_h1", "p_l2"), ("L1", "L2"), ("u_Linf", "v_Linf")])
+def test_errors_in_several_norms_are_no_runs(tmp_path, norms):
+    table = pd.DataFrame({"n": N, "h": 1 / N} | {norm: N ** -(1.0 + i) for i, norm in enumerate(norms)})
+    with pytest.raises(ValueError, match=rf"\('{norms[0]}'.*--y"):
+        verification.fit(written(tmp_path, {"log.csv": table}), -2)
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "foot"),
+    [
+        ("h | Error | EOC\n--------+--------+----", "{} | {} | 2", ""),
+        ("| h | Error |\n|:---|---:|", "| {} | {} |", ""),
+        ("h  Error\n-----  -----", "{}  {}", ""),
+        ("+---+---+\n| h | Error |\n+===+===+", "| {} | {} |\n+---+---+", ""),
+        ("===== =====\nh Error\n===== =====", "{} {}", "===== ====="),
+    ],
+)
+def test_rules_across_a_table_are_skipped(tmp_path, head, row, foot):
+    text = "\n".join([head, *(row.format(2.0**-k, 4.0**-k) for k in range(5)), foot])
+    document = verification.fit(written(tmp_path, {"log.txt": text}), 2, y="Error", deterministic=True)
+    assert (document["verdict"], document["warnings"]) == ("confirmed", [])
+
+
+def test_times_are_the_metric_if_nothing_else_is(tmp_path):
+    times = CLEAN.rename(columns={"value": "seconds"})
+    assert_clean(verification.fit(written(tmp_path, {"times.csv": times}), -1))
+    assert verification.fit(written(tmp_path, {"log.csv": CLEAN}), -1)["columns"]["y"] == "value"
+
+
+def test_runs_that_differ_are_no_deterministic_curve():
+    with pytest.raises(ValueError, match="8 runs differ"):
+        verification.fit(LOGS / "clean.csv", -1, deterministic=True)

@@ -26,21 +26,52 @@ def fit(
     y: str | None = None,
     run: str | None = None,
     where: Mapping[str, object] | None = None,
+    toward: str | None = None,
+    deterministic: bool = False,
 ) -> dict[str, Any]:
-    """The log-log slope of logged curves, as `sdot-verify fit --json` prints it.
+    r"""The log-log slope of logged curves, as `sdot-verify fit --json` prints it.
 
     Parameters
     ----------
-    path : a file or a folder, or a list of them. "-" is standard input.
-    expect, tolerance : the slope is confirmed if its 95% interval lies within `tolerance` of `expect`.
-    at_most : accept any steeper fall too.
-    start, stop : the range of steps to fit.
-    median : fit the median of the runs instead of their mean, for heavy tails.
-    x, y, run : the column of steps, the metric, and the column that names the run. By default they are found.
-    where : use only the rows with these values, such as `{"method": "sgd"}`.
+    path : str, path or list of them
+        The files or folders of logs. "-" is standard input.
+    expect : float
+        The expected slope: −1 for an error of order 1/n, and 2 for one of order h².
+    at_most : bool, default False
+        Accept any faster fall toward the limit too, as O(·) does.
+    tolerance : float, default 0.1
+        The slope is confirmed if its interval lies within this of `expect`.
+    start, stop : float, optional
+        The least and the greatest x to fit.
+    median : bool, default False
+        Fit the median of the runs instead of their mean, for heavy tails.
+    x, y, run : str, optional
+        The column of steps or step sizes, the metric, and the column that names the run. By default they are found.
+    where : dict, optional
+        Use only the rows with these values, such as ``{"method": "sgd"}``.
+    toward : {"zero", "infinity"}, optional
+        The limit of x. By default it is zero if no x is above 1.
+    deterministic : bool, default False
+        The log is one curve with nothing random in it, which is judged by its local slopes at the fine end.
+
+    Returns
+    -------
+    dict
+        The `verdict`; the `slope`, with its interval from `low` to `high`; the `range` that was fitted; a `summary`
+        and `warnings`; and what was read. See docs/logs.md.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, verification
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     log = pathlib.Path(folder, "errors.csv")
+    ...     _ = log.write_text("h,error\n0.4,0.16\n0.2,0.04\n0.1,0.01\n0.05,0.0025\n")
+    ...     verification.fit(log, expect=2, deterministic=True)["verdict"]
+    'confirmed'
     """
     question = Question(expect, at_most, tolerance, start, stop, median)
-    return words.document(fit_rate(read_curves(path, Selection(x, y, run, where or {})), question))
+    selection = Selection(x, y, run, where or {}, toward, deterministic)
+    return words.document(fit_rate(read_curves(path, selection), question))
 
 
 def assert_rate(
@@ -52,13 +83,50 @@ def assert_rate(
     start: float = 0,
     stop: float = math.inf,
     median: bool = False,
+    toward: str | None = None,
 ) -> None:
-    """Raise an AssertionError, which says why, unless `fit` would confirm the slope of these curves.
+    """Assert that curves in memory have the expected log-log slope, as `fit` would judge it.
 
-    `values` has shape (runs, len(n)): an error or a count of each independent run, at the steps `n`.
-    The other parameters are those of `fit`.
+    Parameters
+    ----------
+    n : array_like, shape (m,)
+        The steps, or the step sizes.
+    values : array_like, shape (runs, m) or (m,)
+        An error or a count at each of `n`: a row for each independent run, or one deterministic curve. A masked
+        value is a gap.
+    expect : float, default −1
+        The expected slope: −1 for an error of order 1/n, and 2 for one of order h².
+    at_most : bool, default False
+        Accept any faster fall toward the limit too, as O(·) does.
+    tolerance : float, default 0.1
+        The slope is confirmed if its interval lies within this of `expect`.
+    start, stop : float, optional
+        The least and the greatest of `n` to fit.
+    median : bool, default False
+        Fit the median of the runs instead of their mean, for heavy tails.
+    toward : {"zero", "infinity"}, optional
+        The limit of `n`. By default it is zero if none of `n` is above 1.
+
+    Returns
+    -------
+    None
+        If the slope is confirmed.
+
+    Raises
+    ------
+    AssertionError
+        If it is refuted or inconclusive. The message says why.
+
+    Examples
+    --------
+    A central difference has order 2:
+
+    >>> import numpy as np, verification
+    >>> h = 0.5 ** np.arange(2, 8)
+    >>> error = abs((np.exp(h) - np.exp(-h)) / (2 * h) - 1)
+    >>> verification.assert_rate(h, error, expect=2)
     """
     __tracebackhide__ = True  # so that pytest points at the caller's line
-    found = fit_rate(curves_in_memory(n, values), Question(expect, at_most, tolerance, start, stop, median))
+    found = fit_rate(curves_in_memory(n, values, toward), Question(expect, at_most, tolerance, start, stop, median))
     if found.verdict is not Verdict.CONFIRMED:
         raise AssertionError("\n".join(words.lines(found)))

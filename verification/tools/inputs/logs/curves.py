@@ -14,15 +14,23 @@ from numpy.typing import ArrayLike, NDArray
 from sdot.arguments import array
 from verification.core.names import about, counted, in_quotes, normal
 from verification.tools.inputs.logs.forms import Form, Selection, form_of
-from verification.tools.inputs.logs.names import STEPS, find_all, words
-from verification.tools.inputs.logs.records import NEGATIVE, divergences, first_row, records_of, without_repeats
+from verification.tools.inputs.logs.names import STEPS, find_all, is_timer, pattern, words
+from verification.tools.inputs.logs.records import (
+    NEGATIVE,
+    directed,
+    divergences,
+    first_row,
+    records_of,
+    without_repeats,
+    without_summaries,
+)
 from verification.tools.inputs.tables.labels import spelling
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LARGEST, LIMITS, MissingDataError, PathOrBytes, within_limit
 
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
-MOST_CHECKPOINTS, BINS_PER_DECADE = 200, 10
+MAX_UNBINNED_CHECKPOINTS, BINS_PER_DECADE = 200, 10
 TABLES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".xlsx"}
 TEXTS = {".txt", ".dat"}  #: often logs, often not
 RARELY_LOGS = {".json", ".log", ".out"}  #: read only in a folder that has nothing better
@@ -30,12 +38,21 @@ RARELY_LOGS = {".json", ".log", ".out"}  #: read only in a folder that has nothi
 
 @dataclass(frozen=True, eq=False)
 class Logged:
-    n: NDArray[np.float64]
+    """Curves on one grid of checkpoints."""
+
+    n: NDArray[np.float64]  #: in order toward the limit, so that step sizes fall
     values: NDArray[np.float64]  #: shape (runs, len(n)), with NaN where a run has no checkpoint
     notes: list[str]  #: everything that was left out or merged
     diverged: dict[str, NDArray[np.float64]]  #: the n at which a run has no finite value
+    direction: int  #: 1 if n goes to infinity, and −1 if it goes to zero
+    selection: Selection
     columns: dict[str, str | None] = field(default_factory=dict)  #: the names that were used for x, y and run
     description: str = ""  #: what was read, in a sentence or two
+
+    @property
+    def x(self) -> str:
+        """The name of the steps, for a sentence."""
+        return self.columns.get("x") or ("n" if self.direction > 0 else "h")
 
 
 def _name(path: Path) -> str:
@@ -73,6 +90,21 @@ def _logs_in(folder: Path) -> list[Path]:
     return usual
 
 
+def _stand_ins(forms: dict[Path, Form], selection: Selection) -> dict[Path, str]:
+    """The files that would do alone, but give way to a better match in another file, each with the reason."""
+    reasons = {}
+    for column, value in selection.where.items():  # 1.10 matches 1.1 only if no file has 1.1
+        written = {path: spelling(form.sheet.columns[form.sheet.find(column)][0]) for path, form in forms.items()}
+        if len(spellings := sorted(set(written.values()))) > 1:
+            if str(value) not in spellings:
+                raise ValueError(f"{column!r} has no {str(value)!r}: choose one of {in_quotes(spellings)}")
+            reasons |= {path: f"its {column!r} is {text!r}" for path, text in written.items() if text != str(value)}
+    timed = [path for path, form in forms.items() if all(map(is_timer, form.metrics))]
+    if selection.y is None and forms.keys() - {*timed, *reasons}:
+        reasons |= {path: "it has only times" for path in timed if "value" not in forms[path].sheet.names}
+    return reasons
+
+
 def _forms(paths: list[Path], selection: Selection, notes: list[str]) -> dict[Path, Form]:
     """Of several files, one is passed over if it has no curve and was only found in a folder, or has no wanted rows."""
     found = {os.path.realpath(file): file for path in paths for file in (_logs_in(path) if path.is_dir() else [path])}
@@ -101,15 +133,9 @@ def _forms(paths: list[Path], selection: Selection, notes: list[str]) -> dict[Pa
             )
     if not forms:
         raise ValueError(passed[0])
-    for column, value in selection.where.items():  # a file with only 1.10 is no match for 1.1, if another has 1.1
-        written = {path: spelling(form.sheet.columns[form.sheet.find(column)][0]) for path, form in forms.items()}
-        if len(spellings := sorted(set(written.values()))) > 1:
-            if str(value) not in spellings:
-                raise ValueError(f"{column!r} has no {str(value)!r}: choose one of {in_quotes(spellings)}")
-            passed += [
-                f"{_name(path)}: its {column!r} is {text!r}" for path, text in written.items() if text != str(value)
-            ]
-            forms = {path: form for path, form in forms.items() if written[path] == str(value)}
+    for path, reason in _stand_ins(forms, selection).items():
+        passed.append(f"{_name(path)}: {reason}")
+        del forms[path]
     if passed:
         notes.append(f"Left out {counted(len(passed), 'file')} with no curve. The first is {passed[0]}.")
     return forms
@@ -144,6 +170,8 @@ def _described(forms: list[Form], metric: str, runs: int) -> tuple[dict[str, str
         sentences = [f"{found}: a row for each {run!r}, and a column for each n."]
     elif len(columns) > 1:
         sentences = [f"{found}, against {x!r}: the columns {in_quotes([header[i] for i in columns], 2)}."]
+        if len({pattern(header[i]) for i in columns}) > 1 and metric == "value":
+            sentences.append("If they are different quantities, choose one with --y.")
     else:
         each = f", one for each {run!r}" if run else ", one in each" if runs == len(forms) > 1 else ""
         sentences = [f"{found}{each}: {metric!r} against {x!r}."]
@@ -154,12 +182,11 @@ def _described(forms: list[Form], metric: str, runs: int) -> tuple[dict[str, str
     return {"x": x, "y": metric, "run": run}, " ".join(sentences)
 
 
-def _joined(parts: list[pd.DataFrame], notes: list[str]) -> pd.DataFrame:
+def _joined(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """A run goes on in another file, unless it starts there at the same step."""
-    records = pd.concat(parts, ignore_index=True)
-    if len(parts) > 1:
-        starts = records.groupby(["run", "file"]).n.min().reset_index()
-        if starts.duplicated(["run", "n"]).any():
+    if records.file.nunique() > 1:
+        starts = records.groupby(["run", "file"]).progress.min().reset_index()
+        if starts.duplicated(["run", "progress"]).any():
             if starts.run.nunique() > 1:
                 notes.append("Several files have runs of the same name, which were fitted together as different runs.")
             records["run"] = records.run + " in " + records.file
@@ -190,14 +217,15 @@ def read_curves(paths: Paths, selection: Selection | None = None) -> Logged:
         used = [forms[path] for path in metrics]
         if len(steps := {normal(form.sheet.header[form.x]) for form in used if form.x is not None}) > 1:
             notes.append(f"The files name their steps differently ({in_quotes(sorted(steps))}): check that they agree.")
-        records, remarks = without_repeats(_joined(parts, notes))
-        logged = _aligned(records, notes + remarks)
+        records, direction = directed(without_summaries(pd.concat(parts, ignore_index=True), notes), selection.toward)
+        records, remarks = without_repeats(_joined(records, notes))
+        logged = _aligned(records, notes + remarks, direction, selection)
     columns, description = _described(used, next(iter(metrics.values())), records.run.nunique())
     return replace(logged, columns=columns, description=description)
 
 
-def curves_in_memory(n: ArrayLike, values: ArrayLike) -> Logged:
-    """`values` has a row for each run. They are treated as a log's are, and a masked value is a gap."""
+def curves_in_memory(n: ArrayLike, values: ArrayLike, toward: str | None = None) -> Logged:
+    """`values` is one deterministic curve, or has a row for each run. A masked value is a gap."""
     n = array("n", n, None)
     if n.min() < 0 or len(np.unique(n)) < len(n):
         raise ValueError("n must hold steps that differ, and are not negative")
@@ -205,17 +233,22 @@ def curves_in_memory(n: ArrayLike, values: ArrayLike) -> Logged:
         table = np.ma.asarray(values).astype(float, casting="same_kind")
     except (TypeError, ValueError):
         raise ValueError("values must hold real numbers, in rows of equal length") from None
-    if table.shape[1:] != n.shape:
-        raise ValueError(f"values must have a row for each run, and so shape (runs, {len(n)}), not {table.shape}")
+    if table.shape[-1:] != n.shape or table.ndim > 2:
+        raise ValueError(
+            f"values must be one curve of shape ({len(n)},), or have a row for each run, and so shape "
+            f"(runs, {len(n)}), not {table.shape}"
+        )
+    selection, table = Selection(toward=toward, deterministic=table.ndim == 1), np.ma.atleast_2d(table)
     run, step = np.nonzero(~np.ma.getmaskarray(table))
     names = np.arange(len(table)).astype(str).astype(object)
     records = pd.DataFrame({"run": names[run], "line": run, "n": n[step], "value": np.ma.compressed(table), "file": ""})
     if (is_negative := records.value.between(-LARGEST, 0, "left")).any():
         raise ValueError(f"{first_row(records[is_negative])} of values: {NEGATIVE}")
-    return _aligned(records.assign(says_nan=True, has_own_row=False), [])
+    records, direction = directed(records.assign(says_nan=True, has_own_row=False), toward)
+    return _aligned(records, [], direction, selection)
 
 
-def _aligned(records: pd.DataFrame, notes: list[str]) -> Logged:
+def _aligned(records: pd.DataFrame, notes: list[str], direction: int, selection: Selection) -> Logged:
     """The runs on one grid of checkpoints."""
     failed = divergences(records)
     diverged = {str(run): steps.to_numpy() for run, steps in failed.groupby("run", sort=False).n}
@@ -229,11 +262,15 @@ def _aligned(records: pd.DataFrame, notes: list[str]) -> Logged:
         raise ValueError("there are no finite values at a positive n")
     runs, checkpoints = records.run.nunique(), records.n.nunique()
     within_limit("replicates", runs)
-    if checkpoints > MOST_CHECKPOINTS or len(records) < runs * checkpoints / 4:
-        bins = np.floor(np.log10(records.n) * BINS_PER_DECADE + 1e-9)
+    if selection.deterministic:
+        if records.groupby("n").value.nunique().max() > 1:
+            raise ValueError(f"{runs:,} runs differ: choose one with --where, or leave out --deterministic")
+        records = records.assign(run=0)  # each level may have been a run or a file of its own
+    elif checkpoints > MAX_UNBINNED_CHECKPOINTS or len(records) < runs * checkpoints / 4:
+        bins = np.floor(direction * np.log10(records.n) * BINS_PER_DECADE + 1e-9)
         records = records.assign(n=np.exp(np.log(records.n).groupby(bins).transform("mean")))
         notes.append(f"Averaged {checkpoints:,} values of n into {bins.nunique()} bins of equal width in log n.")
-    table = records.groupby(["run", "n"]).value.mean().unstack()
-    if 0 < (copies := table.duplicated().sum()) < runs - 1 and (table % 1 > 0).any(axis=None):
+    table = records.groupby(["run", "n"]).value.mean().unstack().iloc[:, ::direction]
+    if len(table) > 1 and 0 < (copies := table.duplicated().sum()) < runs - 1 and (table % 1 > 0).any(axis=None):
         notes.append(f"{copies:,} of the runs equal another one exactly. Copies make the interval too narrow.")
-    return Logged(table.columns.to_numpy(float), table.to_numpy(float), notes, diverged)
+    return Logged(table.columns.to_numpy(float), table.to_numpy(float), notes, diverged, direction, selection)

@@ -22,12 +22,14 @@ from verification.tools.inputs.tables.text import MissingDataError
 
 @dataclass(frozen=True)
 class Selection:
-    """The columns that the user named, and the rows that they want."""
+    """The columns that the user named, the rows that they want, and what they said of the curves."""
 
     x: str | None = None
     y: str | None = None
     run: str | None = None
     where: Mapping[str, object] = field(default_factory=dict)
+    toward: str | None = None  #: the limit of x, "zero" or "infinity"
+    deterministic: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +146,8 @@ def _by_columns(sheet: Sheet, x: int, columns: list[int], alone: bool) -> Form:
         are_runs = is_one_family or not any(kinds) or (len(kinds) == 1 and sheet.names[x] == "n")
     else:
         are_runs = is_one_family and len(runs) >= 3
+    if any(names.NORM.search(header[i]) for i in columns) and not (is_one_family and len(runs) > 3):
+        are_runs = False  # errors in several norms
     other_metrics = {names.metric_words(header[i]) for i in columns if not names.is_summary(header[i])} - kinds
     if not are_runs or any(other_metrics):
         return Form(sheet, x, None, dict(families))
@@ -184,7 +188,8 @@ def form_of(sheet: Sheet, selection: Selection, path: PurePath, alone: bool) -> 
         if not sheet.lines:
             raise MissingDataError(f"--where: {unknown(name, str(value), islice(dict.fromkeys(known), 1000))}")
     header = sheet.header
-    counters = [i for i in names.find_all(header, names.STEPS) if holds_numbers(sheet.columns[i])]
+    sizes = [i for i in names.step_sizes(header) if _varies(sheet.columns[i])]
+    counters = [i for i in names.find_all(header, names.STEPS) + sizes if holds_numbers(sheet.columns[i])]
     x = _first_varying(sheet, counters) if selection.x is None else sheet.find(selection.x)
     run_ids = names.find_all(header, names.RUNS)
     run = _first_varying(sheet, run_ids) if selection.run is None else sheet.find(selection.run)
@@ -203,10 +208,13 @@ def form_of(sheet: Sheet, selection: Selection, path: PurePath, alone: bool) -> 
     taken = {x, run, *run_ids}
     numeric = [i for i in range(len(header)) if i not in taken and holds_numbers(sheet.columns[i])]
     measured = [i for i in numeric if not names.is_bookkeeping(header[i])]
+    measured = [i for i in measured if i not in sizes] or measured
+    if not measured and (timers := [i for i in numeric if names.is_timer(header[i])]):  # a benchmark's times
+        measured = timers
     if not measured:
         raise MissingDataError(f"found no column of measured values among {in_quotes(header)}: name one with --y")
     if run is not None or not alone:
         measured = [i for i in measured if not _is_setting(sheet, i, run)] or measured
-    if run is None:
+    if run is None and not selection.deterministic:
         return _by_columns(sheet, x, measured, alone)
     return Form(sheet, x, run, {header[i]: [i] for i in measured})

@@ -16,6 +16,7 @@ STEPS = _split(
     "n step global-step steps num-steps timestep timesteps time-step total-timesteps timesteps-total iteration "
     "iterations iter itr training-iteration round episode samples n-samples -step epoch t x"
 )
+STEP_SIZES = _split("h dt dx step-size stepsize")
 RUNS = _split(
     "run run-id runid run-uuid run-name trial-id seed random-seed replicate replication rep repeat trial fold"
 )
@@ -30,6 +31,7 @@ SUMMARIES = _split(
 METRICS = _split(
     "loss acc accuracy error err mse rmse mae reward return regret score gap norm train val valid validation test eval"
 )
+NORM = re.compile(r"(?<![a-z0-9])(l_?[12]|l_?inf(ty)?|h_?1)(?![a-z0-9])", re.IGNORECASE)
 
 
 def words(name: str) -> list[str]:
@@ -50,9 +52,16 @@ def find_all(header: Sequence[str], usual: Sequence[str]) -> list[int]:
 def is_bookkeeping(name: str) -> bool:
     """Whether this is an index, a timer, a step or a learning rate."""
     key = normal(name)
-    return bool(
-        INDEX.fullmatch(key) or SETTINGS.fullmatch(key) or set(words(name)) & set(TIMERS) or find_all([name], STEPS)
-    )
+    return bool(INDEX.fullmatch(key) or SETTINGS.fullmatch(key) or is_timer(name) or find_all([name], STEPS))
+
+
+def is_timer(name: str) -> bool:
+    return bool(set(words(name)) & set(TIMERS))
+
+
+def step_sizes(header: Sequence[str]) -> list[int]:
+    """The columns of a step size. After `g`, an `h` is one of the runs that were named by letters."""
+    return [i for i in find_all(header, STEP_SIZES) if normal(header[i - 1]) != "g"]
 
 
 def metric_words(name: str) -> frozenset[str]:
@@ -61,6 +70,13 @@ def metric_words(name: str) -> frozenset[str]:
 
 def is_summary(name: str) -> bool:
     return bool(set(words(name)) & set(SUMMARIES)) or name.endswith("%")
+
+
+def is_summary_run(name: str) -> bool:
+    """Whether a run's whole name says that it summarises the others, as `mean`, `Std. dev.` and `75%` do."""
+    fillers = {"of", "the", "runs", "seeds", "standard", "dev", "err", "error", "percent"}
+    said, statistics = set(words(name)) - fillers, {*SUMMARIES, "all", "overall", "deviation"} - {"p", "q"}
+    return bool(re.fullmatch(r"[\d.]+ ?%", name) or (said and said <= statistics and not re.search(r"\d$", name)))
 
 
 def runs_among(names: Sequence[str]) -> list[bool]:

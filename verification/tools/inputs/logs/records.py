@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from verification.core.names import counted, in_quotes, normal
 from verification.tools.inputs.logs.forms import Form, rows_where
-from verification.tools.inputs.logs.names import is_bookkeeping
+from verification.tools.inputs.logs.names import is_bookkeeping, is_summary_run
 from verification.tools.inputs.tables.columns import coded
 from verification.tools.inputs.tables.labels import identity
 from verification.tools.inputs.tables.sheets import Sheet
@@ -101,6 +102,25 @@ def _mixtures(sheet: Sheet, form: Form, y: int, records: pd.DataFrame) -> Iterat
             yield f"The runs differ in {name!r} ({shown}), and were fitted together. To choose, use {choose}."
 
 
+def directed(records: pd.DataFrame, toward: str | None) -> tuple[pd.DataFrame, int]:
+    """The records with a `progress` that rises toward the limit, and the direction: −1 toward zero, or else 1."""
+    if toward not in (None, "zero", "infinity"):
+        raise ValueError(f'toward must be "zero" or "infinity", not {toward!r}')
+    sign = -1 if toward == "zero" or (toward is None and records.n.max() <= 1) else 1
+    return records.assign(progress=sign * records.n), sign
+
+
+def without_summaries(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Without the runs, or the files of one run, that are named `mean`, `std` or the like."""
+    runs = records.run.unique()
+    files = set(records.file.unique())
+    summaries = [run for run in runs if is_summary_run(PurePath(run).stem if run in files else run)]
+    if len(summaries) in (0, len(runs)):
+        return records
+    notes.append(f"Left out {in_quotes(summaries)}, which by name summarise the runs.")
+    return records[~records.run.isin(summaries)]
+
+
 def without_repeats(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """One record for each run and n: its last value. A run that was resumed logs some steps twice."""
     valued = records[records.value.notna()]
@@ -108,7 +128,7 @@ def without_repeats(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     again = valued[valued.duplicated(["run", "n"])]
     if len(again):
         # A run that starts afresh may be a new run under the old name.
-        restarts = again[again.n == again.run.map(valued.groupby("run").n.min())]
+        restarts = again[again.progress == again.run.map(valued.groupby("run").progress.min())]
         if len(restarts):
             raise ValueError(
                 f"{first_row(restarts)}: this run has a value at its first step already. If it was started afresh, "
@@ -133,10 +153,10 @@ def divergences(records: pd.DataFrame) -> pd.DataFrame:
     records = records[records.n > 0]
     is_finite = records.value.abs() <= LARGEST
     logged = records.n.isin(records.n[is_finite])
-    at_the_end = records.n > records.n[is_finite].max()
+    at_the_end = records.progress > records.progress[is_finite].max()
     if (logged | at_the_end).all():  # the metric is logged at every step, so the last ones are no exception
         logged |= at_the_end
-    is_late = ~(records.n <= records.run.map(records[is_finite].groupby("run").n.max()))
+    is_late = ~(records.progress <= records.run.map(records[is_finite].groupby("run").progress.max()))
     has_gaps = records.run.isin(records.run[~is_finite & ~is_late & logged])
     ends_empty = is_late & records.has_own_row & ~has_gaps
     return records[~is_finite & (records.value.notna() | (logged & (records.says_nan | ends_empty)))]
