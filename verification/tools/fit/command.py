@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from sdot.self_tuning.threads import one_blas_thread
 from verification.core.stats.verdict import Verdict
 from verification.tools.fit import words
 from verification.tools.fit.rate import Question, fit_rate
@@ -13,6 +14,7 @@ from verification.tools.inputs.logs.curves import Paths, curves_in_memory, read_
 from verification.tools.inputs.logs.forms import Selection
 
 
+@one_blas_thread()
 def fit(
     path: Paths,
     expect: float,
@@ -127,6 +129,8 @@ def assert_rate(
     >>> verification.assert_rate(h, error, expect=2)
     """
     __tracebackhide__ = True  # so that pytest points at the caller's line
-    found = fit_rate(curves_in_memory(n, values, toward), Question(expect, at_most, tolerance, start, stop, median))
+    question = Question(expect, at_most, tolerance, start, stop, median)
+    with one_blas_thread():  # not a decorator, whose frame pytest would show
+        found = fit_rate(curves_in_memory(n, values, toward), question)
     if found.verdict is not Verdict.CONFIRMED:
         raise AssertionError("\n".join(words.lines(found)))
