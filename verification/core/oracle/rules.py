@@ -18,12 +18,17 @@ ROUNDING = 1e-12
 SITED = ("squared-distance", "fitted-square", "distance")
 
 
+def _mean(kind: str, t: Array) -> Array:
+    if kind == "logistic":
+        with np.errstate(over="ignore"):  # an infinite exponential gives the right limit, 0
+            return 1 / (1 + np.exp(-t))
+    return np.exp(t) if kind == "poisson" else t
+
+
 def link(kind: str, t: Array) -> tuple[Array, Array]:
     """χ(t) and χ′(t)."""
-    if kind == "logistic":
-        mean = (1 + np.tanh(t / 2)) / 2
-        return mean, mean * (1 - mean)
-    return (np.exp(t),) * 2 if kind == "poisson" else (t, np.ones_like(t))
+    mean = _mean(kind, t)
+    return mean, mean * (1 - mean) if kind == "logistic" else mean if kind == "poisson" else np.ones_like(t)
 
 
 def penalised_logistic_loss(b: Array, x: Array, w: Array, rho: float) -> float:
@@ -49,7 +54,7 @@ class Cells:
         t = self.features(x) @ self.b.T
         if self.kind in SITED:
             return t + np.einsum("ni,ni->n", x, x)[:, None]
-        return t if self.kind == "linear" else link(self.kind, t)[0]
+        return _mean(self.kind, t)
 
     def scores(self, x: Array) -> Array:
         return self.costs(x) - self.g

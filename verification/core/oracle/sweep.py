@@ -4,6 +4,7 @@ Since each line is cut at the boundaries, a sliver between two nearby partitions
 relative accuracy as a whole cell. The rule is unbiased even if a boundary is missed.
 """
 
+from collections.abc import Callable
 from functools import cache
 from itertools import combinations
 
@@ -15,6 +16,7 @@ from verification.core.oracle.rules import BATCHES, ROUNDING, Array, Cells, Indi
 
 MAX_DIMENSION, MAX_ALTERNATIVES = 3, 12
 GRID = np.linspace(0, 1, 7)
+SECANT_STEPS, ROOT_TOLERANCE = 7, 1e-13
 
 
 @cache
@@ -22,6 +24,21 @@ def _scrambled(d: int, per_axis: int) -> tuple[Array, Array]:
     rng = np.random.default_rng(0)
     unit = np.vstack([qmc.Sobol(d, rng=rng).random(per_axis) for _ in range(BATCHES * d)])
     return unit, rng.random(len(unit))
+
+
+def _roots(function: Callable[..., Array], ends: Array, values: Array, *arguments: Indices) -> Array:
+    """One between each pair of ends, shape (2, N). Secant steps settle most, far sooner than SciPy's safe method."""
+    (last, t), (last_value, value) = ends, values
+    with np.errstate(all="ignore"):
+        for count in range(SECANT_STEPS):
+            if count:
+                last_value, value = value, function(t, *arguments)
+            last, t = t, np.where(np.abs(t - last) < ROOT_TOLERANCE, t, t - value * (t - last) / (value - last_value))
+    left = np.flatnonzero(~((np.abs(t - last) < ROOT_TOLERANCE) & (ends[0] <= t) & (t <= ends[1])))
+    if len(left):
+        rest = tuple(argument[left] for argument in arguments)
+        t[left] = find_root(function, tuple(ends[:, left]), args=rest, tolerances={"xatol": ROOT_TOLERANCE}).x
+    return np.where(np.isnan(t), ends[0], t)
 
 
 class Sweep:
@@ -69,7 +86,7 @@ class Sweep:
         return np.abs(normal) @ self.edges.T
 
     def _at(self, line: Indices, t: Array) -> Array:
-        return self.start[line] + t[:, None] * self.direction[line]
+        return self.start.take(line, axis=0) + t[:, None] * self.direction.take(line, axis=0)  # faster than indexing
 
     def _grid(self) -> tuple[Indices, Array]:
         return np.repeat(np.arange(len(self.batch)), len(GRID)), np.tile(GRID, len(self.batch))
@@ -78,16 +95,15 @@ class Sweep:
         """Where two alternatives' scores cross: the line, the place on it, and the pair."""
         pairs = np.array(list(combinations(range(len(cells.g)), 2)))
         scores = cells.scores(self._at(*self._grid())).reshape(len(self.batch), len(GRID), -1)
-        above = scores[..., pairs[:, 0]] > scores[..., pairs[:, 1]]
-        line, step, pair = np.nonzero(above[:, 1:] != above[:, :-1])
+        gaps = scores[..., pairs[:, 0]] - scores[..., pairs[:, 1]]
+        line, step, pair = np.nonzero(np.diff(gaps > 0, axis=1))
 
         def difference(t: Array, line: Indices, j: Indices, k: Indices) -> Array:
             scores, rows = cells.scores(self._at(line, t)), np.arange(len(t))
             return scores[rows, j] - scores[rows, k]
 
-        bracket, arguments = (GRID[step], GRID[step + 1]), (line, *pairs[pair].T)
-        roots = find_root(difference, bracket, args=arguments, tolerances={"xatol": 1e-13}).x
-        return line, np.where(np.isnan(roots), bracket[0], roots), pairs[pair]
+        ends = np.array([step, step + 1])
+        return line, _roots(difference, GRID[ends], gaps[line, ends, pair], line, *pairs[pair].T), pairs[pair]
 
     def _pieces(self, *partitions: Cells) -> tuple[Array, Array, Indices]:
         """Cut every line at the grid and at the crossings, and put two antithetic points in each piece."""
