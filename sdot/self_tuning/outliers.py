@@ -23,14 +23,13 @@ class OutlierScreen:
 
     def flags(self, values: Array) -> Mask:
         """Which of these rows (x, w) are outliers among all that were added."""
-        return (_beyond_gap(self.tails, values) | _beyond_gap(-self.tails[::-1], -values)).any(1)
-
-
-def _beyond_gap(tails: Array, values: Array) -> Mask:
-    """Which values lie above a wide gap among the greatest of their column."""
-    count = len(tails) // ROWS_PER_OUTLIER
-    above, below = tails[: -count - 1 : -1], tails[-2 : -count - 2 : -1]  # the two sides of each gap, from the top down
-    ranges = below - tails[count]
-    is_wide = (above - below > MIN_GAP_RATIO * ranges) & (ranges > 0)
-    is_wide[MAX_COST_OUTLIERS:, -1] = False
-    return values >= above.min(0, initial=np.inf, where=is_wide)
+        count = len(self.tails) // ROWS_PER_OUTLIER
+        ends = np.array([self.tails, -self.tails[::-1]])  # negated, the least values are tested as the greatest are
+        above, below = ends[:, : -count - 1 : -1], ends[:, -2 : -count - 2 : -1]  # each gap's sides, from the top down
+        ranges = below - ends[:, count, None]
+        is_wide = (above - below > MIN_GAP_RATIO * ranges) & (ranges > 0)
+        is_wide[:, MAX_COST_OUTLIERS:, -1] = False
+        if not is_wide.any():
+            return np.zeros(len(values), bool)
+        high, negated_low = above.min(1, initial=np.inf, where=is_wide)
+        return ((values >= high) | (-values >= negated_low)).any(1)

@@ -126,10 +126,14 @@ class SelfTuning:
         is_unusual = allowed is not None and (
             not np.count_nonzero(self._places[allowed[0]]) or (self._has_warm_contexts() and not allowed.all())
         )
-        if self.n >= self._epoch_end or not self._temperature or is_unusual:
+        if self.n >= self.horizon or is_unusual:
             return int(self._select(context[None], allowed)[0])
-        # Within an epoch: what `_select` does, in the fewest calls to NumPy.
-        inputs = context if self._belief else self._inputs(context[None])[0]
+        # The usual case: what `_select` does, in the fewest calls to NumPy.
+        inputs = context if self.costs is None else self._inputs(context[None])[0]
+        if self.n >= self._epoch_end:
+            self._start_epoch()
+        if not self._temperature:
+            return int(self._assign(inputs[None], allowed)[0])
         costs = self._belief.draw_one(context, self._thompson.take(1)[0]) if self._belief else inputs
         scores = costs - self.g + self._temperature * self._ties.take(1)[0]
         k = int(scores.argmin())
@@ -216,7 +220,7 @@ class SelfTuning:
                 allowed = allowed[: allowed.all(1).argmin() + 1]
                 rows = slice(first, first + len(allowed))
             part = self._least(self._scores(inputs[rows], deviates[rows], ties[rows]), allowed)
-            for k in np.flatnonzero((self._places > 0) & (self._places <= len(part))):
+            for k in [k for k, places in enumerate(self._places.tolist()) if 0 < places <= len(part)]:
                 takers = np.flatnonzero(part == k)
                 if len(takers) >= self._places[k]:
                     part = part[: takers[int(self._places[k]) - 1] + 1]
@@ -250,7 +254,7 @@ class SelfTuning:
     def _least(self, scores: Array, eligible: Mask | None) -> NDArray[np.intp]:
         """For each row the eligible alternative with room that has the least score, or −1 if there is none."""
         allowed = self._places[None] > 0 if eligible is None else eligible & (self._places > 0)
-        if allowed.all():
+        if np.count_nonzero(allowed) == allowed.size:
             return scores.argmin(1)
         return np.where(allowed.any(1), np.where(allowed, np.fmin(scores, 1e300), np.inf).argmin(1), -1)
 
@@ -297,12 +301,15 @@ class SelfTuning:
             unweighted = shares_at(costs, barred, self.g, self._solved_at)[0]
             kept_aim, start = discount_chance(kept_aim, start, unweighted[has_room], seen)
         capped = open_costs if self.costs is None else cap_prohibitive(open_costs, scale)
-        for tried in (capped, open_costs):
-            self.g[has_room] = solve(tried, open_barred, kept_aim, start, self._solved_at, SOLVER_TOLERANCE * errors)
-            shares = shares_at(costs, barred, self.g, self._solved_at)[0]
-            if tried is open_costs or (shares[has_room] <= kept_aim + CHANCE_ERRORS * errors).all():
+        for tried in (capped, open_costs):  # prohibitive costs are paid only if the shares need it beyond chance
+            g = solve(tried, open_barred, kept_aim, start, self._solved_at, SOLVER_TOLERANCE * errors)
+            if tried is open_costs:
                 break
-        self._shares = shares + bias
+            if (shares_at(open_costs, open_barred, g, self._solved_at)[0] <= kept_aim + CHANCE_ERRORS * errors).all():
+                break
+        self.g[has_room] = g
+        if (1 + EPOCH_GROWTH) * seen + 1 > RESERVOIR_SIZE:  # only `_bias_of_kept` needs these, in the next epoch
+            self._shares = shares_at(costs, barred, self.g, self._solved_at)[0] + bias
 
     def _kept(self) -> tuple[Array, Mask]:
         """The kept contexts' costs under this epoch's rule, and what they are barred from, each of shape (K, N)."""

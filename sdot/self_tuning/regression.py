@@ -39,8 +39,10 @@ class Belief:
         rows = max(128, 2**17 // self.mean.size)  # so that the products stay in the processor's cache
         if len(x) > rows:
             return np.hstack([self.draw(x[i : i + rows], deviates[:, i : i + rows]) for i in range(0, len(x), rows)])
-        features = np.ones((self.mean.shape[1], len(x)))
-        features[1:] = (x.T.copy() - self.centre[:, None]) * self.scaling[:, None]
+        features = np.empty((self.mean.shape[1], len(x)))
+        features[0], features[1:] = 1, x.T
+        features[1:] -= self.centre[:, None]
+        features[1:] *= self.scaling[:, None]
         features.clip(-MAX_FEATURE, MAX_FEATURE, out=features)
         spans = self.root @ features.astype(np.float32)
         errors = self.noise * deviates * np.sqrt(np.einsum("kin,kin->kn", spans, spans))
@@ -74,7 +76,7 @@ class Posterior:
         prior = np.minimum(prior, 1e12 / max(gram.sum(0).trace(), 1))  # past this, rounding would outweigh the prior
         shared, own = prior.repeat([1, len(identity) - 1], axis=1)
         unit = np.sqrt(own)  # in which the own parts are standard normal
-        root = np.linalg.inv(np.linalg.cholesky(gram * np.outer(unit, unit) + identity))
+        root = np.linalg.inv(np.linalg.cholesky(gram * (unit[:, None] * unit) + identity))
         covariance = root.mT @ root  # of an own part, given the shared one
         gain = identity - covariance
         unpooled = np.vecdot(covariance, (moment * unit)[:, None])

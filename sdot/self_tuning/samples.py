@@ -56,11 +56,15 @@ class Reservoir:
         barred = np.zeros((len(rows), len(self.barred)), bool)
         for first, eligible in self.waiting_eligible:
             barred[first : first + len(eligible)] = ~eligible
-        index = self.seen + np.arange(len(rows))
-        slots = np.where(index < RESERVOIR_SIZE, index, (self.rng.random(len(rows)) * (index + 1)).astype(np.intp))
-        admitted = np.flatnonzero(slots < RESERVOIR_SIZE)
-        self.rows[slots[admitted]] = rows[admitted]
-        self.barred[:, slots[admitted]] = barred[admitted].T
+        uniforms, end = self.rng.random(len(rows)), self.seen + len(rows)
+        if end <= RESERVOIR_SIZE:
+            self.rows[self.seen : end], self.barred[:, self.seen : end] = rows, barred.T
+        else:
+            index = np.arange(self.seen, end)
+            slots = np.where(index < RESERVOIR_SIZE, index, (uniforms * (index + 1)).astype(np.intp))
+            admitted = np.flatnonzero(slots < RESERVOIR_SIZE)
+            self.rows[slots[admitted]] = rows[admitted]
+            self.barred[:, slots[admitted]] = barred[admitted].T
         self.seen += len(rows)
         self.waiting, self.waiting_eligible, self.waiting_rows = [], [], 0
 

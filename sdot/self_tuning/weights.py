@@ -12,6 +12,7 @@ CHANCE_CHI_SQUARE = 3.0  # a miss of the shares is put down to chance up to this
 SOFTMIN_CUTOFF = 14.0  # an alternative that trails by this many temperatures has a negligible probability
 INITIAL_TRUST_RADIUS = 16.0  # in temperatures
 TYPICAL_WEIGHT_CHANGE = 40.0  # the solver first assumes that an epoch moves g by at most this many temperatures
+SPREAD_CONTEXTS = 512  # a spread is measured on at most this many contexts
 MAX_SPREAD_RATIO = 4.0  # a spread of all costs over this many times that of near rivals is due to far alternatives
 PROHIBITIVE_EXCESS = 100.0  # a cost this many spreads above its alternative's low costs marks a forbidden pair
 MAX_EXCESS = 1e9  # in spreads: next to a larger cost, the others' differences would be lost to rounding
@@ -22,9 +23,9 @@ def spread(costs: Array) -> float:
 
     It is about the standard deviation of the double-centred costs, and 0 only if the alternatives cost the same.
     """
-    sample = costs[:, :: 1 + costs.shape[1] // 512]
+    sample = costs[:, :: 1 + costs.shape[1] // SPREAD_CONTEXTS]
     differences = sample - sample[0]
-    differences -= differences.mean(0)
+    differences -= differences.sum(0) / len(costs)
     typical = np.sort(differences)[:, sample.shape[1] // 2, None]
     deviations = np.sort(np.abs(differences - typical), axis=None)
     ninth_decile = deviations[int(0.9 * len(deviations))]
@@ -33,30 +34,33 @@ def spread(costs: Array) -> float:
 
 def rival_spread(costs: Array) -> float:
     """`spread`, unless forbidden pairs or dear alternatives inflate it. It then comes from the two best costs' gap."""
-    overall, sample = spread(costs), costs[:, :: 1 + costs.shape[1] // 512]
-    excess, low_excess = _excess(sample)
-    lead = excess - low_excess  # a weight can cancel a constant, so an alternative that is always dearer is a rival too
-    lead -= lead.min(0)
-    gaps = np.sort(lead.min(0, initial=np.inf, where=lead > 1e-9 * np.abs(sample.min(0))))  # ties tell no scale
-    # Contexts with one affordable alternative may be the majority. Their gaps lie beyond a jump.
-    jumps = np.flatnonzero(gaps[2:] > PROHIBITIVE_EXCESS * gaps[1:-1])
-    near = 3 * gaps[(jumps[0] + 2 if len(jumps) else len(gaps)) // 4]  # for normal costs, about the spread
-    return float(near) if overall > MAX_SPREAD_RATIO * near else overall
+    overall, sample = spread(costs), costs[:, :: 1 + costs.shape[1] // SPREAD_CONTEXTS]
+    rounding = 1e-9 * np.abs(sample.min(0))
+    if overall <= MAX_SPREAD_RATIO * (near := _gap_scale(sample, rounding)):
+        return overall
+    # A weight can cancel a constant, so an alternative that is always dearer may still be a near rival.
+    excess = sample - sample.min(0)
+    nearer = _gap_scale(excess - np.sort(excess)[:, excess.shape[1] // 2, None], rounding)
+    return nearer if near > MAX_SPREAD_RATIO * nearer else near
+
+
+def _gap_scale(costs: Array, rounding: Array) -> float:
+    """Three times the lower quartile of the gap from the least cost to the next: for normal costs, about the spread."""
+    excess = costs - costs.min(0)
+    gaps = np.sort(np.where(excess > rounding, excess, np.inf).min(0))
+    # Contexts with one affordable alternative may be the majority. Their gaps lie beyond a jump, and are left out.
+    is_jump = gaps[3:] > PROHIBITIVE_EXCESS * gaps[2:-1]
+    return 3 * float(gaps[(3 + is_jump.argmax() if is_jump.any() else len(gaps)) // 4])
 
 
 def cap_prohibitive(costs: Array, scale: float) -> Array:
     """The costs with prohibitive ones lowered, so that no weight grows to outbid them. If none is, the same array."""
     if np.ptp(costs) <= PROHIBITIVE_EXCESS * scale:
         return costs
-    excess, low_excess = _excess(costs)
+    excess, decile = costs - costs.min(0), costs.shape[1] // 10
+    low_excess = np.partition(excess, decile)[:, decile, None]
     caps = np.minimum(low_excess, MAX_EXCESS * scale) + PROHIBITIVE_EXCESS * scale
     return np.minimum(excess, caps) if (excess > caps).any() else costs
-
-
-def _excess(costs: Array) -> tuple[Array, Array]:
-    """Each cost over its context's least, shape (K, N), and each alternative's lowest decile of that, shape (K, 1)."""
-    excess, decile = costs - costs.min(0), costs.shape[1] // 10
-    return excess, np.partition(excess, decile)[:, decile, None]
 
 
 class SmoothDual:
@@ -71,8 +75,8 @@ class SmoothDual:
         scores -= scores.min(0)
         close = scores <= (reach + SOFTMIN_CUTOFF) * temperature
         contested = close.sum(0, dtype=np.int32) > 1
-        self.settled = (close & ~contested).sum(1) / costs.shape[1]
-        self.scores = np.column_stack([scores.compress(contested, 1), g.max() - g]) / temperature
+        self.settled = np.array([np.count_nonzero(row) for row in close & ~contested]) / costs.shape[1]
+        self.scores = np.concatenate([scores.compress(contested, 1), (g.max() - g)[:, None]], axis=1) / temperature
         self.mass = np.full(self.scores.shape[1], 1 / costs.shape[1])
         self.mass[-1] = spare
 
