@@ -12,13 +12,15 @@ from verification.core.stats import Interval
 from verification.core.suite.entries import Run
 from verification.core.theory import Prediction
 from verification.core.theory.limits import pseudo_inverse
-from verification.tools.race import Factory, IsolatedPolicy, Runs, Setting
+from verification.tools.race import Factory, IsolatedPolicy, Runs, Setting, race
 
 
 def play(
     run: Run, name: str, problem: sdot.Problem, g_star: Array, factory: Factory, n: ArrayLike, replicates: int
 ) -> Runs:
     """What `race` gives for one Python policy, but in processes: threads would share one core."""
+    if min(replicates, run.compute.jobs) == 1:  # starting a process would take longer than the run
+        return race(problem, g_star, {0: factory}, n, replicates, run.seed, name, run.compute)[0]
     with closing(IsolatedPolicy(problem, g_star, factory, run.seed, name, run.compute.jobs, time_limit=600)) as policy:
         return policy.race(n, replicates)
 
