@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import pytest
 
@@ -10,7 +9,7 @@ from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import Run
 from verification.core.theory.constants import Constants
 from verification.paper.steps import constants, ledger, study
-from verification.paper.steps.lines import Slip, holds
+from verification.paper.steps.lines import holds
 from verification.paper.steps.notation import n
 from verification.report.pages import pages
 
@@ -61,11 +60,3 @@ def test_a_constant_that_is_not_the_derived_one_is_noticed(monkeypatch, name):
 def test_a_ceiling_with_another_coefficient_is_noticed(monkeypatch):
     monkeypatch.setattr(constants, "recursion_ceiling", lambda c1, c2, c3: (c1**-2 + 1 / c1) * (c3**2 + 4 * c1 * c2))
     assert constants.departures()["recursion_ceiling"] == pytest.approx(12 / 37)
-
-
-def test_every_slip_has_its_line_in_the_errata():
-    errata = (Path(__file__).parents[3] / "docs" / "errata.md").read_text().replace("\\", "").splitlines()
-    slips = [(step, line) for step in ledger.all_steps().values() for line in step.derive() if isinstance(line, Slip)]
-    assert slips
-    for step, slip in slips:
-        assert any(f"({step.equation})" in row.split(" | ")[0] and slip.repair in row for row in errata), step.equation

@@ -77,9 +77,10 @@ def _require(condition: Any, otherwise: str) -> None:
 
 def _hypotheses(premises: Sequence[Fact], start: Any) -> list[Any]:
     """What is known at an n ≥ start. A premise that starts later counts only from its own start on."""
-    known = [
-        fact.says if sp.S(fact.start - start).is_nonpositive else (n < fact.start) | fact.says for fact in premises
-    ]
+    known = []
+    for fact in premises:
+        has_started = sp.S(start - fact.start).is_nonnegative
+        known.append(fact.says if has_started else (n < fact.start) | fact.says)
     return [relation for relation in (*known, n >= start) if relation is not sp.true]
 
 
@@ -149,14 +150,16 @@ def instance(premises: Sequence[Fact], values: dict[Any, Any]) -> Outcome:
     _require(set(values) == set(lemma.for_all) and not lemma.exists, f"{lemma.name} has other variables")
     constants = {symbol: sp.S(value) for symbol, value in values.items() if isinstance(symbol, sp.Symbol)}
     sequences = {symbol: sp.Lambda(n, value) for symbol, value in values.items() if symbol not in constants}
-    _require(all(map(is_constant, [*constants.values(), *(value(1) for value in sequences.values())])), "not constant")
+    _require(all(map(is_constant, constants.values())), "a value is not a constant")
 
     def put(term: Any) -> Any:
         term = sp.S(term).xreplace(constants)
-        return term.xreplace({x: sequences[x.func](*x.args) for x in term.atoms(sp.Function) if x.func in sequences})
+        uses = [x for x in term.atoms(sp.Function) if x.func in sequences]
+        return term.xreplace({x: sp.S(sequences[x.func](*x.args)) for x in uses})
 
     signed = [*constants, *(sequence(n) for sequence in sequences)]
     _require(all(put(x).is_integer for x in signed if x.is_integer), "a value must be a whole number")
+    _require(all_follow(domain(*map(put, signed)), [])[0], "a value may be undefined")
     needs = [(put(x) > 0 if x.is_positive else put(x) >= 0, 0) for x in signed if x.is_nonnegative]
     needs += [(put(hypothesis.says), put(hypothesis.start)) for hypothesis in lemma.provided]
     obligations = [Obligation(says, _hypotheses(by, start)) for says, start in needs if says is not sp.true]
@@ -173,7 +176,7 @@ def steps_of(fact: Fact) -> Iterator[Step]:
 
 @dataclass(frozen=True)
 class Proof:
-    """A derivation of one of RESULTS. The last step is the kernel's own, and concludes the statement that others cite."""
+    """A derivation of a result. The kernel adds the last step, which concludes the statement that others cite."""
 
     id: str
     by: Sequence[Fact]

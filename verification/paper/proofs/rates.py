@@ -162,9 +162,8 @@ def _sure_pull() -> Step:
     squares = summed((top - δ(n, k)) ** 2 <= K * top * (top - δ(n, k)), at_most_the_sum(shortfall), total, slack)
     spread = have(norm(n) <= K * top, squares, total, _centred())
     weighted = summed(p * (top - δ(n, k)) >= p_min * (top - δ(n, k)), paper.LEAST_TARGET, slack)
-    pull = have(
-        Σ(gradient * δ(n, k)) >= p_min * K * top - 2 * κ4, chosen, weighted, PLUG_IN.is_one, paper.TARGETS, _centred()
-    )
+    sums = PLUG_IN.is_one, paper.TARGETS, _centred()
+    pull = have(Σ(gradient * δ(n, k)) >= p_min * K * top - 2 * κ4, chosen, weighted, *sums)
     return have(Σ(gradient * δ(n, k)) >= p_min * norm(n) - 2 * κ4, pull, spread)
 
 
@@ -180,9 +179,8 @@ def short_proof() -> Proof:
     U = named("U", squared(0) + B * (α / κ4) ** 2 + 2 * α**2)
     fallen = U - 2 * α * κ4 * log(n + 1)
     at_first = have(~early | (later <= fallen.subs(n, n + 1)), at(_slow_growth(), n + 1), unfold(U))
-    harmonic = have(fallen - 2 * κ4 * step_size <= fallen.subs(n, n + 1))
     start = have(squared(0) <= U, unfold(U))
-    enters = induction(now <= Max(R**2, fallen), 0, start, at_first, falls, stays, harmonic)
+    enters = induction(now <= Max(R**2, fallen), 0, start, at_first, falls, stays)
 
     N = named("N", exp(U / (2 * α * κ4)))
     inside = have((n <= N) | (now <= R**2), enters, unfold(N))

@@ -46,7 +46,7 @@ def norm(time: Any) -> Any:
 
 
 class Choice:
-    """The alternative with the least score, as a vector of indicators. Any rule may break ties."""
+    """The alternative with the least score, as a vector of indicators. A fixed rule breaks ties."""
 
     def __init__(self, mark: str, score: Any) -> None:
         self.ζ, self.least = random(f"ζ{mark}")(n + 1, k), random(f"F{mark}")(n + 1)

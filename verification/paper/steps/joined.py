@@ -40,5 +40,5 @@ def joined(equation: int) -> Iterator[Line]:
     for step in dict.fromkeys(step for end in ends for step in _leading_to(end, equation)):
         for obligation in step.outcome.obligations:
             values = definitions_in(obligation.given).items()  # the line prints these by itself
-            shown = [hypothesis for hypothesis in obligation.given if hypothesis.args not in values]
+            shown = [given for given in obligation.given if given.args and given.args not in values]
             yield derived(obligation.conclusion, shown, partial(_decide, obligation))

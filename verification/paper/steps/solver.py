@@ -208,4 +208,8 @@ def fails_at(conclusions: Sequence[Any], given: Sequence[Any], at: dict[Any, Any
         if symbol.is_Symbol and sp.check_assumptions(value, against=symbol) is False:
             return False, f"{symbol} cannot be {value}"
     broken = [*domain(*given, *conclusions), *map(sp.sympify, given), sp.Not(sp.And(*conclusions))]
-    return all_follow([relation.subs(values, simultaneous=True) for relation in broken], [])
+    try:
+        at_values = [relation.subs(values, simultaneous=True) for relation in broken]
+    except TypeError:  # SymPy refuses to compare what is not a real number
+        return False, "the line is undefined at these values"
+    return all_follow(at_values, [])

@@ -1,5 +1,7 @@
 """The study `steps`: check every step of the ledger, and say what was found."""
 
+from functools import partial
+
 from verification.core.findings import Check, Headline, Listing
 from verification.core.findings.equations import Equation, Proof, SlipKind, distinct_slips, numbered, proofs
 from verification.core.names import in_words, result_name
@@ -40,7 +42,8 @@ def _check(claim: str, proof: Proof) -> Check:
 
 def check_proof(claim: str, run: Run) -> Check:
     """The proof of one result alone: its lines, and whether they join if the kernel has it."""
-    equations = [check_step(step, run) for step in all_steps().values() if claim in step.claims]
+    steps = [step for step in all_steps().values() if claim in step.claims]
+    equations = [run.once(("equation", step.equation), partial(check_step, step, run)) for step in steps]
     if claim not in proofs(equations) | joined_proofs():
         raise ValueError(f"the ledger has no proof of {claim}")
     return _check(claim, proofs(equations).get(claim, Proof([])))
