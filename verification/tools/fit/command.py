@@ -68,8 +68,8 @@ def fit(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     log = pathlib.Path(folder, "errors.csv")
     ...     _ = log.write_text("h,error\n0.4,0.16\n0.2,0.04\n0.1,0.01\n0.05,0.0025\n")
-    ...     verification.fit(log, expect=2, deterministic=True)["verdict"]
-    'confirmed'
+    ...     print(verification.fit(log, expect=2, deterministic=True)["verdict"])
+    confirmed
     """
     question = Question(expect, at_most, tolerance, start, stop, median)
     selection = Selection(x, y, run, where or {}, toward, deterministic)
