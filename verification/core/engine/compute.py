@@ -20,7 +20,7 @@ from verification.core.engine.remote import OtherCodeError, Parcel
 from verification.core.engine.sealed import read_sealed, write_sealed
 
 Arrays = dict[str, Any]
-WAKE_SECONDS = 0.5  #: on Windows, Ctrl-C takes effect only when a wait ends
+POLL_SECONDS = 0.5  # on Windows, Ctrl-C takes effect only when a wait ends
 
 
 class Task(Protocol):
@@ -44,11 +44,14 @@ class Compute:
 
     Parameters
     ----------
-    jobs : the number of threads, by default one for each core.
-    executor : any `concurrent.futures.Executor`, used in place of the threads. Its workers must have the
-        caller's code.
-    store : a folder in which finished blocks are kept, so that an interrupted run resumes.
-    progress : called with the number of blocks done and their total.
+    jobs : int, optional
+        The number of threads. By default one for each core.
+    executor : concurrent.futures.Executor, optional
+        Used in place of the threads. Its workers must have the caller's code.
+    store : Path, optional
+        A folder in which finished blocks of replicates are kept, so that an interrupted run resumes.
+    progress : callable
+        Called with the number of blocks done and their total.
     """
 
     jobs: int | None = None
@@ -57,7 +60,20 @@ class Compute:
     progress: Callable[[int, int], None] = lambda done, total: None
 
     def run(self, tasks: Sequence[Task]) -> list[Arrays]:
-        """The results, in order. A task's exception is raised as it is, and any other failure as `ComputeFailure`."""
+        """Run the tasks, or load those that the store holds.
+
+        A task's exception is raised as it is, and any other failure as `ComputeFailure`.
+
+        Parameters
+        ----------
+        tasks : list of Task
+            Each is called without arguments.
+
+        Returns
+        -------
+        list of dict of str to ndarray
+            The tasks' results, in order.
+        """
         paths = [self._path(task) for task in tasks]
         done = {i: arrays for i, path in enumerate(paths) if path and (arrays := _load(path))}
         threads = ThreadPoolExecutor(self.jobs or cores())
@@ -96,7 +112,7 @@ class Compute:
 def _next_finished(finished: queue.SimpleQueue[Future[Any]], executor: Executor) -> Future[Any]:
     while True:
         with contextlib.suppress(queue.Empty):
-            return finished.get(timeout=WAKE_SECONDS)
+            return finished.get(timeout=POLL_SECONDS)
         if isinstance(executor, Cluster):
             executor.check()
 

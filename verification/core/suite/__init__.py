@@ -1,1 +1,1 @@
-"""The machinery of claims and studies: their `entries`, their `discovery`, and the `record` of a run."""
+"""The machinery of claims and studies: their `entries` and `discovery`, a `run` of them, and its `record`."""

@@ -5,94 +5,22 @@ import inspect
 import textwrap
 import time
 import traceback
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
-import numpy as np
-
-from sdot import Problem
-from verification.core.engine import Compute, ComputeFailure, Runs, checkpoints, replicate
-from verification.core.engine.draws import seed_sequence
+from verification.core.engine import ComputeFailure
 from verification.core.findings import Check, Evidence, Finding, Headline, Listing, Partition, Plot, Series
 from verification.core.findings.records import CorrectionKind
-from verification.core.problems import BUILT_IN
 from verification.core.stats.verdict import Verdict, weakest
-from verification.core.theory import Prediction
+from verification.core.suite.run import Run
 
 T = TypeVar("T")
 #: What a claim or a study yields. Series are the slack of its inequalities, and share one figure.
 #: A dict adds top-level entries to `results.json`.
 Item = Check | Headline | Listing | Plot | Partition | Series | dict[str, Any]
 Items = Iterable[Item]
-
-
-@dataclass(frozen=True)
-class Run:
-    """The settings of one run of the suite, and the simulations that its claims share.
-
-    Parameters
-    ----------
-    profile : {"quick", "full"}
-        The budget.
-    seed : int
-        The same seed gives the same numbers.
-    compute : Compute
-        Where simulations run.
-    problem : sdot.Problem, optional
-        A user's own problem, for the claims that take one.
-    """
-
-    profile: str = "quick"
-    seed: int = 0
-    compute: Compute = field(default_factory=Compute)
-    problem: Problem | None = None
-    _done: dict[Hashable, Any] = field(default_factory=dict)
-
-    def budget(self, quick: T, full: T) -> T:
-        return quick if self.profile == "quick" else full
-
-    def rng(self, name: str) -> np.random.Generator:
-        return np.random.default_rng(seed_sequence(self.seed, name))
-
-    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        if key not in self._done:
-            self._done[key] = compute()
-        return self._done[key]
-
-    def under_test(self, name: str, value: T) -> T:
-        """A constant, a setting or a law that a claim is about. It stays as it is, but in the study `mutants`."""
-        return value
-
-    def wants(self, sharp: bool) -> bool:
-        """Whether to make the checks of this kind. Only the study `mutants` leaves one kind out."""
-        return True
-
-    def as_run(self, problem: Problem) -> Problem:
-        """The problem to simulate, where predictions and bounds are those of `problem`."""
-        algorithm, noise = self.under_test("algorithm", problem.algorithm), self.under_test("noise", problem.noise)
-        is_unchanged = algorithm is problem.algorithm and noise is problem.noise
-        return problem if is_unchanged else replace(problem, algorithm=algorithm, noise=noise)
-
-    def prediction(self, name: str, **changes: Any) -> Prediction:
-        """For a built-in problem, with some of its algorithm's settings changed."""
-        base = self.once(name, lambda: Prediction(BUILT_IN[name].problem))
-        return self.once(
-            (name, *changes.items()), lambda: Prediction(base.problem.with_algorithm(**changes), base.oracle)
-        )
-
-    def simulate(self, study: str, problem: Problem, g_star: Any, steps: int, replicates: int) -> Runs:
-        n = checkpoints(steps)
-        return self.once(
-            (study, steps, replicates),
-            lambda: replicate(self.as_run(problem), g_star, n, replicates, self.seed, study, self.compute),
-        )
-
-    def simulate_built_in(self, name: str, steps: int, replicates: int, **changes: Any) -> tuple[Prediction, Runs]:
-        prediction = self.prediction(name, **changes)
-        study = f"{name} {sorted(changes.items())}"
-        return prediction, self.simulate(study, prediction.problem, prediction.oracle.g_star, steps, replicates)
 
 
 def _slack_plot(items: list[Item]) -> list[Plot]:
@@ -219,7 +147,7 @@ def claim(
         Whether the quick report runs it.
     takes_problem : bool
         Whether it checks `run.problem`, a user's own problem, when there is one.
-    **arguments
+    **arguments : any
         Passed on to the function.
 
     Returns
@@ -262,7 +190,7 @@ def study(
     ----------
     id : str
         As `sdot-verify list` shows it.
-    *described, **options
+    *described, **options : any
         The title, the evidence and the rest, as for `claim`.
     cases : dict of str to callable, optional
         Parts of the study that can be run alone, by id. Each takes a `Run` and yields checks.
