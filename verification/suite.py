@@ -20,7 +20,7 @@ from verification.core.stats.verdict import Verdict
 from verification.core.suite.discovery import entries_in
 from verification.core.suite.entries import Entry, Run
 from verification.core.suite.record import record
-from verification.tools.inputs.problems.problem_file import load_problem
+from verification.tools.inputs.problems.problem_file import as_stated
 from verification.tools.race.workers import Workers
 
 PROGRESS_SECONDS = 15  # a study that runs longer than this says how far it is
@@ -175,7 +175,7 @@ def check(
     >>> results.as_expected, results.claims[0].id
     (True, 'lemma-9.2')
     """
-    own = problem if isinstance(problem, Problem | None) else load_problem(problem)
+    own = None if problem is None else as_stated(problem).problem
     run = Run(profile, seed, compute or Compute(), own)
     selected = select(ids, run)
 

@@ -50,12 +50,13 @@ def show_progress(line: str) -> None:
 
 
 def show_evidence(finding: Finding) -> None:
-    terminal.say("", f"{finding.id}: {finding.title}")
+    terminal.say("", f"{finding.id}: {finding.title}", *filter(None, [finding.headline]))
     if finding.checks:
         rows = [(check.name, check_words(check), check.summary) for check in finding.checks]
         terminal.table(["Check", "Verdict", "Evidence"], rows)
     for listing in finding.tables:
         terminal.table(listing.columns, listing.rows)
+        terminal.say(*filter(None, [listing.note]))
 
 
 def show_claims(results: Results) -> None:

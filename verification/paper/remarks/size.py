@@ -10,6 +10,7 @@ from sdot import Problem
 from verification.core.engine import Runs, checkpoints, replicate_many
 from verification.core.findings import Headline, number
 from verification.core.findings.measured import level_of
+from verification.core.names import power_of_ten
 from verification.core.stats import Interval, fit_slope, mean, summarise
 from verification.core.suite.entries import Items, Run, study
 from verification.core.theory.sizes import Size
@@ -152,6 +153,6 @@ def size_onset(run: Run) -> Items:
     yield Headline(
         text="With the paper's step size and a large α, the 1/n rate sets in only after about exp(1/p) steps, where p "
         f"is the smallest share: on a cube, {number(slowest.measured.value, 2)} steps for {slowest.x} equal shares, "
-        f"and by that law 10^{math.log10(Size(int(most.x)).onset):.0f} for {most.x}, which falls to "
+        f"and by that law {power_of_ten(math.log10(Size(int(most.x)).onset))} for {most.x}, which falls to "
         f"{number(most.measured.value, 2)} if the step count starts at 1/p."
     )

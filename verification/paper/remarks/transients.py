@@ -10,6 +10,7 @@ import numpy as np
 from verification.core.engine import Runs
 from verification.core.findings import Headline, Listing, Plot, Series
 from verification.core.findings.measured import LABELS, in_band, measured, rate_plot, slope_of, window_slope
+from verification.core.names import power_of_ten
 from verification.core.stats import fit_slope, mean
 from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import Items, Run, study
@@ -55,7 +56,7 @@ def ridge_bias(run: Run) -> Items:
     yield Headline(
         text=f"With the printed ridge on features of size 1, the coefficients' error after {runs.n[-1]:,} steps is "
         f"{excess} times its 1/n limit. The ridge's bias is predicted to dominate until about "
-        f"10^{math.log10(prediction.bias_horizon or 1):.0f} steps."
+        f"{power_of_ten(math.log10(prediction.bias_horizon or 1))} steps."
     )
     yield _decades(runs, "coefficient_error", "dual_error")
     for series in ("coefficient_error", "dual_error"):
