@@ -3,6 +3,7 @@
 import os
 import tarfile
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import nox
@@ -14,12 +15,11 @@ PROJECT = nox.project.load_toml("pyproject.toml")["project"]
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
-def pytest(session: nox.Session, *pins: str) -> None:
+def pytest(session: nox.Session, *pins: str, arguments: Sequence[str] = ()) -> None:
     session.install("-e", ".[test]", *pins)
     environment = ONE_THREAD | {"PYTHONUTF8": "1"}  # the tests write their own files in the default encoding
-    session.run(
-        "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", *session.posargs, env=environment
-    )
+    in_parallel = "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"
+    session.run("pytest", *in_parallel, *arguments, *session.posargs, env=environment)
 
 
 def verify(session: nox.Session, *arguments: str) -> None:
@@ -39,6 +39,12 @@ def check_registered(session: nox.Session, function: str, *studies: str) -> None
 def tests(session: nox.Session) -> None:
     """Run the tests."""
     pytest(session)
+
+
+@nox.session
+def slow(session: nox.Session) -> None:
+    """Run the tests that `tests` leaves out."""
+    pytest(session, arguments=["-m", "slow"])
 
 
 @nox.session(python=["3.11", "3.12", "3.13"])

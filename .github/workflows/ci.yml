@@ -16,7 +16,7 @@ jobs:
           - { os: ubuntu, python: "3.11", session: lowest }
           - { os: ubuntu, python: "3.11", session: lint typecheck }
           - { os: ubuntu, python: "3.11", session: sdist }
-          - { os: ubuntu, python: "3.11", session: tests -- -m slow tests/released }
+          - { os: ubuntu, python: "3.11", session: slow }
           - { os: macos, python: "3.12", session: tests }
           - { os: windows, python: "3.12", session: tests }
     steps:
