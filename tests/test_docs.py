@@ -15,6 +15,7 @@ import pytest
 from typer.main import get_command
 
 from verification import cli
+from verification.registry import REGISTRY, Run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,6 +47,11 @@ BLOCKS = {
 def is_part_of(shown, printed):
     pieces = (re.escape(" ".join(piece.split())) for piece in shown.split("…"))
     return re.search(".*".join(pieces), " ".join(printed.split())) is not None
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def unknown_names(command):
@@ -88,6 +94,12 @@ def test_a_slow_example_names_only_what_exists(name):
     assert not block.shown, "output is shown that no test can compare"
 
 
+def test_the_manuals_new_claim_is_confirmed():
+    (block,) = (block for block in BLOCKS.values() if "@claim(" in block.code)
+    exec(block.code, {"__name__": "example"})
+    assert REGISTRY.pop("regret-below-pull")(Run()).verdict == "confirmed"
+
+
 def test_a_wrong_example_is_noticed():
     wrong = [
         "nox -s tests tsets",
@@ -105,8 +117,10 @@ def test_a_wrong_example_is_noticed():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    assert [file for file, _ in links if not (page.parent / file).exists()] == []
+    to_headings = [(page.parent / (file or page.name), anchor) for file, anchor in links if anchor]
+    assert [anchor for path, anchor in to_headings if path in PAGES and anchor not in anchors(path)] == []
 
 
 def test_ci_runs_the_readmes_test_command():
