@@ -31,10 +31,15 @@ def init(
     propensity: Annotated[
         str | None, Option(metavar="COLUMN", help="The logged chance of the choice that was made.")
     ] = None,
+    time: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="When each arrival came. By default a column of dates, or else the rows' order."),
+    ] = None,
+    count: Annotated[str | None, Option(metavar="COLUMN", help="How many arrivals each row stands for.")] = None,
     as_json: Json = False,
 ) -> None:
     """Print a problem file for a history, to save in the current folder."""
     from verification.tools.inputs.problems.starter import starter
 
-    document = starter(table, choice, cost, maximise, group, propensity)
+    document = starter(table, choice, cost, maximise, group, propensity, time, count)
     finish(document, as_json, lambda: _show(document))

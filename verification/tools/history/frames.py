@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 import sdot
+from sdot.self_tuning.threads import one_blas_thread
 from verification.tools.inputs.problems.problem_file import load_problem
 from verification.tools.inputs.problems.starter import remarks, starter
 from verification.tools.inputs.tables.cells import BATCH, TYPED, ColumnText, gather
@@ -40,6 +41,7 @@ def _cells(column: pd.Series) -> tuple[ColumnText, str]:
     return cells, note
 
 
+@one_blas_thread()
 def from_history(
     frame: pd.DataFrame,
     choice: str,
@@ -47,6 +49,8 @@ def from_history(
     maximise: bool = False,
     group: str | None = None,
     propensity: str | None = None,
+    time: str | None = None,
+    count: str | None = None,
 ) -> sdot.Problem:
     """The problem that `sdot-verify init` states for this table, for `audit`, `rates` and `compare`.
 
@@ -67,7 +71,12 @@ def from_history(
     group : str, optional
         The column of ids whose rows belong together. By default, an id that repeats.
     propensity : str, optional
-        The column of the logged probability of the choice that was made.
+        The column of the logged probability of the choice that was made. By default, one whose values show that it is.
+    time : str, optional
+        The column of when each arrival came, as dates or numbers. By default a column of dates, or else the order of
+        the rows.
+    count : str, optional
+        The column of how many arrivals each row stands for. By default, one beside which the frame is a tally.
 
     Returns
     -------
@@ -89,7 +98,7 @@ def from_history(
     if frame.empty or frame.columns.nlevels > 1:
         raise ValueError("the frame must have some rows, and one level of column names")
     frame = frame.reset_index([name for name in frame.index.names if name is not None and name not in frame.columns])
-    group, propensity = (None if name is None else str(name) for name in (group, propensity))
+    group, propensity, time, count = (None if name is None else str(name) for name in (group, propensity, time, count))
     within_limit("rows", len(frame))
     within_limit("numbers in a table", frame.size)
     header = [str(name).strip() for name in frame.columns]
@@ -99,7 +108,7 @@ def from_history(
     with tempfile.TemporaryDirectory() as folder, sheet.standing_for(table := Path(folder, "frame.csv").absolute()):
         problem_file = Path(folder, "frame.toml")
         try:
-            document = starter(table, str(choice), str(cost), maximise, group, propensity)
+            document = starter(table, str(choice), str(cost), maximise, group, propensity, time, count)
             problem_file.write_text(document["problem_file"], "utf-8")
             problem = load_problem(problem_file)
         except ValueError as error:

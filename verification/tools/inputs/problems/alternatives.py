@@ -14,7 +14,9 @@ from sdot.costs import Costs
 from sdot.noise import Noise
 from verification.core.names import about, first_few, normal
 from verification.tools.inputs.problems.arrivals import Arrivals, looks_like_degrees
+from verification.tools.inputs.problems.attrition import Attrition, attrition
 from verification.tools.inputs.problems.history import History, fitted
+from verification.tools.inputs.problems.patterns import is_cluster_assigned
 from verification.tools.inputs.problems.rows import Outcomes, Rows, open_sheet
 from verification.tools.inputs.problems.schema import numbers, section
 from verification.tools.inputs.tables.columns import Column, read_columns
@@ -90,6 +92,19 @@ def _propensity(name: str, rows: Rows) -> Column:
     return column
 
 
+def _attrition(rows: Rows, choice: str, observed: str, names: Sequence[str]) -> Attrition | None:
+    """`names` are levels of the choice, in the problem's order."""
+    if not rows.with_gaps:
+        return None
+    column = rows.with_gaps[choice]
+    choices = np.array([names.index(level) if level in names else -1 for level in column.levels])
+    choices = choices[column.values.astype(int)]
+    is_wanted = choices >= 0
+    others = [rows.with_gaps[name] for name in [*rows.describing, rows.time] if name]
+    others = [replace(other, values=other.values[is_wanted]) for other in others]
+    return attrition(choices[is_wanted], np.isnan(rows.with_gaps[observed].values[is_wanted]), others)
+
+
 def _from_history(
     model: type[Costs], outcomes: Outcomes, maximise: bool, arrivals: Arrivals, shares: Shares
 ) -> Alternatives:
@@ -106,6 +121,9 @@ def _from_history(
         if len(names) != len(column.levels):
             raise ValueError("`names` holds one of its values twice")
     choices = np.argsort([column.find(name) for name in names])[column.values.astype(int)]
+    group, time = (rows.columns[name] if name else None for name in (outcomes.group, rows.time))
+    if time and not group and is_cluster_assigned(time.values, choices):  # as when whole days were randomised
+        group = time
     history = History(
         choices=choices,
         costs=_observed_costs(model, observed, maximise, rows),
@@ -114,8 +132,11 @@ def _from_history(
         observed=rows.columns[observed],
         left_out=rows.left_out,
         gaps=rows.gaps,
-        group=rows.columns[outcomes.group] if outcomes.group else None,
+        group=group,
         propensity=_propensity(outcomes.propensity, rows) if outcomes.propensity else None,
+        time=time,
+        attrition=_attrition(rows, choice, observed, [column.levels[column.find(name)] for name in names]),
+        is_tally=bool(outcomes.count),
     )
     costs, noise = fitted(model, arrivals.law.rows, history, names)
     notes = [
@@ -127,8 +148,10 @@ def _from_history(
         notes.append(f"{observed!r} is a reward, so a cost here is {cost}.")
     sizes = shares.sizes
     if sizes is None:
-        sizes = np.bincount(choices) / len(choices)
-        notes.append("The target shares are those seen in the history.")
+        counts = history.attrition.arrivals if history.attrition else np.bincount(choices)
+        sizes = counts / counts.sum()
+        with_gaps = ", rows without a cost included" if history.attrition else ""
+        notes.append(f"The target shares are those seen in the history{with_gaps}.")
     elif len(sizes) != len(names):
         raise ValueError(
             f"{len(sizes)} shares are given, but {len(names)} alternatives were chosen: {first_few(names)}"
@@ -146,24 +169,29 @@ def _regression(
     maximise: bool = False,
     group: str | None = None,
     propensity: str | None = None,
+    time: str | None = None,
+    count: str | None = None,
 ) -> Request:
     if maximise and model is sdot.Poisson:
         raise ValueError('a count with its sign changed is not a count: to maximise, use kind = "linear"')
     if coefficients is not None:
         if choice is not None or observed is not None:
             raise ValueError("give coefficients, or choice and observed for a history, but not both")
-        if group is not None or propensity is not None:
-            raise ValueError("`group` and `propensity` go with a history, and not with coefficients")
+        if any(name is not None for name in (group, propensity, time, count)):
+            raise ValueError("`group`, `propensity`, `time` and `count` go with a history, and not with coefficients")
         beta = array("coefficients", coefficients, None, None)
         return Request(partial(_given, _distinct(model(-beta if maximise else beta))), maximise=maximise)
     if choice is None and observed is None:
         raise ValueError("'coefficients' is missing. For a history, name the columns `choice` and `observed` instead")
     if not choice or not observed or normal(choice) == normal(observed):
         raise ValueError("a history needs two different columns: `choice`, and the `observed` cost")
-    named = [normal(name) for name in (choice, observed, group, propensity) if name]
-    if len(set(named)) < len(named):
-        raise ValueError("`choice`, `observed`, `group` and `propensity` must name different columns")
-    outcomes = Outcomes([observed], choice, group=group, propensity=propensity)
+    for other in (group, time):  # these two may be the same column
+        named = [normal(name) for name in (choice, observed, propensity, count, other) if name]
+        if len(set(named)) < len(named):
+            raise ValueError(
+                "`choice`, `observed`, `group`, `propensity`, `time` and `count` must name different columns"
+            )
+    outcomes = Outcomes([observed], choice, group=group, propensity=propensity, time=time, count=count)
     return Request(partial(_from_history, model, outcomes, maximise), outcomes, maximise)
 
 

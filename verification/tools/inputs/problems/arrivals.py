@@ -90,7 +90,9 @@ def _table(
     if (latitude is None) != (longitude is None):
         raise ValueError("latitude and longitude go together: name both columns")
     if weights and outcomes.choice:
-        raise ValueError("a history has one row for each arrival, and takes no weights")
+        raise ValueError(
+            "a history takes no weights: if each row stands for several arrivals, give `count` under [costs]"
+        )
     degrees, is_fitted = [name for name in (latitude, longitude) if name is not None], bool(outcomes.costs)
     with about(f"{path}:"):
         rows = read_rows(folder, path, columns, categories or [], degrees, weights, outcomes)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sdot.arguments import Array
 from sdot.costs import Costs
 from sdot.noise import Noise
 from sdot.problem import NATURAL_NOISE
+from verification.tools.inputs.problems.attrition import Attrition
 from verification.tools.inputs.problems.regression import fit_costs, whitening
 from verification.tools.inputs.tables.columns import Column
 
@@ -28,16 +29,30 @@ class History:
     gaps: dict[str, int] = field(default_factory=dict)  #: the empty cells of each column that has any
     group: Column | None = None  #: a number for each set of rows that belong together
     propensity: Column | None = None  #: the logged chance of the choice that was made
+    time: Column | None = None  #: when each arrival came, if a column says so
+    attrition: Attrition | None = None  #: None if every arrival has a cost
+    is_tally: bool = False  #: whether the file's rows were repeated by a column of counts
+
+    def only(self, rows: np.ndarray) -> "History":
+        """These rows, in this order."""
+        parts = {"observed": self.observed, "group": self.group, "propensity": self.propensity, "time": self.time}
+        return replace(
+            self,
+            choices=self.choices[rows],
+            costs=self.costs[rows],
+            columns=[column.only(rows) for column in self.columns],
+            **{name: column.only(rows) for name, column in parts.items() if column},  # type: ignore[arg-type]
+        )
 
 
-def fewest_rows(features: int) -> int:
-    """That an alternative needs, for a fit that leaves something to judge it by."""
+def min_rows_to_fit(features: int) -> int:
+    """The rows that each alternative needs, so that its fit leaves some degrees of freedom."""
     return max(8, features + 2)
 
 
 def fitted(model: type[Costs], x: Array, history: History, names: Sequence[str]) -> tuple[Costs, Noise]:
     """The costs that fit the history, and the noise about them."""
-    counts, needed = np.bincount(history.choices, minlength=len(names)), fewest_rows(x.shape[1])
+    counts, needed = np.bincount(history.choices, minlength=len(names)), min_rows_to_fit(x.shape[1])
     if counts.min() < needed:
         raise ValueError(
             f"{names[int(counts.argmin())]!r} was chosen in {counts.min()} of the complete rows, and a fit to "

@@ -15,6 +15,7 @@ from sdot.arguments import Array, array, finite, store
 from sdot.costs import Costs
 from sdot.noise import Noise
 from sdot.problem import DEFAULT_PENALTY, NATURAL_NOISE
+from sdot.self_tuning.threads import one_blas_thread
 from verification.core.names import about, normal, unknown
 from verification.core.problems import BUILT_IN
 from verification.core.problems.as_given import as_given
@@ -76,6 +77,7 @@ def as_stated(source: Source | ProblemSpec) -> ProblemSpec:
     return ProblemSpec(as_given(source)) if isinstance(source, sdot.Problem) else load(source)
 
 
+@one_blas_thread()
 def load(source: str | PathLike[str]) -> ProblemSpec:
     """The built-in problem of this name, or the one in this TOML file."""
     if isinstance(source, str) and normal(source) in BUILT_IN:

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from verification.core.names import first_few, normal
+from verification.tools.inputs.problems.counts import expanded
+from verification.tools.inputs.problems.times import find_time, read_time
 from verification.tools.inputs.tables.columns import Column, id_column, read_columns, too_many_texts
 from verification.tools.inputs.tables.decimals import is_number
 from verification.tools.inputs.tables.sheets import Sheet
@@ -22,6 +24,8 @@ class Outcomes:
     only: Sequence[str] | None = None  #: the choices whose rows are wanted, if not all
     group: str | None = None
     propensity: str | None = None
+    time: str | None = None  #: None to look for dates, and "" for the order of the rows
+    count: str | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,9 @@ class Rows:
     left_out: int = 0
     gaps: dict[str, int] = field(default_factory=dict)  #: the empty cells of each column that has any
     notes: Sequence[str] = ()
+    time: str | None = None  #: the name of the column of times, given or found
+    #: If some costs are missing: the choice, the cost and the rest, in the complete rows and in those without a cost.
+    with_gaps: dict[str, Column] | None = None
 
     def only(self, kept: np.ndarray, note: str) -> "Rows":
         columns = {name: column.only(kept) for name, column in self.columns.items()}
@@ -51,7 +58,7 @@ def read_group(sheet: Sheet, name: str) -> Column:
     return id_column(name, sheet.cells([sheet.find(name)])[0])
 
 
-def _complete(rows: Rows, choice: str | None) -> Rows:
+def _complete(rows: Rows, choice: str | None, costs: Sequence[str]) -> Rows:
     """A row with no choice is of no use anyway, so its other gaps are not counted."""
     empty = {name: np.isnan(column.values) for name, column in rows.columns.items()}
     if choice and not empty[choice].all():
@@ -65,6 +72,10 @@ def _complete(rows: Rows, choice: str | None) -> Rows:
         raise ValueError(f"every row has a gap: the column {worst!r} is empty in {gaps[worst]:,} of them")
     where = first_few([f"{count:,} in {name!r}" for name, count in gaps.items()])
     note = f"Rows with a gap were left out: {has_gap.sum():,} of the {len(has_gap):,} ({where})."
+    if choice and costs[0] in gaps:
+        arrived = ~has_gap | empty[costs[0]]
+        columns = {name: replace(column, values=column.values[arrived]) for name, column in rows.columns.items()}
+        rows = replace(rows, with_gaps=columns)
     return replace(rows.only(~has_gap, note), gaps=gaps)
 
 
@@ -79,7 +90,7 @@ def _chosen(rows: Rows, choice: str, names: Sequence[str]) -> Rows:
 
 def _refuse_slips(rows: Rows, weights: str | None, is_fitted: bool) -> None:
     lines, columns = rows.lines, rows.columns
-    counted = [column.values for column in columns.values() if not column.levels]
+    counted = [column.values for name, column in columns.items() if not column.levels and name != rows.time]
     is_total = all(np.isclose(values[:-1].sum(), values[-1], rtol=1e-4, atol=0) for values in counted)
     if len(lines) > 5 and is_total and any(values[-1] and np.count_nonzero(values) > 2 for values in counted):
         raise ValueError(f"row {lines[-1]} is the total of the rows above it: remove it")
@@ -112,11 +123,19 @@ def read_rows(
     numeric = [*degrees, *outcomes.costs, *propensity] + ([weights] if weights else [])
     if _among(columns or [], group):
         raise ValueError(f"{outcomes.group!r} is the `group`, so it cannot be among the columns")
+    if outcomes.time and _among(columns or [], [outcomes.time]):
+        raise ValueError(f"{outcomes.time!r} is the `time`, which no rule may use, so it cannot be among the columns")
+    if outcomes.count and _among(columns or [], [outcomes.count]):
+        raise ValueError(f"{outcomes.count!r} is the `count`, so it cannot be among the columns")
     if known_later := _among(columns or [], [*choice, *outcomes.costs, *propensity]):
         raise ValueError(f"{known_later[0]!r} is not known before the choice, so it cannot be among the columns")
     sheet = open_sheet(folder, path, [*(columns or []), *choice, *numeric])
+    notes = []
+    if outcomes.count:
+        sheet = expanded(sheet, outcomes.count)
+        notes.append(f"Each row was repeated {outcomes.count!r} times, which makes {len(sheet.lines):,} rows.")
     if columns is None:
-        taken = _among(sheet.header, choice + numeric + group)
+        taken = _among(sheet.header, [*choice, *numeric, *group, outcomes.time or ""])
         columns = categories if degrees else [name for name in sheet.header if name and name not in taken]
     within_limit("dimensions", len(columns))
     names = [name for name in columns if not _among([name], degrees)]
@@ -128,7 +147,16 @@ def read_rows(
     known = dict.fromkeys(choice, outcomes.only or ())
     lines, read = read_columns(sheet, names + choice + numeric, numeric, textual, is_fitted, outcomes.costs, known)
     read |= {name: read_group(sheet, name) for name in group}
-    notes = [note for column in read.values() for note in column.notes]
-    rows = _complete(Rows(lines, read, names, notes=notes), outcomes.choice)
+    notes += [note for column in read.values() for note in column.notes]
+    time = read_time(sheet, outcomes.time) if outcomes.time else None
+    if choice and outcomes.time is None:
+        used = _among(sheet.header, names + choice + numeric)
+        if time := find_time(sheet, [name for name in sheet.header if name not in used], read[choice[0]].values):
+            notes.append(f"The column {time.name!r} was taken as the time of each arrival. `time` names another.")
+    if time:
+        read[time.name] = time
+    rows = _complete(
+        Rows(lines, read, names, notes=notes, time=time.name if time else None), outcomes.choice, outcomes.costs
+    )
     _refuse_slips(rows, weights, is_fitted)
     return _chosen(rows, outcomes.choice, outcomes.only) if outcomes.choice and outcomes.only else rows

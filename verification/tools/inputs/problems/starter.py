@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from sdot.arguments import Array
-from verification.core.names import about
-from verification.tools.inputs.problems.history import fewest_rows
+from sdot.self_tuning.threads import one_blas_thread
+from verification.core.names import about, normal
+from verification.tools.inputs.problems.attrition import attrition
+from verification.tools.inputs.problems.counts import expanded, find_count
+from verification.tools.inputs.problems.history import min_rows_to_fit
 from verification.tools.inputs.problems.rows import read_group
-from verification.tools.inputs.problems.survey import MOST_CODES, IdError, Survey, UnusableError, survey
+from verification.tools.inputs.problems.survey import MAX_CODES, IdError, Survey, UnusableError, survey
 from verification.tools.inputs.problems.suspect_words import warning
-from verification.tools.inputs.problems.suspects import suspects
+from verification.tools.inputs.problems.suspects import SUSPECT_SAMPLE, is_propensity, suspects
+from verification.tools.inputs.problems.times import find_time, read_time
 from verification.tools.inputs.tables.columns import Column, read_columns
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LIMITS, within_limit
@@ -22,6 +26,16 @@ KINDS = {
     "linear": "The cost is a number, fitted as a linear function of the features.",
     "logistic": "The cost is 1 (true) or 0 (false), so its chance is fitted.",
     "poisson": 'The cost looks like a count. If it is not, write "linear".',
+}
+#: For each key that gives a column a role: what the user is told, and the comment in the file.
+ROLES = {
+    "group": ("Rows with the same {!r} are taken as one group.", "rows with the same id are not independent"),
+    "propensity": ("{!r} is taken as the propensity.", "the probability of the choice that was made"),
+    "time": (
+        "{!r} is taken as the time of each arrival.",
+        "when each arrival came; allowed for, but never in the rule",
+    ),
+    "count": ("Each row is taken to stand for {!r} arrivals.", "how many arrivals each row stands for"),
 }
 
 
@@ -68,9 +82,6 @@ def _sort_columns(sheet: Sheet, choice: Column, cost: Column, named: list[str]) 
             columns.left_out.append((name or f"column {place + 1}", str(reason)))
             if isinstance(reason, IdError):
                 columns.ids.append(name)
-    if not columns.used:
-        reasons = "; ".join(f"{name!r}: {reason}" for name, reason in columns.left_out[:10]) or "there are no others"
-        raise ValueError(f"no column describes the arrivals ({reasons})")
     return columns
 
 
@@ -79,17 +90,17 @@ def _repeating(sheet: Sheet, ids: list[str], complete: np.ndarray) -> str | None
     repeats = {}
     for name in ids:
         sizes = np.unique(read_group(sheet, name).values[complete], return_counts=True)[1]
-        if (sizes > 1).sum() > MOST_CODES and sizes.max() < complete.sum() / 5:
+        if (sizes > 1).sum() > MAX_CODES and sizes.max() < complete.sum() / 5:
             repeats[name] = (sizes > 1).sum()
     return max(repeats, key=repeats.__getitem__, default=None)
 
 
-def _shares(choice: Column, complete: np.ndarray, features: int) -> list[str]:
-    counts, needed = (
-        np.bincount(choice.values[complete].astype(int), minlength=len(choice.levels)),
-        fewest_rows(features),
+def _shares(choice: Column, complete: np.ndarray, lacks_cost: np.ndarray, features: int) -> list[str]:
+    needed = min_rows_to_fit(features)
+    counts, gaps = (
+        np.bincount(choice.values[rows].astype(int), minlength=len(choice.levels)) for rows in (complete, lacks_cost)
     )
-    enough = {name: count for name, count in zip(choice.levels, counts.tolist(), strict=True) if count >= needed}
+    enough = {name: int(counts[k] + gaps[k]) for k, name in enumerate(choice.levels) if counts[k] >= needed}
     if len(enough) < 2:
         raise ValueError(
             f"the column {choice.name!r} must hold two or more alternatives, each in at least {needed} complete rows"
@@ -103,39 +114,89 @@ def _shares(choice: Column, complete: np.ndarray, features: int) -> list[str]:
     ]
 
 
+def _take_propensity(columns: _Sorted, choice: Column, is_wanted: bool) -> Column | None:
+    """Remove the logged propensity from the columns in use, and any other column that is named as one."""
+    is_known = ~np.any([np.isnan(column.values) for column in [choice, *(s.column for s in columns.used)]], axis=0)
+    some = np.flatnonzero(is_known)[:: len(is_known) // SUSPECT_SAMPLE + 1]
+    taken = None
+    for found in list(columns.used) if len(some) else []:
+        others = [other.column.only(some) for other in columns.used if other is not found]
+        if is_wanted and not taken and is_propensity(found.column.only(some), others, choice.values[some]):
+            taken = found.column
+        elif normal(found.column.name) in ("propensity", "propensity-score", "pscore"):
+            reason = "if it is the chance of the choice that was made, give it as --propensity"
+            columns.left_out.append((found.column.name, reason))
+        else:
+            continue
+        columns.used[:] = [other for other in columns.used if other is not found]
+    return taken
+
+
 def remarks(document: dict[str, Any]) -> list[str]:
     """What a user should hear of a starter, even without reading it."""
     left_out = [f"Left out {entry['column']!r}: {entry['reason']}." for entry in document["left_out"]]
-    group = [f"Rows with the same {document['group']!r} are taken as one group."] if document["group"] else []
-    return left_out + group + document["warnings"]
+    roles = [sentence.format(document[key]) for key, (sentence, _) in ROLES.items() if document[key]]
+    return left_out + roles + document["warnings"]
 
 
+@one_blas_thread()
 def starter(
-    table: Path, choice: str, cost: str, maximise: bool = False, group: str | None = None, propensity: str | None = None
+    table: Path,
+    choice: str,
+    cost: str,
+    maximise: bool = False,
+    group: str | None = None,
+    propensity: str | None = None,
+    time: str | None = None,
+    count: str | None = None,
 ) -> dict[str, Any]:
-    """`problem_file`, its text; its `columns` and `group`; those `left_out`, each with its `reason`; and `warnings`."""
+    """What `init --json` prints.
+
+    That is `problem_file`, the text; its `columns`; a column or None for each of `ROLES`; the columns `left_out`, each
+    with its `reason`; and `warnings`.
+    """
     with about(f"{table}:"):
         sheet = Sheet.read(table, [choice, cost])
         choice, cost = (sheet.header[sheet.find(name)] for name in (choice, cost))
-        group, propensity = (name and sheet.header[sheet.find(name)] for name in (group, propensity))
-        named = [name for name in (choice, cost, group, propensity) if name]
+        group, propensity, time, count = (
+            name and sheet.header[sheet.find(name)] for name in (group, propensity, time, count)
+        )
+        named = [name for name in (choice, cost, group, propensity, time != group and time, count) if name]
         if len(set(named)) < len(named):
-            raise ValueError("--choice and --cost must name different columns, as must --group and --propensity")
+            raise ValueError("--choice and --cost must name different columns, as must the other options")
+        if count := count or find_count(sheet, cost, named):
+            sheet = expanded(sheet, count)
         numeric = [cost, propensity] if propensity else [cost]
         read = read_columns(sheet, [choice, *numeric], numeric, [choice], gaps=True, costs=[cost])[1]
+        if time:
+            read[time] = read_time(sheet, time)
         if empty := [name for name, column in read.items() if np.isnan(column.values).all()]:
             raise ValueError(f"the column {empty[0]!r} is empty in every row")
         if np.isnan(read[choice].values + read[cost].values).all():
             raise ValueError(f"no row has both {choice!r} and {cost!r}")
         columns = _sort_columns(sheet, read[choice], read[cost], named)
-        used = columns.used
+        if logged := _take_propensity(columns, read[choice], not propensity):
+            propensity, read[logged.name] = logged.name, logged
+        if not (used := columns.used):
+            reasons = "; ".join(f"{name!r}: {reason}" for name, reason in columns.left_out[:10])
+            raise ValueError(f"no column describes the arrivals ({reasons or 'there are no others'})")
+        unused = [name for name, _ in columns.left_out if name in sheet.header]
+        if not time and (dates := find_time(sheet, unused, read[choice].values)):
+            time, read[dates.name] = dates.name, read_time(sheet, dates.name)
         complete = ~np.any([np.isnan(column.values) for column in [*read.values(), *(s.column for s in used)]], axis=0)
-        shares = _shares(read[choice], complete, 1 + sum(found.features for found in used))
+        lacks_cost = np.isnan(read[cost].values) & ~np.isnan(read[choice].values)
+        shares = _shares(read[choice], complete, lacks_cost, 1 + sum(found.features for found in used))
         group = group or _repeating(sheet, columns.ids, complete)
-    doubts = suspects([s.column.only(complete) for s in used], read[cost].only(complete), read[choice].values[complete])
+        groups = read_group(sheet, group).values[complete] if group else None
+    choices, roles = read[choice].values, {"group": group, "propensity": propensity, "time": time, "count": count}
+    doubts = suspects([s.column.only(complete) for s in used], read[cost].only(complete), choices[complete], groups)
     warnings = [warning(suspect, cost) for suspect in doubts]
+    arrived = complete | lacks_cost
+    if (lost := attrition(choices[arrived], lacks_cost[arrived], [])) and lost.excess.any():
+        warnings.append(f"Take care: {lost.clause(read[choice].levels, cost)}.")
     warnings += [note for column in (read[choice], *(s.column for s in used)) for note in column.notes]
     names, coded = [s.column.name for s in used], [s.column.name for s in used if s.is_coded]
+    left_out = [(name, reason) for name, reason in columns.left_out if name != time]
     kind = _kind(read[cost].values[complete], maximise)
     lines = [f"# A history of {len(complete):,} rows. Save this, and run `sdot-verify audit` on it."]
     if not complete.all():
@@ -148,7 +209,7 @@ def starter(
         f"path = {quoted(table.as_posix())}  # from the folder of this file",
         "# Remove any column that is not known before the choice is made.",
         f"columns = {_list(names)}",
-        *(f"# Left out {quoted(name)}: {quoted(reason)[1:-1]}." for name, reason in columns.left_out),
+        *(f"# Left out {quoted(name)}: {quoted(reason)[1:-1]}." for name, reason in left_out),
         *(f"# {quoted(sentence)[1:-1]}" for sentence in warnings),
     ]
     if coded:
@@ -164,14 +225,11 @@ def starter(
         f"observed = {quoted(cost)}",
         f"maximise = {str(maximise).lower()}  # true if more is better",
     ]
-    if group:
-        lines.append(f"group = {quoted(group)}  # rows with the same id belong together, and are not independent")
-    if propensity:
-        lines.append(f"propensity = {quoted(propensity)}  # the chance of the choice that was made")
+    lines += [f"{key} = {quoted(name)}  # {ROLES[key][1]}" for key, name in roles.items() if name]
     return {
         "problem_file": "\n".join(lines) + "\n",
         "columns": names,
-        "group": group,
-        "left_out": [{"column": name, "reason": reason} for name, reason in columns.left_out],
+        **roles,
+        "left_out": [{"column": name, "reason": reason} for name, reason in left_out],
         "warnings": warnings,
     }

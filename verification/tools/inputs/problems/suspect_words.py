@@ -19,6 +19,14 @@ WORDS = {
         "If it is a code, empty those cells.",
     ),
     "named-later": ("{name} is named like a later outcome", REMOVE),
+    "propensity": (
+        "{name} looks like the probability of the choice that was made",
+        "If it is, remove it from `columns` and give it as `propensity`.",
+    ),
+    "count": (
+        "{name} is named like a count of rows, and is taken as a feature",
+        "If each row stands for that many arrivals, remove it from `columns` and give it as `count`.",
+    ),
     "label": (
         "the numbers in {name} look like labels, and are taken as quantities",
         "If they are labels, put {name} in `categories`, or make it the `group` if they are many.",

@@ -1,26 +1,33 @@
 """Columns of a history that are not what they seem: outcomes among the contexts, codes for gaps, and labels."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Literal
 
 import numpy as np
+from scipy.special import fdtrc
 
 from sdot.arguments import Array
-from verification.tools.inputs.problems.survey import MOST_LEVELS, is_named_as_label, words_of
+from verification.core.names import normal
+from verification.tools.inputs.problems.survey import MAX_LEVELS, is_named_as_label, words_of
 from verification.tools.inputs.tables.columns import Column
 
-MOST_ROWS = 20_000  #: for the regressions and the rankings
-UNEXPLAINED = 0.01  #: of the cost's variance, where the columns all but determine it
+SUSPECT_SAMPLE = 20_000  # rows for the regressions and the rankings
+MAX_UNEXPLAINED_SHARE = 0.01  # columns that leave less of the cost's variance are taken to determine it
 NINES = 10.0 ** np.arange(1, 10) - 1
 GAP_CODES = np.array([*NINES, *-NINES, *NINES[1:] - 1, *1 - NINES[1:], -1, -7, -8, 88, 888, 99.9, -99.9, 999.9, -999.9])
 LATER_WORDS = {"after", "post", "final", "outcome", "followup", "result"}
+COUNT_NAMES = {"count", "counts", "cnt", "n", "freq", "frequency"}
+PROPENSITY_NAME = re.compile(
+    r".*(propensity|pscore).*|((action|arm|assignment|choice|logged|logging|treatment)-)?(p|prob|probability|chance)"
+)
 
 
 @dataclass(frozen=True)
 class Suspect:
-    kind: Literal["determines", "restates", "gives-away", "gap-code", "named-later", "label"]
+    kind: Literal["determines", "restates", "gives-away", "gap-code", "named-later", "label", "propensity", "count"]
     columns: tuple[str, ...]
     value: float | str = ""  #: the code, or the value that gives the cost away
     rows: int = 0  #: in which it does
@@ -62,7 +69,7 @@ def _determining(columns: Sequence[Column], costs: Array, choices: np.ndarray) -
         squares, freedom = _unexplained(np.column_stack([_terms(some), *arms[1:]]), costs)
         return squares / freedom / variance if freedom >= 10 else 1.0
 
-    if not any(np.ptp(costs[rows]) for rows in arms) or (shared := residual_share(columns)) > UNEXPLAINED:
+    if not any(np.ptp(costs[rows]) for rows in arms) or (shared := residual_share(columns)) > MAX_UNEXPLAINED_SHARE:
         return []
     squares, freedom = np.sum([_unexplained(_terms(columns)[rows], costs[rows]) for rows in arms], axis=0)
     least = max(0.03, 6 * np.sqrt(len(costs) - freedom) / max(1, freedom))  # that is sizeable, and beyond chance
@@ -126,16 +133,45 @@ def _is_label(column: Column, costs: Array) -> bool:
     if is_named_as_label(column.name):
         return True
     means, is_common = np.bincount(codes, costs) / counts, counts >= 10
-    if not 8 <= is_common.sum() <= MOST_LEVELS:
+    if not 8 <= is_common.sum() <= MAX_LEVELS:
         return False
     between = np.mean((counts * (means - costs.mean()) ** 2)[is_common])
     is_jagged = np.mean(np.diff(means[is_common]) ** 2) > 1.2 * means[is_common].var()
     return bool(is_jagged and between > 5 * np.var(costs - means[codes]))
 
 
-def suspects(columns: Sequence[Column], observed: Column, choices: np.ndarray) -> list[Suspect]:
-    """The gravest first. The rows have no gaps."""
-    some = np.random.default_rng(0).permutation(len(choices))[:MOST_ROWS]
+def is_propensity(column: Column, others: Sequence[Column], choices: np.ndarray) -> bool:
+    """Whether it holds the probability of the choice that was made. The rows have no gaps.
+
+    Each alternative's rows, weighted by its inverse, must add up to all the rows, and it must predict the choices no
+    worse than their shares do. As a feature might do so by luck, it must also be named as a propensity, or differ
+    between the alternatives among like arrivals.
+    """
+    chances = column.values
+    if column.levels or chances.min() <= 0 or chances.max() > 1:
+        return False
+    arms = [choices == k for k in np.unique(choices)]
+    for weights in (is_chosen / chances for is_chosen in arms):
+        if abs(weights.mean() - 1) > np.clip(4 * weights.std() / np.sqrt(len(weights)), 0.03, 0.3):
+            return False
+    if np.log(chances).sum() < sum(is_chosen.sum() * np.log(is_chosen.mean()) for is_chosen in arms) - 3 * len(arms):
+        return False
+    if PROPENSITY_NAME.fullmatch("-".join(words_of(column.name))):
+        return True
+    terms = _terms(others) if others else np.ones((len(chances), 1))
+    pooled, pooled_freedom = _unexplained(terms, chances)
+    squares, freedom = np.sum([_unexplained(terms[rows], chances[rows]) for rows in arms], axis=0)
+    extra = pooled_freedom - freedom
+    return bool(
+        pooled > 1e-12 and fdtrc(extra, freedom, (pooled - squares) * freedom / (extra * squares + 1e-12)) < 1e-6
+    )
+
+
+def suspects(
+    columns: Sequence[Column], observed: Column, choices: np.ndarray, groups: np.ndarray | None = None
+) -> list[Suspect]:
+    """The gravest first. The rows have no gaps, and `groups` has each row's group."""
+    some = np.random.default_rng(0).permutation(len(choices))[:SUSPECT_SAMPLE]
     sample, costs = [column.only(some) for column in columns], observed.values[some]
     found = [Suspect("restates", (column.name,)) for column in sample if _restates(column, costs)]
     usual, share = commonest(observed.values)
@@ -148,11 +184,17 @@ def suspects(columns: Sequence[Column], observed: Column, choices: np.ndarray) -
             found.append(Suspect("determines", tuple(column.name for column in determining)))
             break
     found += [suspect for column in (*columns, observed) if not column.levels for suspect in _gap_codes(column)]
+    # Rows of one group are alike, which would make the cost seem to jump about with any column that they share.
+    apart = np.arange(len(some)) if groups is None else np.sort(np.unique(groups[some], return_index=True)[1])
     for column in sample:
         if any(column.name in suspect.columns for suspect in found):
             continue
         if LATER_WORDS & set(words_of(column.name)):
             found.append(Suspect("named-later", (column.name,)))
-        elif not column.levels and _is_label(column, costs):
+        elif is_propensity(column, [other for other in sample if other is not column], choices[some]):
+            found.append(Suspect("propensity", (column.name,)))
+        elif normal(column.name) in COUNT_NAMES and not column.levels and not (column.values % 1).any():
+            found.append(Suspect("count", (column.name,)))
+        elif not column.levels and _is_label(column.only(apart), costs[apart]):
             found.append(Suspect("label", (column.name,)))
     return found
