@@ -177,6 +177,7 @@ def test_init_says_what_it_left_out_and_its_file_loads(command):
     code, out, err = command("init", "past.csv", "--choice", "Team", "--cost", "cost")
     written = tomllib.loads(out)
     assert (code, written["contexts"]["columns"], set(written)) == (0, ["x", *usable], {"names", "contexts", "costs"})
+    assert "dates" in unusable.pop(written["costs"]["time"])
     for name, (_, reason) in unusable.items():
         assert any(line.startswith(f"Left out {name!r}") and reason in line for line in err.splitlines())
     Path("past.toml").write_text(out, "utf-8")

@@ -13,9 +13,10 @@ from scipy.special import expit
 import sdot
 import verification
 from verification.tools.history import examine
+from verification.tools.history.basis import Basis
 from verification.tools.history.fit import Fit
 from verification.tools.history.gain import Scorer, papers_model
-from verification.tools.history.outcome_model import Basis, OutcomeModel
+from verification.tools.history.outcome_model import OutcomeModel
 from verification.tools.inputs.problems import regression
 from verification.tools.inputs.problems.problem_file import as_stated
 
@@ -287,7 +288,7 @@ def test_a_frame_gives_what_its_csv_gives(rng, command, caplog):
     Path("past.toml").write_text(text := command("init", "past.csv", *options)[1], "utf-8")
     assert tomllib.loads(text)["contexts"]["columns"] == ["x", "member", "region"]
     problem = verification.from_history(table.set_index("who"), "arm", "cost", True, group="who", propensity="p")
-    assert "Left out 'day'" in caplog.text
+    assert "'day' is taken as the time" in caplog.text
     assert isinstance(problem, sdot.Problem)
     restored = pickle.loads(pickle.dumps(problem))
     assert verification.audit(restored, theory_only=True) == verification.audit("past.toml", theory_only=True)

@@ -10,11 +10,20 @@ from numpy.random import Generator
 from verification.core.oracle import Oracle
 from verification.core.stats import Interval
 from verification.tools.history import obstacles, order, residuals
+from verification.tools.history.basis import Basis
 from verification.tools.history.defects import Defect
 from verification.tools.history.fit import FOLDS, Fit
-from verification.tools.history.gain import Scorer, Scores, best_rule, flexible_model, papers_model
-from verification.tools.history.obstacles import FewEvents, FewHeavyRows, NoOverlap, Unbalanced
-from verification.tools.history.outcome_model import Basis, OutcomeModel
+from verification.tools.history.gain import (
+    Learner,
+    Scorer,
+    Scores,
+    best_rule,
+    flexible_model,
+    papers_model,
+    time_adjusted_model,
+)
+from verification.tools.history.obstacles import FewEvents, FewHeavyRows, NoOverlap, Unbalanced, UnevenGaps
+from verification.tools.history.outcome_model import OutcomeModel
 from verification.tools.history.propensity import estimate_propensity, propensity_of_choice
 from verification.tools.history.rule import RuleSummary, summarise_rule
 from verification.tools.history.weights import weight_intervals
@@ -31,7 +40,7 @@ DIAGNOSTICS: dict[str, Callable[[Fit, Generator], Defect | None]] = {
 }
 DECISIVE_Z_SCORE = 4  # a few extreme rows cannot fake a gain of this many standard errors
 RULE_SAMPLE = 20_000  # rows from which the rule is summarised
-Obstacle = Suspect | FewEvents | NoOverlap | Unbalanced | FewHeavyRows
+Obstacle = Suspect | FewEvents | NoOverlap | Unbalanced | FewHeavyRows | UnevenGaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +62,9 @@ class Worth:
     gain: Interval | None = None  #: over random assignment in the target shares
     gain_over_past: Interval | None = None
     flexible: Flexible | None = None
+    learner: Learner | None = None  #: of the linear rule whose gain this is
+    gaps: UnevenGaps | None = None
+    time_moves_choices: bool = False
 
     @property
     def verdict(self) -> Literal["worth-doing", "not-shown", "cannot-tell"]:
@@ -87,29 +99,32 @@ def _flexible(fit: Fit, outcomes: OutcomeModel, scorer: Scorer, linear: Scores) 
 
 def weigh(fit: Fit) -> Worth:
     history = fit.history
-    doubts = suspects(history.columns, history.observed, fit.choices)
+    doubts = suspects(history.columns, history.observed, fit.choices, fit.groups)
     found: list[Obstacle] = [suspect for suspect in doubts if suspect.holds_the_cost]
     if found:  # such a column tells the choice too, and would fake a lack of overlap
         return Worth(doubts, None, found)
     basis = Basis(fit)
     overlap: NoOverlap | Unbalanced | None
     if history.propensity:
-        chances = history.propensity.values
+        # A row is here if it was chosen and its cost was then recorded.
+        chances = history.propensity.values * (fit.shares / fit.past_shares)[fit.choices]
         overlap = obstacles.unbalanced(fit, chances)
     else:
         model = estimate_propensity(fit, basis)
-        chances, overlap = propensity_of_choice(fit, model, np.arange(fit.rows)), obstacles.no_overlap(fit, model)
+        chances = propensity_of_choice(fit, model, np.arange(fit.rows))
+        overlap = obstacles.no_overlap(fit, model, basis.time_moves_choices)
     if overlap and not (isinstance(overlap, NoOverlap) and overlap.share <= obstacles.MAX_SHARE_WITHOUT_OVERLAP):
         found.append(overlap)
     if few := obstacles.few_events(fit):
         found.append(few)
-    worth = Worth(doubts, overlap, found)
+    worth = Worth(doubts, overlap, found, gaps=obstacles.uneven_gaps(fit), time_moves_choices=basis.time_moves_choices)
     return worth if found else _with_gains(worth, fit, OutcomeModel(fit, basis), chances)
 
 
 def _with_gains(worth: Worth, fit: Fit, outcomes: OutcomeModel, chances: np.ndarray) -> Worth:
     scorer = Scorer(fit, outcomes, chances)
-    scores = scorer.scores(papers_model(fit))
+    learner = time_adjusted_model(outcomes) if worth.time_moves_choices else papers_model(fit)
+    scores = scorer.scores(learner)
     gain, over_past = scorer.gains(scores)
     flexible = _flexible(fit, outcomes, scorer, scores)
     # A code for a gap is harmless only if a gain shows in spite of it, and no greater one hides behind it.
@@ -118,9 +133,13 @@ def _with_gains(worth: Worth, fit: Fit, outcomes: OutcomeModel, chances: np.ndar
     found: list[Obstacle] = [code for code in codes if not is_harmless or fit.history.observed.name in code.columns]
     if gain.value <= DECISIVE_Z_SCORE * gain.error and (heavy := obstacles.few_heavy_rows(fit, scorer.corrections)):
         found.append(heavy)
+    if worth.gaps and 0 < gain.low <= worth.gaps.bias:
+        found.append(worth.gaps)
+    if worth.gaps and flexible and flexible.gain.low <= worth.gaps.bias:
+        flexible = None
     if found:
         return replace(worth, obstacles=found)
-    return replace(worth, gain=gain, gain_over_past=over_past, flexible=flexible)
+    return replace(worth, gain=gain, gain_over_past=over_past, flexible=flexible, learner=learner)
 
 
 def diagnose(fit: Fit, rng: Generator) -> dict[str, Defect | None]:
@@ -130,8 +149,8 @@ def diagnose(fit: Fit, rng: Generator) -> dict[str, Defect | None]:
 
 def _rule(fit: Fit, worth: Worth) -> RuleSummary | None:
     """The paper's model's, or the flexible one if only that is shown to gain."""
-    if worth.verdict == "worth-doing":
-        learn = papers_model(fit)
+    if worth.learner and worth.verdict == "worth-doing":
+        learn = worth.learner
     elif worth.flexible:
         learn = flexible_model(worth.flexible.outcomes)
     else:

@@ -94,8 +94,8 @@ def _evidence_effect_and_remedy(fit: Fit, defect: defects.Defect) -> str:
             return (
                 f"Over the rows, {what.format(subject.name)} drifts by about {number(rise, 2)} times its standard "
                 "deviation. Under drift the errors stop falling, and wrong choices grow at least in proportion to n. "
-                "Use recent rows only, and restart the algorithm now and then. If the file is sorted by a column, sort "
-                "it by time and look again."
+                "Use recent rows only, and restart the algorithm now and then. If the rows are not in the order of "
+                "time, name its column as `time`."
             )
     assert_never(defect)
 
@@ -112,6 +112,8 @@ def diagnoses(fit: Fit, found: dict[str, defects.Defect | None]) -> dict[str, Di
             return Diagnosis("holds", "The costs follow the model exactly.")
         if defect := found[name]:
             return Diagnosis("fails", _evidence_effect_and_remedy(fit, defect))
+        if name in ("dependence", "drift") and fit.sorted_by == "cost" and not fit.history.time:
+            return Diagnosis("undecided", "The rows are sorted or counted by their cost, and no column gives the time.")
         reason = NO_DEFECT_BY_MODEL.get((name, fit.model.kind), NO_DEFECT[name].format(fit.model.kind))
         return too_few_rows(fit) or Diagnosis("holds", reason)
 

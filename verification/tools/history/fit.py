@@ -3,12 +3,15 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
+from scipy.stats import rankdata
 
 from sdot import Linear, Table
 from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.tools.history.blocks import blocks_of, groups_of
+from verification.tools.history.chronology import sort_key, time_order
 from verification.tools.inputs.problems.problem_file import ProblemSpec
 from verification.tools.inputs.problems.regression import whitening
 
@@ -16,7 +19,7 @@ FOLDS = 5
 
 
 class Fit:
-    """A history's rows, their folds, and the paper's model on them. `means` and `slopes` have shape (K, rows)."""
+    """A history's rows in the order of time, their folds, and the paper's model. `means` has shape (K, rows)."""
 
     def __init__(self, stated: ProblemSpec, rng: Generator) -> None:
         problem, history = stated.problem, stated.history
@@ -24,17 +27,26 @@ class Fit:
             raise ValueError("the problem has no history: name the columns `choice` and `observed` under [costs]")
         assert isinstance(problem.contexts, Table)
         assert isinstance(problem.costs, Costs)
+        self.x, self.groups = problem.contexts.rows, groups_of(history, problem.contexts.rows)
+        self.sorted_by = sort_key(history, self.x, self.groups)
+        if (order := time_order(history, self.sorted_by)) is not None:
+            history, self.x = history.only(order), self.x[order]
+            self.groups = pd.factorize(self.groups[order])[0]
         self.history = history
+        self.times: Array | None = None  #: each row's rank in time, scaled to mean 0 and variance about 1
+        if history.time or not self.sorted_by:
+            ranks = rankdata(history.time.values) if history.time else np.arange(len(self.x)) + 1.0
+            self.times = ((ranks - 0.5) / len(ranks) - 0.5) * 12**0.5
         self.names, self.targets = problem.names, problem.targets
         self.model = type(problem.costs)
-        self.x = problem.contexts.rows
         self.features = ["intercept", *history.features][-self.x.shape[1] :]  # centring may add one
         self.choices, self.costs = history.choices, history.costs
         self.rows, self.size = len(self.x), len(self.names)
         self.basis = whitening(self.x)
         self.members = [np.flatnonzero(self.choices == k) for k in range(self.size)]
         self.shares = np.bincount(self.choices) / self.rows
-        self.groups = groups_of(history, self.x)
+        arrivals = history.attrition.arrivals if history.attrition else self.shares
+        self.past_shares = arrivals / arrivals.sum()  #: unlike `shares`, these count the rows without a cost
         self.blocks = blocks_of(history, self.groups)
         self.block_count = int(self.blocks.max()) + 1
         self.folds = (rng.permutation(self.block_count) % FOLDS)[self.blocks]

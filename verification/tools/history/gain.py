@@ -45,6 +45,11 @@ def papers_model(fit: Fit) -> Learner:
     return learn
 
 
+def time_adjusted_model(outcomes: OutcomeModel) -> Learner:
+    """A linear rule for choices that changed with time, where a fit without time would be confounded."""
+    return lambda folds, rows: outcomes.basis.combine(outcomes.before(folds, linear=True), rows)
+
+
 def flexible_model(outcomes: OutcomeModel) -> Learner:
     return lambda folds, rows: outcomes.costs(outcomes.before(folds), rows)
 
@@ -82,7 +87,7 @@ class Scorer:
             guesses[fit.choices[rows], np.arange(len(rows))] += self.corrections[rows]
             under_rule = (rule * guesses).sum(0)
             # Shares that are given need not be those of the past, so the past's are then uncertain too.
-            past_weights = g[fit.choices[rows]] if np.allclose(targets, fit.shares) else targets @ g
+            past_weights = g[fit.choices[rows]] if np.allclose(targets, fit.past_shares) else targets @ g
             over_random[rows] = targets @ guesses - under_rule
             over_past[rows] = fit.costs[rows] - past_weights - under_rule
             losses[rows] = ((rule - best[:, rows]) * (final[:, rows] - best_weights[:, None])).sum(0)

@@ -81,7 +81,7 @@ def _figure(found: Appraisal, rule: RuleSummary) -> Plot:
         series=series,
         log_x=False,
         log_y=False,
-        marks={level: float(place) for place, level in enumerate(column.levels)},
+        categories=list(column.levels),
     )
 
 

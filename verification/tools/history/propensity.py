@@ -1,4 +1,4 @@
-"""The propensity score: the chance that each arrival had of each alternative, as far as the columns tell it."""
+"""The propensity score: each arrival's probability of each alternative, given its columns and its time."""
 
 import warnings
 from collections.abc import Callable
@@ -10,8 +10,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
 
 from sdot.arguments import Array
+from verification.tools.history.basis import Basis
 from verification.tools.history.fit import Fit
-from verification.tools.history.outcome_model import Basis
 
 PROPENSITY_SAMPLE = 20_000  # rows to which the models are fitted
 MIN_RELATIVE_PROPENSITY = 1 / 20  # overlap fails where a propensity is below this fraction of its alternative's share
@@ -23,14 +23,17 @@ def _shares(fit: Fit) -> PropensityModel:
     return lambda rows: np.broadcast_to(fit.shares[:, None], (fit.size, len(rows)))
 
 
-def _logit(fit: Fit, train: np.ndarray) -> PropensityModel:
+def _logit(fit: Fit, train: np.ndarray, basis: Basis) -> PropensityModel:
+    def inputs(rows: np.ndarray) -> Array:
+        return np.hstack([fit.z(rows), basis.trends(rows).T]) if basis.time_moves_choices else fit.z(rows)
+
     with warnings.catch_warnings(action="error", category=ConvergenceWarning):
         try:
-            model = LogisticRegression(tol=1e-3, max_iter=1000).fit(fit.z(train), fit.choices[train])
+            model = LogisticRegression(tol=1e-3, max_iter=1000).fit(inputs(train), fit.choices[train])
         except ConvergenceWarning:
             return _shares(fit)
     slopes, levels = (np.pad(part, ((fit.size == 2, 0), (0, 0))) for part in (model.coef_, model.intercept_[:, None]))
-    return lambda rows: softmax(levels + slopes @ fit.z(rows).T, axis=0)
+    return lambda rows: softmax(levels + slopes @ inputs(rows).T, axis=0)
 
 
 def _tree(fit: Fit, train: np.ndarray, basis: Basis, logit: PropensityModel) -> PropensityModel:
@@ -40,7 +43,8 @@ def _tree(fit: Fit, train: np.ndarray, basis: Basis, logit: PropensityModel) -> 
     directions = np.vstack([np.eye(basis.straight, len(terms))[1:], curved[1:] if fit.size == 2 else curved])
 
     def inputs(rows: np.ndarray) -> Array:
-        return np.vstack([basis.times(directions, rows), logit(rows)[int(fit.size == 2) :]]).T
+        time = basis.trends(rows)[:1]
+        return np.vstack([basis.combine(directions, rows), logit(rows)[int(fit.size == 2) :], time]).T
 
     noise_gain = (np.log(len(train)) + fit.size) / len(train) / np.log(2)  # bits a row that a useless split gains
     tree = DecisionTreeClassifier(
@@ -58,7 +62,7 @@ def _look_random(fit: Fit, basis: Basis, rows: np.ndarray) -> bool:
     """Whether neither the features nor their curves explain the choices beyond chance, by score tests at 5%."""
     terms = basis(rows)
     surprises = (np.eye(fit.size)[fit.choices[rows]] - fit.shares) / np.sqrt(fit.shares)
-    for some in (terms[: basis.straight], terms):
+    for some in (terms[: basis.straight], terms[: basis.timeless]):
         coefficients, _, rank, _ = np.linalg.lstsq(some @ some.T, scores := some @ surprises, rcond=1e-10)
         if chdtrc(max(1, rank - 1) * (fit.size - 1), np.sum(coefficients * scores)) < 0.05:
             return False
@@ -75,16 +79,16 @@ def propensity_of_choice(fit: Fit, chances: PropensityModel, rows: np.ndarray) -
 def estimate_propensity(fit: Fit, basis: Basis) -> PropensityModel:
     """The best on held-out rows of the plain shares, a multinomial logit and a tree, fitted again to all the rows."""
     sample = np.union1d(fit.shuffled[:PROPENSITY_SAMPLE], [rows[0] for rows in fit.members])
-    if _look_random(fit, basis, sample):
+    if not basis.time_moves_choices and _look_random(fit, basis, sample):
         return _shares(fit)
     train, test = sample[fit.folds[sample] > 1], sample[fit.folds[sample] <= 1]
     train = np.union1d(train, [rows[0] for rows in fit.members])  # so that the models know every alternative
-    logit = _logit(fit, train)
+    logit = _logit(fit, train, basis)
     rivals = [_shares(fit), logit, _tree(fit, train, basis, logit)]
     best = np.argmax(
         [np.log(propensity_of_choice(fit, rival, test)).sum() - LIKELIHOOD_MARGIN * i for i, rival in enumerate(rivals)]
     )
     if best == 0:
         return rivals[0]
-    logit = _logit(fit, sample)
+    logit = _logit(fit, sample, basis)
     return logit if best == 1 else _tree(fit, sample, basis, logit)

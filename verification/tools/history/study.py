@@ -20,6 +20,7 @@ from verification.tools.history.synthetic import (
     CLEAR,
     CURVED,
     DEFECTS,
+    LEANING,
     LINEAR,
     NULL,
     RANDOM,
@@ -32,7 +33,7 @@ from verification.tools.history.words import checks
 from verification.tools.race.workers import Workers
 
 T = TypeVar("T")
-BATCH = 25
+BATCH = 25  # histories in one task of a worker
 NOTHING = synthetic.Truth(0, 0, np.zeros(0))
 MEASURES = {
     "worth": "“Worth doing”",
@@ -70,7 +71,7 @@ def _repeat(run: Run, name: str, count: int, work: Callable[[Generator], T]) -> 
 
 
 def _tally(run: Run, kind: Kind | Shuffled, count: int, truth: synthetic.Truth = NOTHING) -> Tally:
-    def judge(rng: Generator) -> dict[str, bool]:
+    def score(rng: Generator) -> dict[str, bool]:
         worth = weigh(Fit(kind.draw(rng), rng))
         held = {"worth": worth.verdict == "worth-doing", "cannot": worth.verdict == "cannot-tell"}
         held["bends"] = bool(worth.flexible and worth.flexible.columns == ["x0"])
@@ -80,7 +81,7 @@ def _tally(run: Run, kind: Kind | Shuffled, count: int, truth: synthetic.Truth =
         return held
 
     tally = Tally(kind.name, truth)
-    for held in _repeat(run, kind.name, count, judge):
+    for held in _repeat(run, kind.name, count, score):
         for measure, value in held.items():
             tally.held.setdefault(measure, []).append(value)
     return tally
@@ -151,10 +152,12 @@ def histories(run: Run) -> Items:
     finds a clear gain at least 90% of the time, and says “cannot tell” of at most 2% of clean trials. The quick profile
     has too few histories for these bounds: it pools the kinds, and checks only for a gross failure.
     """
+    # “Worth doing” is a one-sided test at 2.5%. At that rate, 900 histories confirm the bound of 5% with probability
+    # 0.98, and 400 only with 0.7. `few` suffice for kinds that almost never get a verdict.
     many, some, few, arrivals = run.budget((12, 10, 8, 20_000), (900, 400, 100, 200_000))
     truths = {kind: kind.truth(run.rng(f"truth: {kind.name}"), arrivals) for kind in [*CLEAR, WEAK]}
     null = [_tally(run, kind, some if isinstance(kind, Shuffled) else many) for kind in NULL]
-    thin = [_tally(run, kind, some if kind is THIN[-1] else few) for kind in THIN]
+    thin = [_tally(run, kind, many if kind is LEANING else few) for kind in THIN]
     clear = [_tally(run, kind, some, truths[kind]) for kind in CLEAR]
     weak, curved = _tally(run, WEAK, some, truths[WEAK]), _tally(run, CURVED, few)
     answered = [*null, *clear, weak]

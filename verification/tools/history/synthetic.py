@@ -1,19 +1,21 @@
 """Kinds of history whose true gain is known. Most of them break something that an estimator might assume."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy.signal import lfilter
-from scipy.special import expit, softmax
+from scipy.special import expit, ndtr, softmax
 
 import sdot
 from sdot.arguments import Array
 from sdot.costs import Costs
 from verification.core.oracle.tables import table_optimum
+from verification.tools.inputs.problems.attrition import attrition
 from verification.tools.inputs.problems.history import History, fitted
 from verification.tools.inputs.problems.problem_file import ProblemSpec
 from verification.tools.inputs.tables.columns import Column
@@ -22,16 +24,20 @@ ByAlternative = Callable[[Array], Array]  #: from features (d, rows) to a number
 
 
 def stated(table: pd.DataFrame, model: type[Costs]) -> ProblemSpec:
-    """As if read from a file. All columns but `arm`, `cost`, `person` and `chance` describe the arrivals."""
+    """As if read from a file. All columns but `arm`, `cost`, `person`, `chance` and `day` describe the arrivals."""
     columns = {str(name): Column(str(name), table[name].to_numpy(float)) for name in table}
+    is_gap, arrivals = np.isnan(columns["cost"].values), np.bincount(table["arm"])
+    lost = attrition(table["arm"].to_numpy(), is_gap, [c for c in columns.values() if c.name.startswith("x")])
+    columns = {name: column.only(~is_gap) for name, column in columns.items()}
     choices, observed = columns.pop("arm").values.astype(int), columns.pop("cost")
-    group, propensity = columns.pop("person", None), columns.pop("chance", None)
-    x = np.column_stack([np.ones(len(table)), *(column.values for column in columns.values())])
+    group, propensity, time = (columns.pop(name, None) for name in ("person", "chance", "day"))
+    x = np.column_stack([np.ones(len(choices)), *(column.values for column in columns.values())])
     features = ["intercept", *columns]
     history = History(choices, observed.values, [*columns.values()], features, observed, 0, {}, group, propensity)
+    history = replace(history, time=time, attrition=lost)
     names = [str(k) for k in range(choices.max() + 1)]
     costs, noise = fitted(model, x, history, names)
-    return ProblemSpec(sdot.Problem(np.bincount(choices) / len(x), sdot.Table(x), costs, noise, names=names), history)
+    return ProblemSpec(sdot.Problem(arrivals / len(table), sdot.Table(x), costs, noise, names=names), history)
 
 
 def _alike(cost: Callable[[Array], Array], levels: tuple[float, ...] = (0, 0)) -> ByAlternative:
@@ -58,6 +64,21 @@ def _event(rng: Generator, means: Array) -> Array:
     return (rng.random(len(means)) < means).astype(float)
 
 
+def _sorted_by(*columns: str) -> Callable[[Generator, pd.DataFrame], pd.DataFrame]:
+    return lambda rng, table: table.sort_values(list(columns), kind="stable")
+
+
+def _lose_high_costs(rng: Generator, table: pd.DataFrame) -> pd.DataFrame:
+    """From the second alternative, where x0 is positive."""
+    is_lost = (table["arm"] == 1) & (table["x0"] > 0) & (table["cost"] > 0) & (rng.random(len(table)) < 0.7)
+    return table.assign(cost=table["cost"].mask(is_lost))
+
+
+def _lose_some_costs(rng: Generator, table: pd.DataFrame) -> pd.DataFrame:
+    """At random: 2% of the first alternative's, and 6% of the second's."""
+    return table.assign(cost=table["cost"].mask(rng.random(len(table)) < 0.02 + 0.04 * table["arm"]))
+
+
 _EVEN = _fixed(0.5, 0.5)
 
 
@@ -81,10 +102,20 @@ class Kind:
     features: int = 3
     visits: int = 1  #: rows of one person, who keeps their features, their choice and a level of cost of their own
     hides_a_cause: bool = False  #: the first feature is not in the table, and the chances are
+    #: If given, the last feature is time, uniform on [0, 1]. The table shows it by its order, or as 28 days.
+    time: Literal["order", "days"] | None = None
+    #: What befalls the table before it is read, such as sorting.
+    edit: Callable[[Generator, pd.DataFrame], pd.DataFrame] = lambda rng, table: table
+
+    def _features(self, rng: Generator, count: int) -> Array:
+        x = rng.normal(size=(self.features, count))
+        if self.time:
+            x[-1] = np.sort(ndtr(x[-1])) if self.time == "order" else (np.floor(28 * ndtr(x[-1])) + 0.5) / 28
+        return x
 
     def table(self, rng: Generator) -> pd.DataFrame:
         people = self.rows // self.visits
-        x = rng.normal(size=(self.features, people))
+        x = self._features(rng, people)
         chances = self.chances(x)
         arms = (rng.random(people) > chances.cumsum(0)[:-1]).sum(0)
         columns = {f"x{j}": feature for j, feature in enumerate(x)}
@@ -92,19 +123,22 @@ class Kind:
         if self.hides_a_cause:
             columns["chance"] = chances[arms, np.arange(people)]
             del columns["x0"]
+        if self.time:
+            times = columns.pop(f"x{self.features - 1}")
+            columns |= {"day": times} if self.time == "days" else {}
         person = np.arange(people)
         if self.visits > 1:
             columns |= {"person": person, "cost": rng.normal(columns["cost"])}
             person = rng.permutation(np.repeat(person, self.visits))
         columns = {name: values[person] for name, values in columns.items()}
-        return pd.DataFrame(columns | {"cost": self.observe(rng, columns["cost"])})
+        return self.edit(rng, pd.DataFrame(columns | {"cost": self.observe(rng, columns["cost"])}))
 
     def draw(self, rng: Generator) -> ProblemSpec:
         return stated(self.table(rng), self.model)
 
     def truth(self, rng: Generator, count: int) -> Truth:
         """By the exact linear program on the true costs of so many arrivals, in the past choices' shares."""
-        x = rng.normal(size=(self.features, count))
+        x = self._features(rng, count)
         means, chances = self.means(x), self.chances(x)
         shares = chances.mean(1) / chances.mean(1).sum()
         g = table_optimum(means, np.full(count, 1 / count), shares)
@@ -136,6 +170,9 @@ class Shuffled:
 _LINE, _CURVE = _alike(lambda x: 10 + x[0]), _alike(lambda x: 10 + x[0] ** 2)
 _EFFECT, _ONE_IN_TEN_FLIPPED = _opposed(lambda x: x[0] / 2), _second(lambda x: np.where(x[0] > 0, 0.9, 0.1))
 
+#: Halfway through, the second alternative's share rises from 10% to 50%, and the costs begin to depend on x0.
+_ROLLOUT, _SHIFT = _second(lambda x: np.where(x[-1] > 0.5, 0.5, 0.1)), _alike(lambda x: (x[-1] > 0.5) * (2 + 2 * x[0]))
+
 RANDOM = Kind("Random choices", _alike(lambda x: x[0], (10, 12, 40)), _fixed(0.5, 0.3, 0.2), rows=1500)
 #: Nothing to gain, and enough in the rows to say so.
 NULL: list[Kind | Shuffled] = [
@@ -155,7 +192,17 @@ NULL: list[Kind | Shuffled] = [
         hides_a_cause=True,
     ),
     Shuffled(),
+    Kind("A rollout that widened; shuffled, with dates", _SHIFT, _ROLLOUT, time="days"),
+    Kind(
+        "Choices and costs that drift; no dates",
+        _alike(lambda x: 3 * x[-1] * (1 + x[0])),
+        _second(lambda x: 0.2 + 0.6 * x[-1]),
+        time="order",
+    ),
 ]
+LEANING = Kind(
+    "Choices that lean hard; a shared curve", _CURVE, _second(lambda x: expit(2.2 * x[0])), rows=3000, features=2
+)
 #: Nothing to gain, and often or always too little in the rows to say so.
 THIN = [
     Kind(
@@ -172,7 +219,9 @@ THIN = [
         rows=3000,
     ),
     Kind("A fixed rule; a shared curve", _CURVE, _second(lambda x: x[0] > 0), rows=1500),
-    Kind("Choices that lean hard; a shared curve", _CURVE, _second(lambda x: expit(2.2 * x[0])), rows=3000, features=2),
+    LEANING,
+    Kind("An alternative added late; no dates", _SHIFT, _second(lambda x: (x[-1] > 0.6) / 2), time="order"),
+    Kind("High costs missing for one alternative", _alike(lambda x: 0 * x[0]), edit=_lose_high_costs),
 ]
 LINEAR = Kind("A linear effect", _EFFECT, rows=1500)
 #: A clear gain for the paper's model.
@@ -187,6 +236,16 @@ CLEAR = [
     Kind("An effect on 0 or 1", lambda x: expit(np.outer([1, -1], x[0] / 2) - 1), observe=_event, model=sdot.Logistic),
     Kind("An effect; six rows a person", _opposed(lambda x: x[0]), rows=1800, visits=6),
     Kind("An effect; skewed noise", _EFFECT, observe=lambda rng, means: means + rng.lognormal(0, 1, len(means))),
+    Kind("An effect; a rollout that widened", lambda x: _EFFECT(x) + _SHIFT(x), _ROLLOUT, time="days"),
+    Kind("An effect; sorted by choice and cost", _EFFECT, rows=1500, edit=_sorted_by("arm", "cost")),
+    Kind("An effect; a few more gaps for one alternative", _EFFECT, rows=1500, edit=_lose_some_costs),
+    Kind(
+        "An effect on 0 or 1; a table of counts",
+        lambda x: expit(np.outer([1, -1], np.sign(x[0]) / 2) - 1),
+        observe=_event,
+        model=sdot.Logistic,
+        edit=lambda rng, table: _sorted_by(*table)(rng, np.sign(table)),
+    ),
 ]
 WEAK = Kind("A weak effect among six features", _opposed(lambda x: x[0] / 12), rows=1500, features=6)
 CURVED = Kind("An effect that only bends", _opposed(lambda x: x[0] ** 2 / 3))

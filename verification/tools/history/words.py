@@ -8,11 +8,22 @@ import numpy as np
 from verification.core.findings import number
 from verification.core.stats import Interval
 from verification.tools.history.appraisal import Appraisal, Obstacle
+from verification.tools.history.blocks import shares_choices
 from verification.tools.history.defect_words import Diagnosis, diagnoses, too_few_rows
-from verification.tools.history.obstacles import MIN_EVENTS, FewEvents, FewHeavyRows, NoOverlap, Unbalanced
+from verification.tools.history.obstacles import (
+    MIN_EVENTS,
+    ROW_ORDER,
+    FewEvents,
+    FewHeavyRows,
+    NoOverlap,
+    Unbalanced,
+    UnevenGaps,
+)
 from verification.tools.history.regions import Condition
 from verification.tools.inputs.problems import suspect_words
 from verification.tools.inputs.problems.suspects import Suspect
+from verification.tools.inputs.problems.times import Dates
+from verification.tools.inputs.tables.columns import Column
 
 HIDDEN_CAUSES = (
     "If past choices were made on something that is not among the columns and that also affects the cost, these "
@@ -33,7 +44,18 @@ def _estimate(found: Interval) -> str:
     return f"{found:z,.{max(0, 1 - math.floor(math.log10(width)))}f}" if 1e-7 < width < 1e12 else f"{found:.3g}"
 
 
-def _condition(condition: Condition) -> str:
+def _date(seconds: float) -> str:
+    return str(np.datetime64(round(seconds / 60), "m")).replace("T", " ").removesuffix(" 00:00")
+
+
+def _condition(condition: Condition, time: Column | None) -> str:
+    if isinstance(time, Dates) and condition.column == time.name:
+        if condition.low == condition.high:
+            return f"{condition.column} is {_date(condition.high)}"
+        dates = (("after", condition.low), ("up to", condition.high))
+        return f"{condition.column} is " + " and ".join(
+            f"{word} {_date(end)}" for word, end in dates if math.isfinite(end)
+        )
     if len(condition.levels) > 1 + len(condition.other_levels):
         return f"{condition.column} is not {' or '.join(condition.other_levels)}"
     if condition.levels:
@@ -45,8 +67,8 @@ def _condition(condition: Condition) -> str:
     return f"{condition.column} is {' and '.join(bounds)}"
 
 
-def where(conditions: Sequence[Condition]) -> str:
-    return ", and ".join(map(_condition, conditions))
+def where(conditions: Sequence[Condition], time: Column | None = None) -> str:
+    return ", and ".join(_condition(condition, time) for condition in conditions)
 
 
 def _units(found: Appraisal) -> str:
@@ -64,8 +86,22 @@ def _cause_and_remedy(found: Appraisal, obstacle: Obstacle) -> tuple[str, str]:
             )
             if conditions:
                 count = f"{chosen:,}" if chosen else "none"
-                cause += f". {names[k]!r} was chosen in {count} of the {rows:,} rows where {where(conditions)}"
-            return cause, "Assign some such arrivals at random, or leave them out if they have no choice."
+                cause += (
+                    f". {names[k]!r} was chosen in {count} of the {rows:,} rows where {where(conditions, history.time)}"
+                )
+            remedy = "Assign some such arrivals at random, or leave them out if they have no choice."
+            if {ROW_ORDER, history.time and history.time.name} & {condition.column for condition in conditions}:
+                remedy = "Keep only the rows of a period in which every alternative was in use."
+            elif not history.group:
+                remedy += " If choices were made for whole groups of rows, name their id as `group`."
+            return cause, remedy
+        case UnevenGaps(bias):
+            assert history.attrition
+            return (
+                f"{history.attrition.clause(names, cost)}. If the missing values are extreme, that moves the gain "
+                f"by up to {number(bias, 2)}",
+                "Recover them, or fill them in with what a missing value means.",
+            )
         case Unbalanced(k, total):
             assert history.propensity
             return (
@@ -94,7 +130,7 @@ def _gains(found: Appraisal, gain: Interval, past: Interval) -> Iterator[str]:
     fit, verb = found.fit, "earn" if found.maximise else "save"
     over_random = f"{verb} {_estimate(gain)} for each arrival over random assignment in the same shares"
     over_past = f"{_estimate(past)} over the past choices"
-    if not np.allclose(fit.targets, fit.shares, atol=0.01):
+    if not np.allclose(fit.targets, fit.past_shares, atol=0.01):
         over_random = over_random.replace("same", "target")
         over_past += ", whose shares were different"
     if gain.low > 0:
@@ -120,7 +156,10 @@ def _gains(found: Appraisal, gain: Interval, past: Interval) -> Iterator[str]:
 
 def _warnings(found: Appraisal) -> list[str]:
     worth, cost = found.worth, found.fit.history.observed.name
-    return [suspect_words.warning(suspect, cost) for suspect in worth.suspects if suspect not in worth.obstacles]
+    warnings = [suspect_words.warning(suspect, cost) for suspect in worth.suspects if suspect not in worth.obstacles]
+    if worth.gaps and worth.gaps not in worth.obstacles:
+        warnings.append("Take care: {}. {}".format(*_cause_and_remedy(found, worth.gaps)))
+    return warnings
 
 
 def opening(found: Appraisal) -> list[str]:
@@ -164,6 +203,21 @@ def _scale(found: Appraisal, gain: Interval) -> Iterator[str]:
         )
 
 
+def _design(found: Appraisal) -> Iterator[str]:
+    """What the gain allows for in how the choices were made, and what it cannot."""
+    fit, history = found.fit, found.fit.history
+    if found.worth.time_moves_choices:
+        time = repr(history.time.name) if history.time else "the order of the rows, which was taken as time"
+        yield f"The past choices changed with {time}. The gain and the rule allow for that, but the weights do not."
+    elif fit.sorted_by and not history.time:
+        yield (
+            f"The rows are arranged by their {fit.sorted_by}, so their order was not taken as time. If the choices "
+            "changed with time, name its column as `time`."
+        )
+    if history.group and shares_choices(fit.groups, fit.choices):
+        yield f"Choices were made for whole groups of rows, so the intervals count values of {history.group.name!r}."
+
+
 def details(found: Appraisal) -> Iterator[str]:
     """What follows the opening."""
     fit, worth, statuses = found.fit, found.worth, {name: check.status for name, check in checks(found).items()}
@@ -173,6 +227,7 @@ def details(found: Appraisal) -> Iterator[str]:
         yield from _warnings(found)
         return
     yield from _scale(found, worth.gain)
+    yield from _design(found)
     yield f"The rule was judged on {_units(found)} that it was not fitted on."
     if failed := [name for name, status in statuses.items() if status == "fails"]:
         yield f"The history fails {len(failed)} of its {len(statuses)} checks: {', '.join(failed)}."
