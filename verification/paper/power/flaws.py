@@ -10,8 +10,8 @@ from typing import Any
 @dataclass(frozen=True)
 class Flaw:
     id: str
-    wrong: str  #: with {} for the factor
-    target: str  #: a name of `Run.under_test`
+    description: str  # {} in it stands for the factor
+    target: str  # the name under which a claim passes the quantity to `Run.under_test`
     change: Callable[[Any, float], Any] = mul
 
 
@@ -19,8 +19,8 @@ def _divided(value: Any, factor: float) -> Any:
     return value * (1 / factor)
 
 
-def _setting(id: str, wrong: str, name: str, change: Callable[[Any, float], Any]) -> Flaw:
-    return Flaw(id, wrong, "algorithm", lambda old, factor: replace(old, **{name: change(getattr(old, name), factor)}))
+def _setting(id: str, description: str, name: str, change: Callable[[Any, float], Any]) -> Flaw:
+    return Flaw(id, description, "algorithm", lambda old, f: replace(old, **{name: change(getattr(old, name), f)}))
 
 
 # Wrong algorithms

@@ -29,7 +29,7 @@ class Mutant:
     in_quick: bool = False  # whether the quick report tries it
 
     def __str__(self) -> str:
-        return self.flaw.wrong.format(number(self.factor, 5))
+        return self.flaw.description.format(number(self.factor, 5))
 
 
 MUTANTS = [
@@ -83,7 +83,7 @@ class MutatedRun(Run):
     """Nothing is patched and no simulation is shared, so a mutant reaches only the claims that are given this run."""
 
     mutant: Mutant
-    theory: Run = field(default_factory=Run)  #: keeps the predictions, which no flaw changes
+    theory: Run = field(default_factory=Run)  # an unmutated run keeps the predictions, which no flaw changes
 
     def under_test(self, name: str, value: Any) -> Any:
         if name == "shrinks":  # any counterexample will do
@@ -110,7 +110,7 @@ class MutatedRun(Run):
 @dataclass(frozen=True)
 class Refutation:
     claim: str
-    mutant: Mutant  #: at the size that was refuted
+    mutant: Mutant  # its factor is the one that was refuted
     check: str
 
 

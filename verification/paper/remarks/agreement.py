@@ -16,7 +16,7 @@ CONSTANTS = {"dual_error": "n·E‖δ‖²", "coefficient_error": "n·E max‖Δ
 class Point:
     case: str
     quantity: str
-    x: float  #: its place in a figure
+    x: float  # the horizontal coordinate in a figure
     predicted: float
     measured: Interval
 

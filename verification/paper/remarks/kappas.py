@@ -13,8 +13,8 @@ from verification.core.theory.constants import Constants
 from verification.paper.remarks.agreement import Point, agrees, figure, table
 from verification.paper.remarks.size import SMALL, measure_threshold
 
-BASE = np.array([0.5, 0.2, 0.5, 3, 0.04])  #: κ₁ to κ₅
-STATED = [-1, -1, 1, 1]  #: the sign of ᾱ's change as each of κ₁ to κ₄ grows
+BASE_KAPPAS = np.array([0.5, 0.2, 0.5, 3, 0.04])  # κ₁ to κ₅, of which one is varied at a time
+STATED_SIGNS = [-1, -1, 1, 1]  # whether the paper has ᾱ fall or rise with each of κ₁ to κ₄
 
 
 def problem_with(kappa: Array, alpha: float) -> sdot.Problem:
@@ -40,7 +40,9 @@ def threshold_kappas(run: Run) -> Items:
     stay.
     """
     start, replicates, room = run.budget((30, 320, 0.25), (100, 1280, 0.1))
-    cases = {"none": BASE} | {f"κ{index}": BASE * (1 + row) for index, row in zip("₁₂₃₄₅", np.eye(5), strict=True)}
+    cases = {"none": BASE_KAPPAS} | {
+        f"κ{index}": BASE_KAPPAS * (1 + row) for index, row in zip("₁₂₃₄₅", np.eye(5), strict=True)
+    }
     points = []
     for place, (doubled, kappa) in enumerate(cases.items()):
         threshold = 1 / (8 * kappa[0] * kappa[1])
@@ -51,7 +53,7 @@ def threshold_kappas(run: Run) -> Items:
     summary = (
         f"From {proofs[0]:,.0f}, doubling κ₁ to κ₄ multiplies it by {', '.join(f'{factor:g}' for factor in factors)}."
     )
-    verdict = decided((np.sign(factors - 1) == STATED).all())
+    verdict = decided((np.sign(factors - 1) == STATED_SIGNS).all())
     yield Check(name="The proof's ᾱ moves as stated", verdict=verdict, summary=summary)
     yield agrees("The true threshold halves with κ₁ and with κ₂", points[:3], room)
     yield agrees("It stays as κ₃, κ₄ and κ₅ double", points[3:], room)

@@ -16,8 +16,8 @@ from verification.core.suite.entries import Items, Run, study
 from verification.core.theory.sizes import Size
 from verification.paper.remarks.agreement import CONSTANTS, Point, agrees, figure, largest_miss, ratios_in_band, table
 
-LARGE, SMALL = 16, 0.25  #: step sizes, as multiples of the threshold
-SPAN = 1000  #: a run that starts at period n₀ ends at this multiple of it
+LARGE_STEP, SMALL_STEP = 16, 0.25  # α is these multiples of its threshold
+END_OVER_START = 1000  # a run that starts at period n₀ ends at period 1000·n₀
 AXES = {"K": "alternatives K", "d": "features d", "p": "smallest share p"}
 PREFACE = r"""Contexts are uniform on a cube, the $k$-th cost is the $k$-th coordinate, and $g^* = 0$. One size changes
 at a time: $K$ with equal shares, the smaller of two shares $p$ (both with known costs), or $d$ with two learnt costs.
@@ -49,7 +49,7 @@ def _start(run: Run, size: Size) -> int:
 
 def measure_threshold(run: Run, name: str, problem: Problem, start: int, replicates: int) -> Interval:
     """From the slope of runs below it: with r = α/threshold, E‖δ‖² is a multiple of |(n/n₀)^(1−r) − 1|/n."""
-    n = np.geomspace(SPAN * start / 10, SPAN * start, 5).round().astype(int)
+    n = np.geomspace(END_OVER_START * start / 10, END_OVER_START * start, 5).round().astype(int)
     slope = fit_slope(n.astype(float), _simulate(run, name, problem, n, replicates, start).dual_error)
     rates = np.geomspace(2, 0.01, 500)
     curves = np.abs((n[:, None] / start) ** (1 - rates) - 1) / n[:, None]
@@ -67,9 +67,9 @@ def size_constants(run: Run) -> Items:
     """
     points = {symbol: list[Point]() for symbol in AXES}
     for symbol, x, size, replicates in _cases(run):
-        alpha, start = LARGE * size.threshold, _start(run, size)
+        alpha, start = LARGE_STEP * size.threshold, _start(run, size)
         runs = _simulate(
-            run, f"constants {size}", size.problem(alpha), checkpoints(SPAN * start, 16), replicates, start
+            run, f"constants {size}", size.problem(alpha), checkpoints(END_OVER_START * start, 16), replicates, start
         )
         for series, limit in size.limits(alpha).items():
             points[symbol].append(Point(f"{symbol} = {x}", CONSTANTS[series], x, limit, level_of(runs, series)))
@@ -93,7 +93,7 @@ def size_threshold(run: Run) -> Items:
     """
     points = {symbol: list[Point]() for symbol in AXES}
     for symbol, x, size, replicates in _cases(run):
-        problem = size.problem(SMALL * size.threshold)
+        problem = size.problem(SMALL_STEP * size.threshold)
         found = measure_threshold(run, f"threshold {size}", problem, _start(run, size), run.budget(1, 3) * replicates)
         points[symbol].append(Point(f"{symbol} = {x}", "threshold", x, size.threshold, found))
     for symbol, own in points.items():
@@ -131,7 +131,7 @@ def size_onset(run: Run) -> Items:
     reached, stalled, mended = list[Point](), list[Point](), list[Point]()
     for symbol, x, size, replicates in _cases(run):
         case, series = f"{symbol} = {x}", "coefficient_error" if size.features else "dual_error"
-        problem = size.problem(LARGE * size.threshold)
+        problem = size.problem(LARGE_STEP * size.threshold)
         limit = size.limits(problem.algorithm.alpha)[series]
         if size.onset < 10**5:
             runs = _simulate(run, f"onset {size}", problem, _dense(10 * size.onset + 100), replicates)
