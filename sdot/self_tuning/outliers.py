@@ -4,7 +4,7 @@ import numpy as np
 
 from sdot.arguments import Array, Mask
 
-TAIL_ROWS = 32  # each column's this many least and greatest values are remembered
+TAIL_ROWS = 32  # the test remembers this many values at each end of each column
 ROWS_PER_OUTLIER = 8  # at most one row in this many is an outlier at each end of a column
 MAX_COST_OUTLIERS = 2  # more extreme costs than this are a long tail, and count toward the mean
 MIN_GAP_RATIO = 3.0  # outliers lie beyond an empty stretch this many times the range of the other values

@@ -17,40 +17,53 @@ from sdot.costs import Costs, Linear, SquaredDistance, check_costs
 from sdot.self_tuning.regression import Belief, Regression
 from sdot.self_tuning.samples import RESERVOIR_SIZE, Draws, Reservoir, _minus_gumbel, _student
 from sdot.self_tuning.threads import one_blas_thread
-from sdot.self_tuning.weights import cap_prohibitive, discount_chance, rival_spread, shares_at, solve
+from sdot.self_tuning.weights import best_allowed, discount_chance, rival_spread, shares_at, solve_within
 
 EPOCH_GROWTH = 0.1  # refit after 10% more arrivals
 TEMPERATURE_SCALE = 0.3  # the softmin's temperature is this times the costs' spread over √n
 THOMPSON_SCALE = 0.1  # the Thompson noise is this many standard errors times a Student's t
 MIN_BOUNDARY_CONTEXTS = 16  # the solver stops cooling when fewer stored contexts per alternative lie near a boundary
-SOLVER_TOLERANCE = 0.05  # the solver may miss a share by this many standard errors
-CHANCE_ERRORS = 3.0  # a share may be exceeded by this many standard errors before a prohibitive cost is paid
 MIN_THREADED_ENTRIES = 1_000  # BLAS uses one thread anyway on a smaller batch
 MAX_MAGNITUDE = 1e120  # larger inputs are refused, since sums of their squares could overflow
 
 
 class SelfTuning:
-    """Thompson sampling, with dual weights solved on a sample of the contexts. **Not from the paper.**
+    """A policy that learns the costs and keeps target shares, with nothing to tune. **Not from the paper.**
 
-    It has nothing to tune, needs bounded memory, and ignores units. docs/self-tuning.md has the method.
-
-    Call `select` once for each arrival, and `observe` when its cost comes in, which may be late or never. What is
-    observed before the first `select` is a warm start. A call that raises ValueError leaves the state as it was.
-    It pickles if `costs` does, and holds no lock. The targets are met on average: `for_capacities` keeps exact counts.
+    It chooses by Thompson sampling, with dual weights solved on a sample of the contexts: see docs/self-tuning.md.
+    Call `select` for each arrival, and `observe` when its cost comes in, which may be late or never. A call that raises
+    ValueError changes nothing. It pickles if `costs` does, and holds no lock.
 
     Parameters
     ----------
-    targets : p, shape (K,).
-    dimension : d, the length of a context. An intercept is added, so a context needs none.
-    model : the class of the costs, such as `Linear`, `Logistic`, `Poisson` or `Distance`.
-    costs : if the costs are known, a function from a context (d,) to its K costs. Nothing is then learnt.
-    rng : a generator or a seed.
+    targets : array_like, shape (K,)
+        Each alternative's share of the arrivals, met on average. `for_capacities` keeps exact counts.
+    dimension : int
+        d, the length of a context. An intercept is added, so a context needs none.
+    model : type, default `Linear`
+        The class of the costs, such as `Linear`, `Logistic`, `Poisson` or `Distance`.
+    costs : callable, optional
+        If the costs are known, a function from a context (d,) to its K costs. Nothing is then learnt.
+    rng : numpy.random.Generator or int, optional
+        A generator or a seed.
 
     Attributes
     ----------
-    g : the dual weights in force, shape (K,). They sum to 0.
-    n : the number of decisions made.
-    horizon : the number of decisions that it will make, which is infinite without capacities.
+    g : ndarray, shape (K,)
+        The dual weights in force. They sum to 0.
+    n : int
+        The number of decisions made.
+    horizon : int or float
+        The number of decisions that it will make, which is infinite without capacities.
+
+    Examples
+    --------
+    >>> policy = SelfTuning([0.5, 0.5], dimension=1, rng=0)
+    >>> for x in np.random.default_rng(0).uniform(-1, 1, (200, 1)):
+    ...     k = policy.select(x)
+    ...     policy.observe(x, k, [x[0], -x[0]][k])
+    >>> policy.select_many([[-0.8], [0.8]]).tolist()
+    [0, 1]
     """
 
     def __init__(
@@ -78,17 +91,17 @@ class SelfTuning:
         self._thompson = Draws(partial(_student, thompson, THOMPSON_SCALE), size if costs is None else 0)
         self._regression = Regression(size, self.dimension, model)
         self._belief: Belief | None = None
-        self._fitted = 0  # observations in the belief
+        self._fitted = 0  # the number of observations at the last fit
 
-        # With known costs, a context is kept as its costs.
+        # With known costs, the sample stores each context's costs in its place.
         self._sample = Reservoir(self.dimension if costs is None else size, size, sampling)
-        self._kept_deviates = self._thompson.take(RESERVOIR_SIZE).T  # the same in every solve
+        self._kept_deviates = self._thompson.take(RESERVOIR_SIZE).T  # Thompson noise for the stored contexts
 
         self._epoch_end = 0
-        self._chosen = np.zeros(size)  # in this epoch
-        self._shares = self.targets  # that this epoch's rule is expected to give
-        self._temperature = 0.0  # of the choices: 0 while nothing tells the alternatives apart
-        self._solved_at = 0.0  # the temperature of the solve
+        self._chosen = np.zeros(size)  # this epoch's count of each choice
+        self._shares = self.targets  # the shares expected of this epoch's rule
+        self._temperature = 0.0  # the choices' softmin temperature, or 0 while nothing tells the alternatives apart
+        self._solved_at = 0.0  # the solver's temperature, which may be higher
 
     @classmethod
     def for_capacities(
@@ -102,7 +115,28 @@ class SelfTuning:
     ) -> Self:
         """A policy that gives alternative k at most `capacities[k]` of the next `horizon` arrivals.
 
-        The horizon is by default the sum of the capacities, which fills every place. A shorter one leaves spare room.
+        Parameters
+        ----------
+        capacities : array_like of int, shape (K,)
+            Each alternative's places.
+        dimension : int
+            The length of a context.
+        horizon : int, optional
+            The number of arrivals. The default, the sum of the capacities, fills every place.
+        model : type, default `Linear`
+        costs : callable, optional
+        rng : numpy.random.Generator or int, optional
+            These three are as for `SelfTuning`.
+
+        Returns
+        -------
+        SelfTuning
+
+        Examples
+        --------
+        >>> policy = SelfTuning.for_capacities([2, 1], dimension=1, rng=0)
+        >>> policy.select([0.5], eligible=[False, True]), policy.remaining.tolist()
+        (1, [2, 0])
         """
         places = check.counts("capacities", capacities)
         total = int(places.sum())
@@ -120,7 +154,20 @@ class SelfTuning:
         return self._places.astype(np.int64 if self.horizon < math.inf else np.float64)
 
     def select(self, x: ArrayLike, eligible: ArrayLike | None = None) -> int:
-        """The alternative for one context x, shape (d,). `eligible`, K booleans, marks those that it may have."""
+        """Choose an alternative for one arrival.
+
+        Parameters
+        ----------
+        x : array_like, shape (d,)
+            The arrival's context.
+        eligible : array_like of bool, shape (K,), optional
+            The alternatives that it may have. If none of them has room, ValueError is raised.
+
+        Returns
+        -------
+        int
+            The alternative, from 0 to K − 1.
+        """
         context = np.array(check.vector("x", x, self.dimension, self._largest))
         allowed = None if eligible is None else check.mask("eligible", eligible, len(self.g))[None]
         is_unusual = allowed is not None and (
@@ -138,7 +185,7 @@ class SelfTuning:
         scores = costs - self.g + self._temperature * self._ties.take(1)[0]
         k = int(scores.argmin())
         if not self._places[k] or (allowed is not None and not allowed[0, k]):
-            k = int(self._least(scores[None], allowed)[0])
+            k = int(best_allowed(scores[None], self._places, allowed)[0])
         self._sample.offer(inputs[None], allowed)
         self._chosen[k] += 1
         self._places[k] -= 1
@@ -148,9 +195,18 @@ class SelfTuning:
         return k
 
     def select_many(self, X: ArrayLike, eligible: ArrayLike | None = None) -> NDArray[np.intp]:
-        """The alternatives for the rows of X, shape (N, d): those that `select` would give, one after another.
+        """Make the choices that `select` would make for each row in turn.
 
-        `eligible` has shape (N, K). If any row is refused, the whole batch is.
+        Parameters
+        ----------
+        X : array_like, shape (N, d)
+            The contexts, in their order of arrival.
+        eligible : array_like of bool, shape (N, K), optional
+            The alternatives that each may have. If any row is refused, the whole batch is.
+
+        Returns
+        -------
+        ndarray of int, shape (N,)
         """
         if check.is_empty(X):
             return np.empty(0, np.intp)
@@ -158,14 +214,32 @@ class SelfTuning:
         return self._select(X, None if eligible is None else check.mask("eligible", eligible, len(X), len(self.g)))
 
     def observe(self, x: ArrayLike, k: int, w: float) -> None:
-        """Learn from the noisy cost w of alternative k at the context x."""
+        """Learn from one cost. What is observed before the first choice is a warm start.
+
+        Parameters
+        ----------
+        x : array_like, shape (d,)
+            The arrival's context.
+        k : int
+            The alternative that it got.
+        w : float
+            The cost, which may be noisy.
+        """
         context = check.vector("x", x, self.dimension, self._largest)
         k, w = check.integer("k", k, 0, len(self.g) - 1), check.finite("w", w)
         self.model.check_observable(w)
         self._observe(np.array([[k, *context, check.small(w, self._largest)]]))
 
     def observe_many(self, X: ArrayLike, k: ArrayLike, w: ArrayLike) -> None:
-        """Learn from the rows of X, shape (N, d), with their alternatives k and noisy costs w, each of shape (N,)."""
+        """Learn from a batch of costs.
+
+        Parameters
+        ----------
+        X : array_like, shape (N, d)
+        k : array_like of int, shape (N,)
+        w : array_like, shape (N,)
+            Each arrival's context, alternative and cost.
+        """
         if all(map(check.is_empty, (X, k, w))):
             return
         X = check.array("X", X, None, self.dimension)
@@ -182,7 +256,7 @@ class SelfTuning:
                 self._epoch_end = self.n  # late feedback has come in bulk
 
     def _inputs(self, x: Array) -> Array:
-        """What the rule works from: the contexts, or their costs if these are known."""
+        """The rule's inputs: the contexts, or their costs if these are known."""
         if isinstance(self.costs, Costs):
             with np.errstate(over="ignore", invalid="ignore"):
                 x = check.array("the costs of x", self.costs(x), len(x), len(self.g))
@@ -219,7 +293,7 @@ class SelfTuning:
             if allowed is not None and drops_warm_contexts:
                 allowed = allowed[: allowed.all(1).argmin() + 1]
                 rows = slice(first, first + len(allowed))
-            part = self._least(self._scores(inputs[rows], deviates[rows], ties[rows]), allowed)
+            part = best_allowed(self._scores(inputs[rows], deviates[rows], ties[rows]), self._places, allowed)
             for k in [k for k, places in enumerate(self._places.tolist()) if 0 < places <= len(part)]:
                 takers = np.flatnonzero(part == k)
                 if len(takers) >= self._places[k]:
@@ -251,25 +325,18 @@ class SelfTuning:
         costs = self._belief.draw(inputs, deviates.T).T if self._belief else inputs
         return costs - self.g + self._temperature * ties
 
-    def _least(self, scores: Array, eligible: Mask | None) -> NDArray[np.intp]:
-        """For each row the eligible alternative with room that has the least score, or −1 if there is none."""
-        allowed = self._places[None] > 0 if eligible is None else eligible & (self._places > 0)
-        if np.count_nonzero(allowed) == allowed.size:
-            return scores.argmin(1)
-        return np.where(allowed.any(1), np.where(allowed, np.fmin(scores, 1e300), np.inf).argmin(1), -1)
-
     @one_blas_thread()
     def _start_epoch(self) -> None:
         self._sample.update()
         left = self.horizon - self.n
         # Places beyond twice the arrivals left bind no more than that many would.
         aim = self.targets if left == math.inf else np.minimum(self._places / left, 2)
-        bias, coolest = np.zeros_like(aim), 0.0
+        bias, min_temperature = np.zeros_like(aim), 0.0
         can_bind = ((aim > 0) & (aim < 1)).any()
         if can_bind and self._temperature and self._sample.seen > RESERVOIR_SIZE:
-            bias, coolest = self._bias_of_kept()
-        else:  # the weights will know no more than the kept contexts do
-            self._sample.forget_unkept()
+            bias, min_temperature = self._sample_bias()
+        else:  # the weights will rest on the stored contexts alone
+            self._sample.cap_count()
         self._chosen[:] = 0
         self._shares = aim
         if self._regression.count > self._fitted:
@@ -279,53 +346,47 @@ class SelfTuning:
             if not can_bind:  # each arrival gets its cheapest alternative
                 self.g, self._temperature = np.zeros(len(aim)), 1e-300
             elif self._sample.seen:
-                self._solve(aim, bias, coolest)
+                self._solve(aim, bias, min_temperature)
         self._epoch_end = self.n + 1 + int(EPOCH_GROWTH * min(self._sample.seen, left - 1))
 
-    def _solve(self, aim: Array, bias: Array, coolest: float) -> None:
-        """Find the weights at which the arrivals get the shares `aim`, if the kept contexts' are less by `bias`."""
+    def _solve(self, aim: Array, bias: Array, min_temperature: float) -> None:
+        """Find the weights that give the arrivals the shares `aim`. The sample's shares are less by `bias`."""
         seen, has_room = self._sample.seen, aim > 0
-        costs, barred = self._kept()
+        costs, barred = self._sample_costs()
         open_costs, open_barred = costs[has_room], barred[has_room]
         if not (scale := rival_spread(open_costs)):
             self._temperature = 0.0
             return
-        # A lower temperature than the second would be lost in rounding the weights.
+        # The temperature must exceed the rounding error of the weights.
         self._temperature = max(TEMPERATURE_SCALE * scale / math.sqrt(seen), 1e-13 * float(np.abs(self.g).max()))
-        self._solved_at = max(self._temperature, coolest)
-        kept_aim, start = np.maximum(aim - bias, aim / 100)[has_room], self.g[has_room]
-        kept_aim *= aim.sum() / kept_aim.sum()
-        errors = np.sqrt(kept_aim.clip(max=1) / min(seen, self.horizon - self.n))
+        self._solved_at = max(self._temperature, min_temperature)
+        sample_aim, start = np.maximum(aim - bias, aim / 100)[has_room], self.g[has_room]
+        sample_aim *= aim.sum() / sample_aim.sum()
+        errors = np.sqrt(sample_aim.clip(max=1) / min(seen, self.horizon - self.n))
         self.g = np.zeros(len(aim))
         if seen < RESERVOIR_SIZE:
             unweighted = shares_at(costs, barred, self.g, self._solved_at)[0]
-            kept_aim, start = discount_chance(kept_aim, start, unweighted[has_room], seen)
-        capped = open_costs if self.costs is None else cap_prohibitive(open_costs, scale)
-        for tried in (capped, open_costs):  # prohibitive costs are paid only if the shares need it beyond chance
-            g = solve(tried, open_barred, kept_aim, start, self._solved_at, SOLVER_TOLERANCE * errors)
-            if tried is open_costs:
-                break
-            if (shares_at(open_costs, open_barred, g, self._solved_at)[0] <= kept_aim + CHANCE_ERRORS * errors).all():
-                break
-        self.g[has_room] = g
-        if (1 + EPOCH_GROWTH) * seen + 1 > RESERVOIR_SIZE:  # only `_bias_of_kept` needs these, in the next epoch
+            sample_aim, start = discount_chance(sample_aim, start, unweighted[has_room], seen)
+        cost_scale = math.inf if self.costs is None else scale  # only a known cost can be prohibitive
+        self.g[has_room] = solve_within(open_costs, open_barred, sample_aim, start, self._solved_at, errors, cost_scale)
+        if (1 + EPOCH_GROWTH) * seen + 1 > RESERVOIR_SIZE:  # only `_sample_bias` needs these, in the next epoch
             self._shares = shares_at(costs, barred, self.g, self._solved_at)[0] + bias
 
-    def _kept(self) -> tuple[Array, Mask]:
-        """The kept contexts' costs under this epoch's rule, and what they are barred from, each of shape (K, N)."""
+    def _sample_costs(self) -> tuple[Array, Mask]:
+        """The stored contexts' costs under this epoch's rule, and the pairs ruled out, each of shape (K, N)."""
         slots = slice(self._sample.seen)
         inputs = self._sample.rows[slots]
         costs = self._belief.draw(inputs, self._kept_deviates[:, slots]) if self._belief else inputs.T.copy()
         was_full = self._places + self._chosen == 0  # when the epoch began
         return costs, self._sample.barred[:, slots] | was_full[:, None]
 
-    def _bias_of_kept(self) -> tuple[Array, float]:
-        """How far the arrivals' shares are from the kept contexts', and the least temperature that suits the kept."""
-        kept, curvature = shares_at(*self._kept(), self.g, self._solved_at)
-        # The paper's step with α = 1, taken on the shares.
+    def _sample_bias(self) -> tuple[Array, float]:
+        """The arrivals' shares less the stored contexts', and the lowest temperature that the sample can resolve."""
+        sample_shares, curvature = shares_at(*self._sample_costs(), self.g, self._solved_at)
+        # The paper's Robbins–Monro step with α = 1, taken on the shares.
         shares = self._shares + (self._chosen - self._chosen.sum() * self._shares) / self._sample.seen
-        undecided, enough = RESERVOIR_SIZE * curvature.trace(), MIN_BOUNDARY_CONTEXTS * len(shares)
-        return shares - kept, self._solved_at * enough / max(undecided, enough)
+        near_boundary, enough = RESERVOIR_SIZE * curvature.trace(), MIN_BOUNDARY_CONTEXTS * len(shares)
+        return shares - sample_shares, self._solved_at * enough / max(near_boundary, enough)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

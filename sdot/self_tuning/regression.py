@@ -1,4 +1,4 @@
-"""What `SelfTuning` believes about the costs: a hierarchical Bayesian regression, free of units."""
+"""The estimate of the costs: a hierarchical Bayesian regression that ignores units."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,10 +24,10 @@ MAX_FEATURE = 1e10  # standardised features are clipped here, so that a standard
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """A normal law for each alternative's coefficients of the features (1, (x − centre)·scaling)."""
+    """A normal posterior for each alternative's coefficients of the features (1, (x − centre)·scaling)."""
 
     model: type[Costs]
-    origin: Array  #: from which distances were measured before they were squared
+    origin: Array  #: the point from which squared distances are measured
     centre: Array
     scaling: Array
     mean: Array  #: shape (K, d + 1)
@@ -69,15 +69,15 @@ class Belief:
 
 
 class Posterior:
-    """Of coefficients that are a part shared by all alternatives plus a part of their own, for noise of variance 1."""
+    """The posterior of coefficients that are a shared part plus each alternative's own, for noise of variance 1."""
 
     def __init__(self, gram: Array, moment: Array, prior: Array) -> None:
         identity = np.eye(moment.shape[1])
         prior = np.minimum(prior, 1e12 / max(gram.sum(0).trace(), 1))  # past this, rounding would outweigh the prior
         shared, own = prior.repeat([1, len(identity) - 1], axis=1)
-        unit = np.sqrt(own)  # in which the own parts are standard normal
+        unit = np.sqrt(own)  # in these units the own parts have a standard normal prior
         root = np.linalg.inv(np.linalg.cholesky(gram * (unit[:, None] * unit) + identity))
-        covariance = root.mT @ root  # of an own part, given the shared one
+        covariance = root.mT @ root  # an own part's covariance, given the shared part
         gain = identity - covariance
         unpooled = np.vecdot(covariance, (moment * unit)[:, None])
         shared_covariance = np.linalg.inv(gain.sum(0) + np.diag(own / shared))
@@ -96,7 +96,7 @@ class Posterior:
 class Regression:
     """The observations, held in bounded memory as a quadratic loss for each alternative.
 
-    Everything is measured from the first observation, so that large offsets cancel before they are squared.
+    Everything is measured from an early observation, so that large offsets cancel before they are squared.
     """
 
     def __init__(self, size: int, dimension: int, model: type[Costs]) -> None:
@@ -106,17 +106,17 @@ class Regression:
         self.waiting: list[Array] = []
         self.screen = OutlierScreen(dimension + 1)
         self.held: Array = np.empty((0, dimension + 2))  # rows (k, x, w) that the next fit screens again
-        self.is_provisional = True  # if so, every row is held
+        self.is_provisional = True  # while this is true, every row is held
         self.origin = np.zeros(dimension)
         self.level = 0.0
-        self.coefficients = np.zeros((size, dimension + 1))  # of (1, x − origin): where a link's next fit starts
+        self.coefficients = np.zeros((size, dimension + 1))  # with a link, the next fit starts from these
         self.prior: Array = np.ones((2, 2))  # variances over the noise's: (shared, own) by (intercept, slope)
         self._clear()
 
     def _clear(self) -> None:
         size, dimension = len(self.coefficients), len(self.origin)
-        self.sums, self.squares = np.zeros((2, dimension + 2))  # of the rows (1, x − origin, response − level)
-        self.rows = [np.empty((0, dimension + 2))] * size  # those not yet in the quadratic loss
+        self.sums, self.squares = np.zeros((2, dimension + 2))  # over the rows (1, x − origin, response − level)
+        self.rows = [np.empty((0, dimension + 2))] * size  # each alternative's rows not yet in its quadratic loss
         self.gram = np.zeros((size, dimension + 1, dimension + 1))
         self.moment = np.zeros((size, dimension + 1))
         self.response_squares = np.zeros(size)
@@ -130,7 +130,7 @@ class Regression:
                 self.fit()
 
     def fit(self) -> Belief:
-        """The posterior given everything observed, of which there must be something."""
+        """The posterior given all observations but the outliers. It needs at least one."""
         if self.waiting:
             self._sort_waiting()
         centre = self.sums / self.sums[0]
@@ -159,6 +159,7 @@ class Regression:
         return rows.compress(~is_outlier, 0)
 
     def _sort_waiting(self) -> None:
+        """Centre the waiting rows, and file them by alternative."""
         rows = self._screen_waiting()
         choices, x, response = rows[:, 0].copy(), rows[:, 1:-1], rows[:, -1]  # the last two are views
         if not self.sums[0]:

@@ -1,4 +1,4 @@
-"""The random numbers and the contexts that `SelfTuning` keeps."""
+"""Buffered random numbers, and the sample of contexts on which the weights are solved."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,7 @@ THOMPSON_DEGREES_OF_FREEDOM = 3  # heavy tails now and then retry an alternative
 
 
 class Draws:
-    """The rows of `draw(shape)` in order, made ahead so that single arrivals share a call of it."""
+    """A buffer of random rows from `draw(shape)`, so that single arrivals share one call of the generator."""
 
     def __init__(self, draw: Callable[[tuple[int, int]], Array], width: int) -> None:
         self.draw = draw
@@ -38,7 +38,7 @@ class Reservoir:
         self.seen = 0
         self.waiting: list[Array] = []
         self.waiting_rows = 0
-        self.waiting_eligible: list[tuple[int, Mask]] = []  # each from its place among the waiting rows
+        self.waiting_eligible: list[tuple[int, Mask]] = []  # each mask, with its first row among those waiting
 
     def offer(self, rows: Array, eligible: Mask | None = None) -> None:
         if eligible is not None:
@@ -76,12 +76,13 @@ class Reservoir:
         self.rows[:count], self.barred[:, :count] = self.rows[last], self.barred[:, last]
         self.seen = count
 
-    def forget_unkept(self) -> None:
+    def cap_count(self) -> None:
+        """Count only the stored rows as seen."""
         self.seen = min(self.seen, RESERVOIR_SIZE)
 
 
 def _minus_gumbel(rng: Generator, shape: tuple[int, int]) -> Array:
-    """It makes the least score a draw from the softmin. NumPy's own is slower."""
+    """Negated Gumbel noise, which makes the least score a draw from the softmin. `Generator.gumbel` is slower."""
     return np.log(rng.standard_exponential(shape))
 
 

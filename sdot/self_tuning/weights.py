@@ -3,9 +3,12 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdot.arguments import Array, Mask
 
+SOLVER_TOLERANCE = 0.05  # the solver may miss a share by this many standard errors
+CHANCE_ERRORS = 3.0  # a share may be exceeded by this many standard errors before a prohibitive cost is paid
 MAX_NEWTON_STEPS = 24
 COOLING_RATIO = 4.0  # annealing divides the temperature by this at each stage
 CHANCE_CHI_SQUARE = 3.0  # a miss of the shares is put down to chance up to this χ² per degree of freedom
@@ -16,6 +19,14 @@ SPREAD_CONTEXTS = 512  # a spread is measured on at most this many contexts
 MAX_SPREAD_RATIO = 4.0  # a spread of all costs over this many times that of near rivals is due to far alternatives
 PROHIBITIVE_EXCESS = 100.0  # a cost this many spreads above its alternative's low costs marks a forbidden pair
 MAX_EXCESS = 1e9  # in spreads: next to a larger cost, the others' differences would be lost to rounding
+
+
+def best_allowed(scores: Array, places: Array, eligible: Mask | None) -> NDArray[np.intp]:
+    """For each row of `scores` (N, K), the eligible alternative with room that scores least, or −1 if there is none."""
+    allowed = places[None] > 0 if eligible is None else eligible & (places > 0)
+    if np.count_nonzero(allowed) == allowed.size:
+        return scores.argmin(1)
+    return np.where(allowed.any(1), np.where(allowed, np.fmin(scores, 1e300), np.inf).argmin(1), -1)
 
 
 def spread(costs: Array) -> float:
@@ -53,9 +64,9 @@ def _gap_scale(costs: Array, rounding: Array) -> float:
     return 3 * float(gaps[(3 + is_jump.argmax() if is_jump.any() else len(gaps)) // 4])
 
 
-def cap_prohibitive(costs: Array, scale: float) -> Array:
+def _cap_prohibitive(costs: Array, scale: float) -> Array:
     """The costs with prohibitive ones lowered, so that no weight grows to outbid them. If none is, the same array."""
-    if np.ptp(costs) <= PROHIBITIVE_EXCESS * scale:
+    if scale == math.inf or np.ptp(costs) <= PROHIBITIVE_EXCESS * scale:
         return costs
     excess, decile = costs - costs.min(0), costs.shape[1] // 10
     low_excess = np.partition(excess, decile)[:, decile, None]
@@ -67,7 +78,7 @@ class SmoothDual:
     """The softmin of (costs − g)/temperature, as g shifts by up to `reach` temperatures.
 
     A context that no such shift can move to another alternative is only counted, which saves most of the work.
-    For each arrival there are also `spare` made-up ones, which cost the same everywhere and fill the spare room.
+    For each arrival there are also `spare` dummy ones, which cost the same everywhere and fill the spare room.
     """
 
     def __init__(self, costs: Array, g: Array, temperature: float, reach: float = 0.0, spare: float = 0.0) -> None:
@@ -101,11 +112,25 @@ def shares_at(costs: Array, barred: Mask, g: Array, temperature: float) -> tuple
 
 
 def discount_chance(aim: Array, g: Array, unweighted: Array, count: int) -> tuple[Array, Array]:
-    """Shrink the aim toward the shares that `count` contexts have without weights, and g toward 0, as Stein would."""
+    """Shrink the aim toward the shares that `count` contexts have without weights, and g toward 0, by James–Stein."""
     slack = (aim - unweighted).clip(1e-12)
     miss = aim - unweighted - (aim.sum() - 1) * slack / slack.sum()  # spare room may stay empty
     shrinkage = max(count * (miss**2 / aim).sum() / (CHANCE_CHI_SQUARE * (len(aim) - 1)), 1) ** -2
     return aim - shrinkage * miss, (1 - shrinkage) * g
+
+
+def solve_within(
+    costs: Array, barred: Mask, aim: Array, start: Array, temperature: float, errors: Array, scale: float
+) -> Array:
+    """`solve`, for shares with these standard `errors`.
+
+    Costs that are prohibitive beside `scale` are paid only if the aim would otherwise be missed by more than chance.
+    """
+    capped = _cap_prohibitive(costs, scale)
+    g = solve(capped, barred, aim, start, temperature, SOLVER_TOLERANCE * errors)
+    if capped is costs or (shares_at(costs, barred, g, temperature)[0] <= aim + CHANCE_ERRORS * errors).all():
+        return g
+    return solve(costs, barred, aim, start, temperature, SOLVER_TOLERANCE * errors)
 
 
 def solve(costs: Array, barred: Mask, aim: Array, start: Array, temperature: float, tolerance: Array) -> Array:
@@ -128,7 +153,7 @@ def solve(costs: Array, barred: Mask, aim: Array, start: Array, temperature: flo
         g, converged = attempt(start, temperature, reach)
         if converged:
             return g - g.mean()
-    # The start was far off, so come down from a temperature at which the problem is smooth.
+    # The start was far off, so anneal from a temperature at which the problem is smooth.
     g = np.median(costs - costs.mean(0), axis=1)
     hottest = max(spread(costs), penalty, float(np.ptp(g)), temperature)
     for stage in range(math.ceil(math.log(hottest / temperature, COOLING_RATIO)), -1, -1):
@@ -137,7 +162,7 @@ def solve(costs: Array, barred: Mask, aim: Array, start: Array, temperature: flo
 
 
 def _newton(dual: SmoothDual, aim: Array, tolerance: Array, reach: float) -> tuple[Array, bool]:
-    """Climb within a trust region. Returns the shift, and whether it meets the aim without leaving `reach`."""
+    """Newton's method with a trust region. Returns the shift, and whether it meets the aim without leaving `reach`."""
     shift, radius = np.zeros(len(aim)), INITIAL_TRUST_RADIUS
     value, shares, curvature = dual.at(shift)
     for _ in range(MAX_NEWTON_STEPS):
