@@ -175,14 +175,14 @@ def _headline(outcomes: list[Outcome]) -> Headline:
     worse = sum(o.rate in ("slower", "lost") for o in met.values())
     text = (
         f"Of {len(outcomes)} problems that each break one assumption, {len(met)} behave as predicted "
-        f"({sum(not o.blind for o in met.values())} not blind), and in {worse} of those the wrong choices grow "
-        "faster than √n."
+        f"({sum(not o.blind for o in met.values())} were adjusted after a first run). In {worse} the wrong choices "
+        "grow faster than √n."
     )
     if trap := met.get("greedy-trap"):
         wrong = mean(100 * trap.runs.mistakes[:, -1] / STEPS)
         text += (
-            f" Forced exploration is needed in general: without it one problem has {wrong.value:.0f}% "
-            f"± {wrong.error:.1f}% of {STEPS:,} choices wrong, and stops learning."
+            f" Forced exploration is needed in general: without it one problem stops learning, with "
+            f"{wrong.value:.0f}% ± {wrong.error:.1f}% of its choices wrong."
         )
     return Headline(text=text)
 

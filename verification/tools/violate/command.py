@@ -9,6 +9,7 @@ import numpy as np
 from sdot import Problem
 from sdot.arguments import integer
 from sdot.costs import Costs, FittedSquare
+from sdot.self_tuning.threads import one_blas_thread
 from verification.core.engine import Compute
 from verification.core.findings import FORMAT, plain
 from verification.core.names import normal, unknown
@@ -139,6 +140,7 @@ def as_json(found: Outcomes, notes: list[str]) -> dict[str, Any]:
     return plain(document)
 
 
+@one_blas_thread()
 def violate(
     problem: Source,
     violations: Violations = None,
