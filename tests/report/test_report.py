@@ -87,6 +87,7 @@ def test_a_claim_that_raises_does_not_lose_the_others(command, small_suite, tmp_
     assert (suite.get("tests"), suite.get("errors"), suite.get("failures")) == ("2", "1", "0")
     assert float(suite.get("time")) == pytest.approx(sum(claim["seconds"] for claim in document["claims"]), abs=0.01)
     assert "ZeroDivisionError" in suite.find("testcase/error").get("message")
+    assert suite.find("testcase/error").text.endswith(f"Repeat: {document['claims'][0]['command']}")
 
 
 @pytest.mark.parametrize("group", ["claims", "studies"])

@@ -26,5 +26,7 @@ def junit(results: Results) -> bytes:
                     case, "error" if finding.error else "failure", message=printable(finding.error or finding.verdict)
                 )
                 unexpected = [check for check in finding.checks if check.outcome is not Verdict.CONFIRMED]
-                failure.text = "\n".join(printable(f"{check.name}: {check.summary}") for check in unexpected)
+                lines = [f"{check.name}: {check.summary}" for check in unexpected]
+                lines += [f"Repeat: {finding.command}"] if finding.command else []
+                failure.text = "\n".join(map(printable, lines))
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)

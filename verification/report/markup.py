@@ -2,6 +2,7 @@
 
 import html
 import re
+from functools import cache
 from itertools import pairwise, zip_longest
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -15,7 +16,7 @@ ATTRIBUTES = {"mathvariant", "stretchy", "fence", "form", "accent", "width", "di
 LONG_CELL = 28  #: a cell with this many characters may wrap
 PHONE_WIDTH = 42  #: the characters that fit across a table on a phone
 LONG_FORMULA = 60  #: LaTeX with more characters may wrap
-LINE_BREAK = re.compile(r" (\\[lg]e|[-+=<>]|\\mathbf\{1\}\S*) ")  #: before a relation, a sign or an indicator
+LINE_BREAK = re.compile(r" (\\[lg]e|\\cdot|[-+=<>]) ")  #: a formula may wrap before each of these
 MATH = re.compile(r"\$([^$`<>]*(?: [<>] [^$`<>]*)*)\$")
 #: What can become of a rate when an assumption is broken, with its emphasis in Markdown. In HTML each is a badge.
 RATE_EMPHASIS = {"kept": "", "faster": "", "slower": "*", "lost": "**", "undecided": ""}
@@ -104,6 +105,7 @@ def _pieces(latex: str) -> list[str]:
     return ["{}" * bool(start) + latex[start:end] for start, end in pairwise([*cuts, len(latex)])]
 
 
+@cache  # the ledger repeats many rows
 def html_statement(text: str) -> Markup:
     def typeset(latex: str) -> str:
         try:

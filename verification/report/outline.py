@@ -29,7 +29,7 @@ CHAPTERS = {
         "Beyond the paper: constants and transients",
         ["step-size", "ridge-bias", "forced-periods", "limit-constants", "normal-law", "slack"],
     ),
-    "Trust": ("How far the checks can be trusted", ["mutants", "faults", "calibration"]),
+    "Trust": ("How far the checks can be trusted", ["engine", "mutants", "faults", "calibration"]),
 }
 OPEN_TABLES = ["steps", "violations", "not-needed"]  #: the studies whose tables are the finding, and are not folded
 

@@ -69,7 +69,7 @@ def test_every_line_of_a_solver_is_typeset(items):
         (positive("E‖δⁿ⁺¹‖²"), r"E\Vert δ^{n+1}\Vert ^{2}"),
         (positive("E‖δ‖") ** 2, r"(E\Vert δ\Vert)^{2}"),
         (1 - x / n, r"1 - \frac{x}{n}"),
-        (x * indicator(t > 0), r"x\, \mathbf{1}\left\lbrace t > 0 \right\rbrace"),
+        (x * indicator(t > 0), r"x \cdot \mathbf{1}\left\lbrace t > 0 \right\rbrace"),
         (Integral(exp(-t), (t, 0, oo)), r"\int_{0}^{\infty} \exp\left(- t\right)\, dt"),
     ],
 )

@@ -109,4 +109,5 @@ def latex(term: Any) -> str:
     if isinstance(term, str):
         return SIGNS.get(term, term)
     printed = _LatexPrinter({"mul_symbol": r"\, "}).doprint(sp.sympify(term))
+    printed = printed.replace(r"\, \mathbf{1}", r" \cdot \mathbf{1}")
     return printed.replace(r"\leq", r"\le").replace(r"\geq", r"\ge").replace(r"\limits", "")
