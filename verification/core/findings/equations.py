@@ -1,7 +1,7 @@
 """How each of the paper's numbered equations was checked, as `results.json` stores it under `steps`."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -86,11 +86,6 @@ class Proof:
     def unsettled(self) -> list[Equation]:
         return [equation for equation in self.equations if equation.unsettled]
 
-    @property
-    def is_proved(self) -> bool:
-        """Every line is, as repaired, from the results that the proof cites."""
-        return self.passed == {"proved": len(self.equations)}
-
 
 def proofs(equations: Sequence[Equation]) -> dict[str, Proof]:
     """By the id of the result."""
@@ -99,15 +94,6 @@ def proofs(equations: Sequence[Equation]) -> dict[str, Proof]:
         for claim in [equation.claim, *equation.shared_with] if equation.lines else []:
             found.setdefault(claim, Proof([])).equations.append(equation)
     return found
-
-
-def proved_whole(found: Mapping[str, Proof], rests_on: Mapping[str, Sequence[str]]) -> list[str]:
-    """The results whose every line is proved, and so is every line of all that they rest on."""
-
-    def is_whole(claim: str) -> bool:
-        return claim in found and claim in rests_on and found[claim].is_proved and all(map(is_whole, rests_on[claim]))
-
-    return [claim for claim in found if is_whole(claim)]
 
 
 def distinct_slips(equations: Sequence[Equation], kind: SlipKind) -> list[tuple[CheckedSlip, list[Equation]]]:
