@@ -210,7 +210,7 @@ def test_only_a_joined_proof_is_more_than_checked_line_by_line_and_it_lists_what
     assert json.loads(results.to_json())["proofs"] == proofs
     assert [summary.label for summary in proof_summaries(results).values()] == ["joined", "checked line by line"]
     for page in texts(results):
-        assert page.count("the triangle inequality and induction") == 2
+        assert page.count("the triangle inequality; induction") == 2
 
 
 def test_a_run_from_before_the_joined_proofs_calls_no_result_proved():

@@ -38,7 +38,7 @@ def other_lines(equation: Equation) -> list[CheckedLine]:
 
 def _joined(results: Results) -> dict[str, str]:
     """By the id of each joined result, all that it takes as given."""
-    return {id: in_words(proof.takes) for id, proof in results.proofs.items() if proof.joined}
+    return {id: "; ".join(proof.takes) for id, proof in results.proofs.items() if proof.joined}
 
 
 def joined_table(results: Results) -> list[Listing]:
@@ -54,7 +54,7 @@ def proof_summaries(results: Results) -> dict[str, ProofSummary]:
         proof = found.get(claim.id)
         equations = proof.equations if proof else []
         if claim.id in joined:
-            summary = ProofSummary("joined", f". A solver derives it from {joined[claim.id]}", equations)
+            summary = ProofSummary("joined", f". A solver derives it from: {joined[claim.id]}", equations)
         elif proof:
             counts = {**proof.passed, "not settled": len(proof.unsettled)}
             parts = [f"{count} {STATUS.get(status, status)}" for status, count in counts.items() if count]

@@ -29,6 +29,7 @@ def test_each_repair_is_the_conclusion_of_a_line_or_says_that_it_is_only_read(it
     for number, found in slips_in(items):
         assert found.repaired in lines_of(items[number])
         assert found.repaired.status in ("proved", "tested") or "only read" in found.repaired.says, number
+    assert [number for number, found in slips_in(items) if found.repaired.status == "read"] == [110]
 
 
 def test_a_wrong_repair_does_not_pass():
@@ -68,6 +69,8 @@ def test_every_line_of_a_solver_is_typeset(items):
         (κp1**2, "(κ'_{1})^{2}"),
         (positive("E‖δⁿ⁺¹‖²"), r"E\Vert δ^{n+1}\Vert ^{2}"),
         (positive("E‖δ‖") ** 2, r"(E\Vert δ\Vert)^{2}"),
+        (sqrt(positive("‖δ‖²")), r"\Vert δ\Vert"),
+        (sqrt(positive("‖x‖‖δ‖²")), r"\sqrt{\Vert x\Vert \Vert δ\Vert ^{2}}"),
         (1 - x / n, r"1 - \frac{x}{n}"),
         (x * indicator(t > 0), r"x \cdot \mathbf{1}\left\lbrace t > 0 \right\rbrace"),
         (Integral(exp(-t), (t, 0, oo)), r"\int_{0}^{\infty} \exp\left(- t\right)\, dt"),

@@ -55,7 +55,7 @@ class Equation(BaseModel, frozen=True):
         return [line for line in self.lines + [slip.counterexample for slip in self.slips] if not line.holds]
 
 
-class Derivation(BaseModel, frozen=True):
+class CheckedProof(BaseModel, frozen=True):
     """Whether a solver derives a result's statement, and what the proof takes as given."""
 
     joined: bool

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from verification.core.findings.equations import Derivation, Equation
+from verification.core.findings.equations import CheckedProof, Equation
 from verification.core.stats.verdict import Verdict, decided
 
 FORMAT = 1
@@ -184,7 +184,7 @@ class Results(Frozen):
     mutants: list[Numbers] = []  #: each has `id` and `refutes`
     experiments: Numbers = {}
     steps: list[Equation] = []
-    proofs: dict[str, Derivation] = {}  #: by the id of the result
+    proofs: dict[str, CheckedProof] = {}  #: by the id of the result
     everyday: Numbers = {}  #: the counts in that study's headline
 
     @property

@@ -74,6 +74,7 @@ def stated(
     by: str, chain: Sequence[Any], given: Sequence[Any], decide: Callable[[Run], Answer], ending: str = ""
 ) -> Line:
     """A line for a solver, worded from its formulas. `chain` is one relation, or terms with signs between them."""
+    given = [hypothesis for hypothesis in given if hypothesis not in (True, sp.true)]
     says, conclusion = " ".join(map(text, chain)), f"${' '.join(map(latex, chain))}$"
     if len(chain) == 3 and chain[1] == "=" and chain[0] == chain[2]:  # SymPy has already brought them to one form
         says, conclusion = f"Both sides come to {text(chain[0])}", f"Both sides come to ${latex(chain[0])}$"

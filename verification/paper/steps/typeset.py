@@ -10,6 +10,7 @@ from sympy.printing.latex import LatexPrinter
 SPELLING = {"**": "^", "*": "·", "-": "−", "sqrt": "√", "Min": "min", "Max": "max", "&": "and", ") | (": ") or ("}
 SIGNS = {"≤": r"\le", "≥": r"\ge"}
 SCRIPTS = {"^": "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿᵐˢᵀ", "_": "₀₁₂₃₄₅₆₇₈₉₊₋ₙₘₖ"}
+SQUARED_NORM = re.compile(r"((?:\\left)?\\(?:Vert|\|)(?:(?!\\Vert|\\\|).)*\\(?:Vert|\|)) ?\^(?:2|\{2\})")
 ACCENTS = {"\u0302": r"\hat", "\u0303": r"\tilde", "\u0304": r"\bar"}
 COMMANDS = {"‖": r"\Vert ", "−": "-", "′": "'", "∞": r"_\infty ", "∫": r"\int ", "*": r"^\ast "}
 
@@ -68,6 +69,11 @@ class _LatexPrinter(LatexPrinter):
         if term.base.is_Symbol and re.search(r"[\^']|^[EΣP][^_]|[-/].*[^t|]$", base):  # a name such as κ′₁, E‖Δ‖ or K−2
             base = f"({base})"
         return template % (base, self._print(term.exp))
+
+    def _print_Pow(self, term: sp.Pow) -> str:
+        if term.exp == sp.S.Half and (norm := SQUARED_NORM.fullmatch(self._print(term.base))):
+            return norm[1]
+        return super()._print_Pow(term)
 
     def _as_ordered_terms(self, term: sp.Add, order: str | None = None) -> list[sp.Expr]:
         """With the terms that are subtracted last, so that 1 − c/n is not −c/n + 1."""
