@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from sympy import Integral, exp, oo, sqrt
+from sympy import Function, Integral, exp, oo, sqrt
 
 from verification.core.suite.entries import Run
 from verification.paper.steps.ledger import all_steps
@@ -71,6 +71,7 @@ def test_every_line_of_a_solver_is_typeset(items):
         (positive("E‖δ‖") ** 2, r"(E\Vert δ\Vert)^{2}"),
         (sqrt(positive("‖δ‖²")), r"\Vert δ\Vert"),
         (sqrt(positive("‖x‖‖δ‖²")), r"\sqrt{\Vert x\Vert \Vert δ\Vert ^{2}}"),
+        (Function("a")(n + 1) ** 2, "a_{n + 1}^{2}"),
         (1 - x / n, r"1 - \frac{x}{n}"),
         (x * indicator(t > 0), r"x \cdot \mathbf{1}\left\lbrace t > 0 \right\rbrace"),
         (Integral(exp(-t), (t, 0, oo)), r"\int_{0}^{\infty} \exp\left(- t\right)\, dt"),

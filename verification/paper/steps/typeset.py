@@ -5,6 +5,7 @@ import unicodedata
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 SPELLING = {"**": "^", "*": "·", "-": "−", "sqrt": "√", "Min": "min", "Max": "max", "&": "and", ") | (": ") or ("}
@@ -74,6 +75,13 @@ class _LatexPrinter(LatexPrinter):
         if term.exp == sp.S.Half and (norm := SQUARED_NORM.fullmatch(self._print(term.base))):
             return norm[1]
         return super()._print_Pow(term)
+
+    def _print_AppliedUndef(self, term: AppliedUndef, exp: str | None = None) -> str:
+        """A small letter is a sequence, as aₙ and p_k are in the paper. A capital is a function."""
+        if not term.name.islower():
+            return self._print_Function(term, exp)
+        member = f"{term.name}_{{{','.join(map(self._print, term.args))}}}"
+        return f"{member}^{{{exp}}}" if exp else member
 
     def _as_ordered_terms(self, term: sp.Add, order: str | None = None) -> list[sp.Expr]:
         """With the terms that are subtracted last, so that 1 − c/n is not −c/n + 1."""
