@@ -10,6 +10,7 @@ from verification import load_problem
 from verification.core.engine.replay import draw_arrivals
 from verification.core.suite.entries import Run
 from verification.paper.violations import study
+from verification.paper.violations.atlas import QuickStudentNoise
 from verification.paper.violations.named import NAMED, Scales
 from verification.paper.violations.predictions import NAMED_CASES
 
@@ -81,3 +82,10 @@ def test_every_name_has_a_prediction_and_the_levels_are_those_known_in_closed_fo
 @pytest.mark.parametrize(("name", "size"), [("dependence", 0.5), ("feature-error", 0.4), ("curvature", 0)])
 def test_a_prediction_is_refuted_by_a_violation_of_another_size(name, size):
     assert study._outcome(Run(), replace(CASES[name], size=size, replicates=16)).check.verdict == "refuted"
+
+
+@pytest.mark.parametrize("df", [1, 1.5])
+def test_the_atlas_draws_students_law_with_its_far_tails(df):
+    draws = QuickStudentNoise(df, 0.5).sample(np.random.default_rng(0), 200_000) / 0.5
+    assert stats.kstest(draws, stats.t(df).cdf).pvalue > 0.001
+    assert (np.abs(draws) > stats.t(df).isf(0.0005)).sum() == pytest.approx(200, abs=50)

@@ -15,9 +15,9 @@ from verification.core.problems.everyday import greedy_trap
 from verification.core.stats.slopes import Centre
 
 DUAL, COEFFICIENTS, MISTAKES = "dual_error", "coefficient_error", "recent_mistakes"
-PAPER = {DUAL: -1.0, COEFFICIENTS: -1.0, MISTAKES: 0.5, "mistakes": 0.5}
-LOG_N = math.log(1e4)  #: the middle of the fitted window, where a logarithm's slope is taken
-#: −2/log(n/n₀) there, for n₀ from 30 down to 1. A count since n/10 lags behind n by about 1 in log n.
+PAPER_SLOPES = {DUAL: -1.0, COEFFICIENTS: -1.0, MISTAKES: 0.5, "mistakes": 0.5}
+LOG_N = math.log(1e4)  # log n in the middle of the fitted window, where a logarithm's slope is taken
+# The slope −2/log(n/n₀) at that n, for n₀ from 30 down to 1. A count since n/10 lags behind n by about 1 in log n.
 LOGARITHMIC = (-2 / (LOG_N - 1 - math.log(30)), -2 / (LOG_N + 1))
 Slope = float | tuple[float, float]  #: a number, or a range where the theory gives no more
 #: What can be broken, in words. The keys that an audit reports come first.
@@ -47,15 +47,15 @@ class Violation:
     #: The predicted slopes that differ from the paper's.
     slopes: dict[str, Slope] = field(default_factory=dict)
     centre: Centre = "mean"
-    g_star: Array | None = None  #: of both problems, where symmetry gives it more exactly than a sample can
+    g_star: Array | None = None  # the optimum of both problems, where symmetry gives it more exactly than a sample can
     replicates: int = 512  #: fewer where a replicate's slope hardly varies, and more for medians or a narrow band
     control_replicates: int = 512
-    control_is_sharp: bool = True  #: if not, the control need only keep the paper's bounds
+    control_is_sharp: bool = True  # if false, the control need only keep the paper's bounds
     blind: bool = True  #: false if the case or its prediction was adjusted after a run
 
 
 SQUARE = Problem([9 / 32, 23 / 32], Box([-1, -1], [1, 1]), Linear(np.eye(2)), algorithm=Algorithm(2, estimator="known"))
-#: Away from the origin, so that an error in the coefficients moves the shares.
+# These contexts lie away from the origin, so that an error in the coefficients moves the shares.
 LEARNING = Problem([0.5, 0.5], Box([0, 0], [2, 2]), Linear(np.eye(2)), algorithm=Algorithm(2))
 #: The two costs differ by the first coordinate, whose law the boundary cases change. By symmetry g* = 0.
 SPLIT = Problem([0.5, 0.5], SQUARE.contexts, Linear([[0.5, 1], [-0.5, 1]]), algorithm=Algorithm(1, estimator="known"))
@@ -94,6 +94,15 @@ class Drifting:
 
     def sample(self, rng: Generator, size: int) -> Array:
         return self.sample_from(0, rng, size)
+
+
+class QuickStudentNoise(sdot.StudentNoise):
+    """The same law by Bailey's polar method (1994), in single precision, which is several times as fast as NumPy's."""
+
+    def sample(self, rng: Generator, size: int) -> Array:
+        exponent = (2 / self.df * rng.standard_exponential(size)).astype(np.float32)
+        radius, angle = np.sqrt(self.df * (np.exp(exponent) - 1)), 2 * math.pi * rng.random(size, np.float32)
+        return self.scale * (radius * np.cos(angle)).astype(np.float64)
 
 
 STUCK: dict[str, Slope] = {DUAL: 0, COEFFICIENTS: 0, MISTAKES: 1}
@@ -208,7 +217,7 @@ ATLAS = [
         id="student",
         how="Student noise with ν = 1.5",
         why="Sums have a stable limit, so the median squared error falls as n^(2/ν − 2).",
-        problem=replace(LEARNING, noise=sdot.StudentNoise(1.5, 0.3)),
+        problem=replace(LEARNING, noise=QuickStudentNoise(1.5, 0.3)),
         slopes={DUAL: -2 / 3, COEFFICIENTS: -2 / 3, MISTAKES: 2 / 3},
     ),
     HeavyTailCase(
@@ -216,7 +225,7 @@ ATLAS = [
         how="Cauchy noise",
         why="A mean of Cauchy variables does not converge.",
         # The error's floor grows as the scale squared. At 0.2 the fading 1/n term is 1% of it where the fit starts.
-        problem=replace(LEARNING, noise=sdot.StudentNoise(1, 0.2)),
+        problem=replace(LEARNING, noise=QuickStudentNoise(1, 0.2)),
         slopes=STUCK,
         blind=False,
     ),

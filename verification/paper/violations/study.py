@@ -21,7 +21,7 @@ from verification.paper.violations.atlas import (
     COEFFICIENTS,
     DUAL,
     MISTAKES,
-    PAPER,
+    PAPER_SLOPES,
     SPLIT,
     Slope,
     Violation,
@@ -38,15 +38,15 @@ def band(series: str, slope: Slope) -> tuple[float, float]:
     """±0.15 on an error and ±0.075 on a count, but never more than half the way to the paper's slope."""
     if isinstance(slope, tuple):
         return slope
-    room = min(0.15 if series.endswith("error") else 0.075, abs(slope - PAPER[series]) / 2 or math.inf)
+    room = min(0.15 if series.endswith("error") else 0.075, abs(slope - PAPER_SLOPES[series]) / 2 or math.inf)
     return slope - room, slope + room
 
 
 def fate(series: str, slope: Slope) -> str:
     """What a predicted slope makes of the paper's rate."""
     low, high = slope if isinstance(slope, tuple) else (slope, slope)
-    if high <= PAPER[series]:
-        return "kept" if high == PAPER[series] else "faster"
+    if high <= PAPER_SLOPES[series]:
+        return "kept" if high == PAPER_SLOPES[series] else "faster"
     stalled = 0 if series.endswith("error") else 1
     return "lost" if low >= stalled else "slower"
 
@@ -87,7 +87,7 @@ def _measure(
 def _judge_control(control: Runs, case: Violation, names: list[str]) -> Verdict:
     verdicts = []
     for series in names:
-        low, high = band(series, PAPER[series])
+        low, high = band(series, PAPER_SLOPES[series])
         verdicts.append(slope_of(control, series).within(low if case.control_is_sharp else -math.inf, high))
     return weakest(verdicts)
 
@@ -95,7 +95,7 @@ def _judge_control(control: Runs, case: Violation, names: list[str]) -> Verdict:
 def _try(run: Run, case: Violation) -> Outcome:
     errors = [DUAL] if case.problem.algorithm.estimator == "known" else [DUAL, COEFFICIENTS]
     names = [*errors, "mistakes" if "mistakes" in case.slopes else MISTAKES]
-    predicted = {series: case.slopes.get(series, PAPER[series]) for series in names}
+    predicted = {series: case.slopes.get(series, PAPER_SLOPES[series]) for series in names}
     # Cases share a control, which goes by the first of them, so that a case has the same numbers when run alone.
     first = next(other for other in ATLAS if other.control is case.control)
     audit, runs = _measure(run, case.id, case.problem, case.g_star, case.replicates)
