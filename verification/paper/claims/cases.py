@@ -13,17 +13,22 @@ import numpy as np
 from hypothesis import strategies as st
 
 from sdot import Box, Linear, Logistic, Problem
+from sdot.arguments import store
 from sdot.costs import Costs
 from verification.core.findings import Check
 from verification.core.oracle import Estimate, Oracle
+from verification.core.oracle.points import Points
 from verification.core.oracle.rules import Array, Cells
 from verification.core.oracle.truth import Comparison
 from verification.core.suite.entries import Items, Run
+from verification.core.theory import assumptions
 from verification.core.theory.constants import Constants, jacobian_norm, proof_constants
 from verification.paper.claims.search import Inequality, for_all
 
 NEAR = 1e-5  #: how far from the optimum the sharp constants are tested
 ROOM = 0.04  #: what the sharp constants are allowed there, for the remainder and the oracle's error
+MAX_OWN_ALTERNATIVES = 16  # comparing two partitions takes time of order K³
+MAX_OWN_COST_RATIO = 1e6  # of the costs to their differences. Beyond it, rounding hides the smallest moves
 PROOF = "With the proof's constant"
 
 
@@ -36,6 +41,16 @@ class Case:
     low: list[float]
     high: list[float]
     tie: list[float]
+
+    @property
+    def weight_unit(self) -> float:
+        """The size of a move δ is drawn as a multiple of this."""
+        return 1.0
+
+    @property
+    def error_unit(self) -> float:
+        """The size of an error Δ is drawn as a multiple of this."""
+        return 1.0
 
     def __str__(self) -> str:
         return f"{self.model.kind} costs β = {self.beta} on the box from {self.low} to {self.high}, tied at {self.tie}"
@@ -72,6 +87,68 @@ class Case:
         norm, worst = jacobian_norm(self.oracle)
         error = np.linalg.norm(np.einsum("klm,lm->k", self.oracle.jacobian.error, np.abs(worst)))
         return run.under_test("share shift", Estimate(norm, error)), worst
+
+
+class OwnCase(Case):
+    """A user's problem, with moves scaled to its units. Nothing but `obstacle` may be read if there is one."""
+
+    def __init__(self, problem: Problem) -> None:
+        oracle = Oracle(problem, size=2**15)
+        store(self, oracle=oracle, model=problem.model, beta=oracle.beta.tolist(), low=[], high=[], tie=[])
+
+    def __str__(self) -> str:
+        return "your problem"
+
+    @cached_property
+    def obstacle(self) -> str:
+        """Why the oracle cannot decide an inequality here. Empty if it can."""
+        oracle, remedy = self.oracle, "`sdot-verify audit` and `sdot-verify rates` take any problem."
+        if isinstance(oracle.method, Points):
+            law = type(oracle.problem.contexts).__name__
+            costs = f"{oracle.kind} costs" if oracle.is_parametric else "costs given as a function"
+            return (
+                f"The oracle cannot measure small moves of the cells for {costs} on this {law}. It needs built-in "
+                f"costs on a Box, with at most 6 varying features, or 3 for a link or a distance. {remedy}"
+            )
+        if oracle.count > MAX_OWN_ALTERNATIVES:
+            return f"The search takes at most {MAX_OWN_ALTERNATIVES} alternatives, not {oracle.count}. {remedy}"
+        if oracle.curvature.value[0] <= oracle.curvature.error[0]:
+            return f"The objective shows no curvature at its optimum. {remedy}"
+        largest = np.abs(oracle.cells().costs(oracle.facets.points)).max()
+        if largest > MAX_OWN_COST_RATIO * self.weight_unit:
+            return "The costs are so large beside their differences that rounding would decide: centre the problem."
+        return ""
+
+    @cached_property
+    def margin(self) -> assumptions.Status:
+        return assumptions.margin(self.oracle)
+
+    @cached_property
+    def kappa(self) -> Constants:
+        constants = assumptions.constants(self.oracle)
+        assert constants is not None, "the proofs have constants only under Assumption 3.1"
+        return constants
+
+    @cached_property
+    def weight_unit(self) -> float:
+        """About the move that would empty a cell, or less where the objective is all but flat in one direction."""
+        curvature = self.oracle.curvature.value
+        to_empty = (self.oracle.problem.targets / self.oracle.hessian.value.diagonal()).min()
+        return float(to_empty * min(1, 100 * curvature[0] / curvature[-1]))
+
+    @cached_property
+    def error_unit(self) -> float:
+        """The error in the coefficients that moves a cost by at most `weight_unit` on the cells' boundaries."""
+        facets = self.oracle.facets
+        slopes = [self.oracle.cells().gradients(facets.points, side)[1] for side in facets.labels.T]
+        corner = np.abs(np.vstack(slopes)).max(0)
+        return self.weight_unit / max(float(np.linalg.norm(corner)), 1e-300)
+
+
+def own_case(run: Run) -> OwnCase:
+    problem = run.problem
+    assert problem is not None
+    return run.once("own case", lambda: OwnCase(problem))
 
 
 def _hundredths(count: int, limit: int = 99) -> st.SearchStrategy[Array]:
@@ -123,19 +200,19 @@ class Move:
 
 
 @st.composite
-def _moves(draw: st.DrawFn, shape: tuple[int, ...], smallest: float, largest: float) -> Move:
+def _moves(draw: st.DrawFn, shape: tuple[int, ...], smallest: float, largest: float, unit: float) -> Move:
     """Sizes are log-uniform, because the bounds say something only on scales far apart."""
-    size = smallest * (largest / smallest) ** (draw(st.integers(0, 99)) / 99)
+    size = unit * smallest * (largest / smallest) ** (draw(st.integers(0, 99)) / 99)
     direction = draw(st.sampled_from([0.1, 1])) * draw(_hundredths(math.prod(shape))).reshape(shape)
     return Move(direction.round(4).tolist(), size)
 
 
 def offsets(smallest: float = 1e-4, largest: float = 10) -> Callable[[dict[str, Any]], st.SearchStrategy[Move]]:
-    return lambda drawn: _moves((len(drawn["case"].beta) - 1,), smallest, largest)
+    return lambda drawn: _moves((len(drawn["case"].beta) - 1,), smallest, largest, drawn["case"].weight_unit)
 
 
 def errors(smallest: float, largest: float) -> Callable[[dict[str, Any]], st.SearchStrategy[Move]]:
-    return lambda drawn: _moves(np.shape(drawn["case"].beta), smallest, largest)
+    return lambda drawn: _moves(np.shape(drawn["case"].beta), smallest, largest, drawn["case"].error_unit)
 
 
 CLOSE = offsets(NEAR, 10 * NEAR)
@@ -159,6 +236,11 @@ class Family:
         self, run: Run, name: str, inequality: Callable[..., Inequality], sharp: bool = False, **more: Any
     ) -> Items:
         case = self.problems(sharp)
+        if run.problem:  # `own_problem.introduce` has said why a check is left out
+            own = own_case(run)
+            if own.obstacle or not (sharp or own.margin.status == "holds"):
+                return
+            case = st.just(own)
         cases = run.budget(*self.cases) // (2 if sharp else 1)  # a sharp constant has a search for each side
         for item in for_all(run, name, inequality, cases, case=case, **more) if run.wants(sharp) else []:
             yield item.model_copy(update={"sharp": sharp}) if isinstance(item, Check) else item

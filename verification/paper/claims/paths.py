@@ -48,13 +48,13 @@ def _dual_step(policy: DualAscent, k: int) -> Array:
     return policy.g - before
 
 
-@claim("lemma-4.3", "The error grows at most logarithmically", "exact")
+@claim("lemma-4.3", "The error grows at most logarithmically", "exact", takes_problem=True)
 def logarithmic_growth(run: Run) -> Items:
     r"""On every path, $\|\delta^n\| \le \|\delta^0\| + 3\alpha\log(n+1)$. Checked on any sequence of choices,
     with the last one repeated, which is the fastest way out.
     """
 
-    def within_reach(weights: list[int], alpha: float, choices: list[int], steps: int) -> Inequality:
+    def within_reach(weights: list[float], alpha: float, choices: list[int], steps: int) -> Inequality:
         policy = _dual_ascent(run, np.array(weights) / sum(weights), alpha)
         for n in range(steps):
             _dual_step(policy, choices[min(n, len(choices) - 1)] % len(weights))
@@ -65,6 +65,9 @@ def logarithmic_growth(run: Run) -> Items:
         st.lists(st.integers(0, 5), min_size=1, max_size=8),
     )
     strategies: dict[str, Any] = {"weights": weights, "alpha": ALPHAS, "choices": choices, "steps": st.integers(1, 99)}
+    if problem := run.problem:
+        strategies |= {"weights": st.just(problem.targets.tolist()), "alpha": st.just(problem.algorithm.alpha)}
+        strategies["choices"] = st.lists(st.integers(0, len(problem.targets) - 1), min_size=1, max_size=8)
     yield from for_all(run, "‖gⁿ − g⁰‖ ≤ 3α log(n + 1)", within_reach, run.budget(96, 1000), **strategies)
 
 

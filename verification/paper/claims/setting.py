@@ -4,23 +4,29 @@ import math
 from collections import Counter
 from decimal import Decimal
 from itertools import count, takewhile
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
 
 import sdot
+from verification.core.findings import Headline
+from verification.core.names import in_words
 from verification.core.oracle import Estimate
 from verification.core.oracle.rules import Array
 from verification.core.suite.entries import Items, Run, claim
 from verification.core.theory import forced
 from verification.paper.claims import errata
 from verification.paper.claims.cases import LINEAR, Case, Family, Move, offsets
+from verification.paper.claims.own_problem import cannot_tell, introduce
 from verification.paper.claims.search import Inequality, for_all
 
-FAR = 1e3  #: an offset that takes an alternative out of the running
+FAR = 1e3  # an offset this large takes an alternative out of the running
+MAX_OWN_HORIZON = 100_000  # brute force follows a user's schedule for at most so many periods
 
 
-@claim("proposition-2.1", "The gradient of the dual objective", "exact")
+@claim("proposition-2.1", "The gradient of the dual objective", "exact", takes_problem=True)
 def gradient(run: Run) -> Items:
     r"""If the differences of scores have densities, then $\nabla_g E F(g,X) = -p^g$: the expected gradient is
     the gradient of the expectation. Checked through its remainder, which must be of second order:
@@ -44,6 +50,9 @@ def gradient(run: Run) -> Items:
         steepest = run.under_test("curvature", case.oracle.curvature.value[-1])
         return Inequality(remainder(case, case.oracle.g_star, h), steepest * (h @ h) / 2)
 
+    yield from introduce(
+        run, {"C₀": lambda c: c.kappa.disagreement}, {"the largest curvature": lambda c: c.oracle.curvature.value[-1]}
+    )
     yield from LINEAR.for_all(
         run, "The remainder is of second order", second_order, start=offsets(1e-3, 0.5), step=offsets(1e-6, 1e-3)
     )
@@ -63,33 +72,42 @@ def margin_mass(case: Case, pair: int, start: float, width: float, others: float
 def margin_checks(run: Run, family: Family) -> Items:
     """Lemma 3.1's three inequalities, on intervals given as fractions of their range."""
 
+    def far(case: Case) -> float:
+        return -FAR * case.kappa.kappa4
+
     def above(case: Case, pair: int, place: float, width: float) -> Inequality:
         radius = case.kappa.radius
-        mass = margin_mass(case, pair, radius * (place * (2 - width) - 1), radius * width, -FAR)
+        mass = margin_mass(case, pair, radius * (place * (2 - width) - 1), radius * width, far(case))
         return Inequality(run.under_test("least density", case.kappa.least_density) * radius * width, mass)
 
     def below(case: Case, pair: int, place: float, width: float) -> Inequality:
-        mass = margin_mass(case, pair, 2 * place - 1, width / 1000, -FAR)
-        return Inequality(mass, case.kappa.greatest_density * width / 1000, trivial=1)
+        length = case.weight_unit * width / 1000
+        mass = margin_mass(case, pair, case.weight_unit * (2 * place - 1), length, far(case))
+        return Inequality(mass, case.kappa.greatest_density * length, trivial=1)
 
     def clear(case: Case, pair: int, width: float) -> Inequality:
         radius = case.kappa.radius
-        near, alone = (margin_mass(case, pair, 0, radius * width, others) for others in (-FAR, radius))
+        near, alone = (margin_mass(case, pair, 0, radius * width, others) for others in (far(case), radius))
         return Inequality(near * case.kappa.clearance, alone)
 
-    pair, fraction = st.integers(0, 11), st.integers(1, 99).map(lambda i: i / 100)
+    size = len(run.problem.targets) if run.problem else 4
+    pair, fraction = st.integers(0, size * (size - 1) - 1), st.integers(1, 99).map(lambda i: i / 100)
     yield from family.for_all(run, "(i) The density is at least κ′₂", above, pair=pair, place=fraction, width=fraction)
     yield from family.for_all(run, "(i) The density is at most κ′₃", below, pair=pair, place=fraction, width=fraction)
     yield from family.for_all(run, "(ii) The others are clear with probability κ′₄", clear, pair=pair, width=fraction)
 
 
-@claim("lemma-3.1", "Pairwise margins", "exact", correction=errata.OTHER_INDICES)
+@claim("lemma-3.1", "Pairwise margins", "exact", correction=errata.OTHER_INDICES, takes_problem=True)
 def pairwise_margins(run: Run) -> Items:
     r"""(i) The difference $Z_{j,k}$ of two scores has a density that is at least $\kappa'_2$ on
     $[-\kappa'_1, \kappa'_1]$ and at most $\kappa'_3$ everywhere. (ii) Given $0 < Z_{j,k} \le \kappa$, every
     other $Z_{\ell,k}$ is at least $\kappa'_1$ with probability at least $\kappa'_4$.
     """
+    names = {"κ′₁": "radius", "κ′₂": "least_density", "κ′₃": "greatest_density", "κ′₄": "clearance"}
+    yield from introduce(run, {symbol: attrgetter(f"kappa.{name}") for symbol, name in names.items()}, {})
     yield from margin_checks(run, LINEAR)
+    if run.problem:
+        return
     case = Case(sdot.Linear, np.eye(3).tolist(), [-1] * 3, [1] * 3, [0] * 3)
     scores = case.cells().scores(case.oracle.method.cells(case.cells()).points)
     largest = (scores - scores[:, :1])[:, [0, 2]].min(1).max()  # j = 1 and k = 0
@@ -122,7 +140,22 @@ def forced_by_policy(a: float, horizon: int, size: int, run: Run | None = None) 
     return explored
 
 
-@claim("exploration-sets", "The forced periods of Section 3.2", "exact", correction=errata.DISJOINT_SETS)
+def _own_schedule(a: float, size: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Strategies for one schedule: horizons that brute force can reach, and powers of ten past its crowded start."""
+    periods = np.exp(np.minimum(a * np.geomspace(1, 20_000, 40) ** (1 / 9), math.log(MAX_OWN_HORIZON)))
+    horizons = st.sampled_from(sorted({math.ceil(n) for n in periods}))
+    digits = [i for i in range(8, 19) if 2 <= forced.indices(a, 10**i) <= 10**i / 3]
+    late = st.sampled_from(digits) if digits else st.nothing()
+    return {"a": st.just(a), "horizon": horizons, "size": st.just(size)}, {"a": st.just(a), "digits": late}
+
+
+@claim(
+    "exploration-sets",
+    "The forced periods of Section 3.2",
+    "exact",
+    correction=errata.DISJOINT_SETS,
+    takes_problem=True,
+)
 def exploration_sets(run: Run) -> Items:
     r"""The sets $T_k$ are disjoint, they share the forced periods equally, and each has of the order of
     $(\log n)^9$ periods up to $n$.
@@ -146,10 +179,22 @@ def exploration_sets(run: Run) -> Items:
 
     cases, a = run.budget(48, 400), st.integers(0, 90).map(lambda i: round(2.7 + i / 30, 3))
     short = {"a": a, "horizon": st.integers(2, 99).map(lambda i: 80 * i), "size": st.integers(2, 12)}
+    late = {"a": a, "digits": st.integers(8, 18)}
+    if problem := run.problem:
+        schedule, size = problem.algorithm.exploration, len(problem.targets)
+        if not isinstance(schedule, sdot.ExplorationSets):
+            yield from cannot_tell("Its algorithm does not use the exploration sets.")
+            return
+        cases, a, (short, late) = 9, st.just(schedule.a), _own_schedule(schedule.a, size)
+        counts = [f"{forced.periods(schedule.a, n):,} of the first {n:,}" for n in (10**3, 10**5, 10**7)]
+        verb = "would be forced if costs were learnt" if problem.algorithm.estimator == "known" else "are forced"
+        yield Headline(text=f"With a = {schedule.a:g}, {in_words(counts)} periods {verb}.")
     yield from for_all(run, "The policy's periods and both counts equal brute force", counts_agree, cases, **short)
     yield from for_all(run, "The sets are disjoint, and their sizes differ by 1 at most", equal_shares, cases, **short)
     yield from for_all(run, "At most (log n / a)⁹ periods", from_above, cases, a=a, digits=st.integers(2, 18))
-    yield from for_all(run, "At least half as many, from n = 10⁸", from_below, cases, a=a, digits=st.integers(8, 18))
+    yield from for_all(run, "At least half as many, from n = 10⁸", from_below, cases, **late)
+    if run.problem:
+        return
 
     listed = printed_periods(4.5, 10**4)
     first, second, third = (set(listed[k :: k + 1]) for k in (1, 2, 3))

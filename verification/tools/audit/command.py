@@ -3,6 +3,7 @@
 from dataclasses import asdict, fields
 from typing import Any
 
+from sdot.self_tuning.threads import one_blas_thread
 from verification.core.engine import Compute
 from verification.core.findings import FORMAT, plain
 from verification.tools import history
@@ -73,6 +74,7 @@ def as_json(found: Audit) -> dict[str, Any]:
     return plain(document)
 
 
+@one_blas_thread()
 def audit(
     problem: Source, horizon: int = HORIZON, theory_only: bool = False, seed: int = 0, compute: Compute | None = None
 ) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from sdot import Algorithm, Problem
 from sdot.arguments import integer
+from sdot.self_tuning.threads import one_blas_thread
 from verification.core.engine import Compute, checkpoints
 from verification.core.findings import FORMAT, Results, plain
 from verification.core.names import normal, unknown
@@ -225,6 +226,7 @@ def _flags(steps: int, replicates: int) -> str:
     return f"--steps {steps} --replicates {replicates}"
 
 
+@one_blas_thread()
 def compare(
     problem: Source | Stated,
     policies: Policies | None = None,

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from sdot.arguments import integer
+from sdot.self_tuning.threads import one_blas_thread
 from verification.core.findings import FORMAT, plain
 from verification.core.stats.verdict import Verdict, weakest
 from verification.tools.conformance import checks
@@ -54,6 +55,7 @@ def document_of(candidate: Candidate, step_for_step: bool, outcomes: bool) -> di
     )
 
 
+@one_blas_thread()
 def conform(
     factory: Factory | str,
     step_for_step: bool = False,

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from sdot.arguments import integer
+from sdot.self_tuning.threads import one_blas_thread
 from verification.core.engine import Compute
 from verification.core.findings import FORMAT, plain
 from verification.core.findings.measured import level_of
@@ -69,6 +70,7 @@ def as_json(found: Rates, notes: list[str]) -> dict[str, Any]:
     return plain(document)
 
 
+@one_blas_thread()
 def rates(
     problem: Source,
     steps: int | None = None,
