@@ -148,7 +148,8 @@ def test_a_floor_is_told_from_a_transient(mean, cause):
     assert (document["verdict"], bool(re.search(cause, said(document)))) == ("inconclusive", True)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@pytest.mark.slow
+@settings(max_examples=60, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 10**6))
 def test_h_and_its_reciprocal_get_the_same_verdict(tmp_path_factory, seed):
     rng = np.random.default_rng(seed)
@@ -170,6 +171,7 @@ def test_h_and_its_reciprocal_get_the_same_verdict(tmp_path_factory, seed):
     assert by_h["slope"] == pytest.approx(by_n["slope"] and -by_n["slope"])
 
 
+@pytest.mark.slow
 def test_one_curve_needs_the_flag(command, tmp_path):
     pd.DataFrame({"dt": H, "error": H**2}).to_csv(path := tmp_path / "log.csv", index=False)
     code, out, _ = command("fit", path, "--expect", 2)

@@ -62,7 +62,7 @@ def column(content, name, **options):
 @pytest.mark.parametrize("form", FORMS)
 def test_every_format_gives_the_same_table(tmp_path, monkeypatch, form, names):
     monkeypatch.setattr(cells, "BATCH", 3)
-    monkeypatch.setattr(text, "BLOCK", 2**20 if form.startswith("json") else 60)
+    monkeypatch.setattr(text, "BLOCK_CHARACTERS", 2**20 if form.startswith("json") else 60)
     (path := tmp_path / "table").write_bytes(FORMS[form]())
     sheet = Sheet.read(path, names or (["age"] if form == "xlsx" else []))
     ward, *numeric = sheet.cells([sheet.find(name) for name in ("ward", "age", "cost")])

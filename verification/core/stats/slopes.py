@@ -19,8 +19,8 @@ from verification.core.stats.verdict import Verdict
 Array = NDArray[Any]
 Centre = Literal["mean", "median"]
 RESAMPLES = 1000
-#: Runs drive a slope if it moves without them by over this many of the others' standard errors, and by over this much.
-DRIVEN_ERRORS, DRIVEN_SHIFT = 5, 0.05
+#: A few runs drive a slope if leaving them out moves it by more than both of these.
+INFLUENCE_STANDARD_ERRORS, INFLUENCE_SHIFT = 5, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class DrivenSlope(Interval):
     """A slope that a few runs drive. Resampling cannot tell how often such runs come, so its interval is not sound."""
 
     drivers: int
-    others: Interval  #: the slope without them
+    others: Interval  #: the slope without the runs that drive it
 
     def within(self, low: float, high: float) -> Verdict:
         is_refuted = super().within(low, high) is self.others.within(low, high) is Verdict.REFUTED
@@ -105,7 +105,10 @@ def _driven(slope: Interval, n: Array, values: Array) -> DrivenSlope | None:
     ranked = values[np.argsort(-np.abs(np.nan_to_num(shares) @ weights))]
     for drivers in range(1, min(3, len(values) // 8) + 1):
         shift = abs(slope.value - np.log(np.nanmean(ranked[drivers:], axis=0)) @ weights)
-        if shift > DRIVEN_SHIFT and shift > DRIVEN_ERRORS * (others := _bootstrap(n, ranked[drivers:], "mean")).error:
+        if (
+            shift > INFLUENCE_SHIFT
+            and shift > INFLUENCE_STANDARD_ERRORS * (others := _bootstrap(n, ranked[drivers:], "mean")).error
+        ):
             return DrivenSlope(**vars(slope), drivers=drivers, others=others)
     return None
 

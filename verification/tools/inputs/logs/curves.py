@@ -16,7 +16,7 @@ from verification.core.names import about, counted, in_quotes, normal
 from verification.tools.inputs.logs.forms import Form, Selection, form_of
 from verification.tools.inputs.logs.names import STEPS, find_all, is_timer, pattern, words
 from verification.tools.inputs.logs.records import (
-    NEGATIVE,
+    NEGATIVE_MESSAGE,
     directed,
     divergences,
     first_row,
@@ -31,9 +31,9 @@ from verification.tools.inputs.tables.text import LARGEST, LIMITS, MissingDataEr
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 MAX_UNBINNED_CHECKPOINTS, BINS_PER_DECADE = 200, 10
-TABLES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".xlsx"}
-TEXTS = {".txt", ".dat"}  #: often logs, often not
-RARELY_LOGS = {".json", ".log", ".out"}  #: read only in a folder that has nothing better
+TABLE_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".xlsx"}
+TEXT_SUFFIXES = {".txt", ".dat"}  #: a file with one of these is skipped if it is no log
+FALLBACK_SUFFIXES = {".json", ".log", ".out"}  #: these are read only in a folder that has no tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +80,9 @@ def _logs_in(folder: Path) -> list[Path]:
         if path.is_file() and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
     )
     in_mlflow = [path for path in files if not path.suffix and "metrics" in path.parent.parts]
-    usual = [path for path in files if _suffix(path) in TABLES | TEXTS] + in_mlflow
-    if not in_mlflow and not any(_suffix(path) in TABLES for path in usual):
-        usual += [path for path in files if _suffix(path) in RARELY_LOGS]
+    usual = [path for path in files if _suffix(path) in TABLE_SUFFIXES | TEXT_SUFFIXES] + in_mlflow
+    if not in_mlflow and not any(_suffix(path) in TABLE_SUFFIXES for path in usual):
+        usual += [path for path in files if _suffix(path) in FALLBACK_SUFFIXES]
     if not usual:
         has_events = any("tfevents" in path.name for path in files)
         hint = "download the curves from TensorBoard as CSV" if has_events else "name the files themselves"
@@ -92,7 +92,7 @@ def _logs_in(folder: Path) -> list[Path]:
 
 def _stand_ins(forms: dict[Path, Form], selection: Selection) -> dict[Path, str]:
     """The files that would do alone, but give way to a better match in another file, each with the reason."""
-    reasons = {}
+    reasons: dict[Path, str] = {}
     for column, value in selection.where.items():  # 1.10 matches 1.1 only if no file has 1.1
         written = {path: spelling(form.sheet.columns[form.sheet.find(column)][0]) for path, form in forms.items()}
         if len(spellings := sorted(set(written.values()))) > 1:
@@ -119,7 +119,7 @@ def _forms(paths: list[Path], selection: Selection, notes: list[str]) -> dict[Pa
             if path in paths:
                 may_pass = has_no_curve and bool(selection.where)
             else:
-                may_pass = has_no_curve or _suffix(path) in TEXTS | RARELY_LOGS
+                may_pass = has_no_curve or _suffix(path) in TEXT_SUFFIXES | FALLBACK_SUFFIXES
             if not may_pass:
                 raise ValueError(f"{_name(path)}: {error}") from None
             passed.append(f"{_name(path)}: {error}")
@@ -243,7 +243,7 @@ def curves_in_memory(n: ArrayLike, values: ArrayLike, toward: str | None = None)
     names = np.arange(len(table)).astype(str).astype(object)
     records = pd.DataFrame({"run": names[run], "line": run, "n": n[step], "value": np.ma.compressed(table), "file": ""})
     if (is_negative := records.value.between(-LARGEST, 0, "left")).any():
-        raise ValueError(f"{first_row(records[is_negative])} of values: {NEGATIVE}")
+        raise ValueError(f"{first_row(records[is_negative])} of values: {NEGATIVE_MESSAGE}")
     records, direction = directed(records.assign(says_nan=True, has_own_row=False), toward)
     return _aligned(records, [], direction, selection)
 

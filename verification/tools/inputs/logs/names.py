@@ -11,7 +11,7 @@ def _split(names: str) -> tuple[str, ...]:
     return tuple(names.split())
 
 
-#: Both in order of preference. W&B's `_step` counts the calls of its logger, so a step of the user's comes first.
+#: Column names, in order of preference. W&B's `_step` counts the calls of its logger, so the user's own come first.
 STEPS = _split(
     "n step global-step steps num-steps timestep timesteps time-step total-timesteps timesteps-total iteration "
     "iterations iter itr training-iteration round episode samples n-samples -step epoch t x"
@@ -22,7 +22,7 @@ RUNS = _split(
 )
 METRIC_KEYS = _split("key tag metric metric-name")  #: columns that say which metric a row's value is
 INDEX = re.compile(r"|#|-*index(-level-\d+)?-*|idx|id|row|level-\d+|unnamed:.*|\.\.\.\d+")
-SETTINGS = re.compile(r"(.*/)?(lr(-.*)?|learning-rate)")
+LEARNING_RATE = re.compile(r"(.*/)?(lr(-.*)?|learning-rate)")
 TIMERS = _split("time timestamp walltime runtime elapsed duration seconds secs sec ms clock date datetime")
 SUMMARIES = _split(
     "mean avg average median std stdev stddev sd sem se stderr var variance min max minimum maximum lower upper ci "
@@ -52,7 +52,7 @@ def find_all(header: Sequence[str], usual: Sequence[str]) -> list[int]:
 def is_bookkeeping(name: str) -> bool:
     """Whether this is an index, a timer, a step or a learning rate."""
     key = normal(name)
-    return bool(INDEX.fullmatch(key) or SETTINGS.fullmatch(key) or is_timer(name) or find_all([name], STEPS))
+    return bool(INDEX.fullmatch(key) or LEARNING_RATE.fullmatch(key) or is_timer(name) or find_all([name], STEPS))
 
 
 def is_timer(name: str) -> bool:

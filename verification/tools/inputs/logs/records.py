@@ -17,7 +17,7 @@ from verification.tools.inputs.tables.labels import identity
 from verification.tools.inputs.tables.sheets import Sheet
 from verification.tools.inputs.tables.text import LARGEST
 
-NEGATIVE = "a value is negative, and an error or a count cannot be"
+NEGATIVE_MESSAGE = "a value is negative, and an error or a count cannot be"
 
 
 def _runs(sheet: Sheet, form: Form, columns: list[int], file: str) -> NDArray[np.object_]:
@@ -70,13 +70,28 @@ def records_of(form: Form, metric: str, file: str) -> tuple[pd.DataFrame, list[s
     records = records[records.n.notna() | records.value.notna()]
     for bad, column, cause in (
         (~records.n.between(0, LARGEST), x_name, "must be a number that is not negative"),
-        (records.value.between(-LARGEST, 0, "left"), None, NEGATIVE),
+        (records.value.between(-LARGEST, 0, "left"), None, NEGATIVE_MESSAGE),
     ):
         if bad.any():
             first = records[bad].iloc[0]
             raise ValueError(f"row {first.line}, column {column or header[first.column]!r}: {cause}")
-    notes = list(_mixtures(sheet, form, columns[0], records[records.value.notna()])) if len(columns) == 1 else []
+    records, notes = _ignoring_case(records)
+    if len(columns) == 1:
+        notes += _mixtures(sheet, form, columns[0], records[records.value.notna()])
     return records, notes
+
+
+def _ignoring_case(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Names that differ only in case are one run, unless two of them have the same step."""
+    runs = records.run.unique()
+    first = {run.lower(): run for run in runs[::-1]}
+    if len(first) == len(runs):
+        return records, []
+    merged = records.assign(run=records.run.map({run: first[run.lower()] for run in runs}))
+    if merged.duplicated(["run", "n"]).sum() > records.duplicated(["run", "n"]).sum():
+        return records, []
+    others = in_quotes([run for run in runs if run != first[run.lower()]])
+    return merged, [f"Names that differ only in case, and share no step, were taken for one run: {others}."]
 
 
 def _mixtures(sheet: Sheet, form: Form, y: int, records: pd.DataFrame) -> Iterator[str]:

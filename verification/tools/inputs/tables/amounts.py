@@ -3,16 +3,16 @@
 import re
 
 from verification.tools.inputs.tables.cells import SEPARATOR, TYPED, ColumnText
-from verification.tools.inputs.tables.decimals import OTHER_MARK, STYLES, BadCellError, is_number
+from verification.tools.inputs.tables.decimals import NUMBER_PATTERNS, OTHER_MARK, BadCellError, is_number
 
-SIGNS = ("%", "$", "€", "£", "¥", "₹", "₩", "₽", "₺", "zł", "Kč", "kr", "CHF", "EUR", "GBP", "USD")
-_ANY_SIGN = "|".join([r"[A-Z]{1,2}\$", *map(re.escape, SIGNS)])
-SIGN = re.compile(rf"(?<!\d)(?:{_ANY_SIGN})|(?:{_ANY_SIGN})(?!\d)")  # anywhere but between digits
+UNIT_SIGNS = ("%", "$", "€", "£", "¥", "₹", "₩", "₽", "₺", "zł", "Kč", "kr", "CHF", "EUR", "GBP", "USD")
+_ANY_SIGN = "|".join([r"[A-Z]{1,2}\$", *map(re.escape, UNIT_SIGNS)])
+UNIT_SIGN = re.compile(rf"(?<!\d)(?:{_ANY_SIGN})|(?:{_ANY_SIGN})(?!\d)")  # anywhere but between digits
 
 
-def undressed(cell: str, usual: str = ".") -> tuple[str, str]:
+def without_unit(cell: str, usual: str = ".") -> tuple[str, str]:
     """The plain number and its sign of currency or percent. A cell that is no amount stays as it is."""
-    found = SIGN.search(cell)
+    found = UNIT_SIGN.search(cell)
     sign = found[0] if found else ""
     text = " ".join(cell.replace(sign, "", 1).replace("−", "-").split()).replace("- ", "-")
     if text.startswith("(") and text.endswith(")"):
@@ -23,18 +23,18 @@ def undressed(cell: str, usual: str = ".") -> tuple[str, str]:
         return cell, ""
     if sign == "%":
         return f"{text}e-2", sign
-    if sign in ("$", "£") and STYLES[usual].fullmatch(text):  # so $1,066 is not taken for three decimals
+    if sign in ("$", "£") and NUMBER_PATTERNS[usual].fullmatch(text):  # so $1,066 is not taken for three decimals
         text = text.replace(OTHER_MARK[usual], "")
     return text, sign
 
 
 def plain_numbers(column: ColumnText, place: int, usual: str) -> ColumnText:
     """The column without its signs, which must agree. `place` is for the error."""
-    if not any(sign in block for block in column.blocks for sign in (*SIGNS, "(")):
+    if not any(sign in block for block in column.blocks for sign in (*UNIT_SIGNS, "(")):
         return column
     blocks, first_rows = [], dict[str, int]()
     for start, block in zip(column.starts, column.blocks, strict=False):
-        amounts = [undressed(cell, usual) for cell in block.split(SEPARATOR)]
+        amounts = [without_unit(cell, usual) for cell in block.split(SEPARATOR)]
         blocks.append(SEPARATOR.join(text for text, _ in amounts))
         for row, (text, sign) in enumerate(amounts, start):
             if sign not in first_rows and re.search("[1-9]", text) and is_number(text):

@@ -11,7 +11,7 @@ import pandas as pd
 from sdot.arguments import Array
 from verification.core.names import first_few, unknown
 from verification.tools.inputs.tables import labels
-from verification.tools.inputs.tables.amounts import undressed
+from verification.tools.inputs.tables.amounts import without_unit
 from verification.tools.inputs.tables.cells import ColumnText
 from verification.tools.inputs.tables.decimals import MISSING, NOT_FINITE, is_number
 from verification.tools.inputs.tables.labels import TRUTHS
@@ -62,7 +62,7 @@ def holds_numbers(cells: Sequence[str]) -> bool:
         return False
     if not (sample := filled(cells)):
         return any(cell.strip().lower() == "nan" for cell in cells)
-    sample = [undressed(cell)[0] for cell in sample[:: len(sample) // 50 + 1]]
+    sample = [without_unit(cell)[0] for cell in sample[:: len(sample) // 50 + 1]]
     return 2 * sum(is_number(cell) or bool(NOT_FINITE.fullmatch(cell)) for cell in sample) >= len(sample)
 
 

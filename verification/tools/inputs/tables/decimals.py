@@ -15,11 +15,11 @@ GAPS_IN_NUMBERS = MISSING | {"?", ".", "n.a.", "unknown"}  #: among texts, these
 DASHES = {"-", "--", "–", "—"}
 _NUMBER = r"[+-]?(?=.?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
 OTHER_MARK = {".": ",", ",": "."}
-STYLES = {mark: re.compile(_NUMBER.format(mark=mark, group=group)) for mark, group in OTHER_MARK.items()}
+NUMBER_PATTERNS = {mark: re.compile(_NUMBER.format(mark=mark, group=group)) for mark, group in OTHER_MARK.items()}
 NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _MARKED = re.compile(f"[.,][^{SEPARATOR}{TYPED}]*+(?!{TYPED})")
 _TIDY = str.maketrans("−－．，\u00a0\u202f", "--.,  ")
-_PLAIN = {mark: str.maketrans({**dict.fromkeys(".,'’ "), mark: "."}) for mark in STYLES}
+_PLAIN = {mark: str.maketrans({**dict.fromkeys(".,'’ "), mark: "."}) for mark in NUMBER_PATTERNS}
 
 
 class BadCellError(ValueError):
@@ -29,13 +29,13 @@ class BadCellError(ValueError):
 
 
 def is_number(cell: str) -> bool:
-    return any(style.fullmatch(cell.translate(_TIDY).strip()) for style in STYLES.values())
+    return any(style.fullmatch(cell.translate(_TIDY).strip()) for style in NUMBER_PATTERNS.values())
 
 
 def _number(cell: str, mark: str) -> float | None:
     mark = "." if cell.endswith(TYPED) else mark
     cell = cell.translate(_TIDY).strip()
-    if STYLES[mark].fullmatch(cell) or NOT_FINITE.fullmatch(cell):
+    if NUMBER_PATTERNS[mark].fullmatch(cell) or NOT_FINITE.fullmatch(cell):
         return float(cell.translate(_PLAIN[mark]))
     return math.nan if cell.lower() in GAPS_IN_NUMBERS else None
 

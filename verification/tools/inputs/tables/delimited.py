@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from verification.core.names import normal
 from verification.tools.inputs.tables.cells import Row
 from verification.tools.inputs.tables.decimals import is_number
-from verification.tools.inputs.tables.layout import SAMPLE, trimmed, usual_width
+from verification.tools.inputs.tables.layout import SAMPLE_ROWS, trimmed, usual_width
 
 DELIMITERS = "\t;|, "  #: a tie goes to the earlier, since a comma may be a decimal mark
 ROW_NAME = {",": r'"\d+",', "\t": ""}  #: between commas, a cell too many may come from a decimal comma
-HEAD = 200_000  #: characters that are looked at
+SAMPLE_CHARACTERS = 200_000  #: the delimiter and the header are found in this much of the file
 RULE = re.compile(r"(?=.*[-=─━═]{3})[-+=|:\s─-╿]{5,}")  #: a line that is drawn across a table
-RULE_ENDS = "-+=|: ─━═┤┐┘╡╕╛"  #: a quick test, which spares nearly every row the pattern
+RULE_ENDS = "-+=|: ─━═┤┐┘╡╕╛"  #: only a line that ends in one of these is tested against `RULE`
 
 
 def _unquoted(text: str) -> str:
@@ -28,8 +28,10 @@ def _split(line: str, delimiter: str) -> list[str]:
 def find_delimiter(head: str, names: Sequence[str]) -> str:
     """The one that shows `names` in some line, and splits the lines most evenly."""
     wanted = set(map(normal, names))
-    lines = [line for line in _unquoted(head[:HEAD]).split("\n") if line.strip() and not RULE.fullmatch(line)]
-    lines = ([line for line in lines if not line.startswith("#")] or lines)[:SAMPLE]
+    lines = [
+        line for line in _unquoted(head[:SAMPLE_CHARACTERS]).split("\n") if line.strip() and not RULE.fullmatch(line)
+    ]
+    lines = ([line for line in lines if not line.startswith("#")] or lines)[:SAMPLE_ROWS]
 
     def merit(delimiter: str) -> tuple[bool, bool, bool, int]:
         rows = [_split(line, delimiter) for line in lines]
@@ -91,7 +93,7 @@ def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 def header_over_row_names(head: str, delimiter: str) -> str | None:
     """The header's line, if it is one name short because R or pandas began each row with a name or a number."""
-    lines = [line for line in head[:HEAD].split("\n")[:SAMPLE] if line.strip()]
+    lines = [line for line in head[:SAMPLE_CHARACTERS].split("\n")[:SAMPLE_ROWS] if line.strip()]
     rows = [_split(_unquoted(line), delimiter) for line in lines]
     width = usual_width(rows)
     first = next((i for i, row in enumerate(rows) if len(row) == width), 0)

@@ -12,11 +12,11 @@ from typing import IO, Any
 
 from verification.core.names import normal
 from verification.tools.inputs.tables.cells import BATCH, TYPED, Batch, Row
-from verification.tools.inputs.tables.layout import SAMPLE, trimmed
+from verification.tools.inputs.tables.layout import SAMPLE_ROWS, trimmed
 from verification.tools.inputs.tables.text import LIMITS, PastLimitError, within_limit
 
-REMARKS = ("#", "//", "```")  #: lines around JSON Lines that hold no data
-_WORDS = {None: "", True: "true", False: "false"}
+NON_DATA_PREFIXES = ("#", "//", "```")  #: lines around JSON Lines that hold no data
+_JSON_LITERALS = {None: "", True: "true", False: "false"}
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -38,7 +38,7 @@ def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, json.dumps(value) if isinstance(value, list) else _WORDS.get(value, value)
+            yield prefix + key, json.dumps(value) if isinstance(value, list) else _JSON_LITERALS.get(value, value)
 
 
 def json_record(line: str) -> dict[str, Any] | None:
@@ -54,7 +54,7 @@ def json_lines(lines: Iterable[str]) -> Iterator[tuple[int, dict[str, Any]]]:
     for number, line in enumerate(lines, 1):
         if (record := json_record(line)) is not None:
             yield number, record
-        elif line.strip() and not line.lstrip().startswith(REMARKS):
+        elif line.strip() and not line.lstrip().startswith(NON_DATA_PREFIXES):
             raise ValueError(f"row {number} is not a whole JSON object, as each line of JSON Lines must be")
 
 
@@ -129,7 +129,7 @@ def excel_rows(file: IO[bytes], names: Sequence[str]) -> Iterator[Row]:
     wanted = set(map(normal, names))
 
     def merit(worksheet: Any) -> int:
-        sample = islice(_worksheet_rows(worksheet), SAMPLE)
+        sample = islice(_worksheet_rows(worksheet), SAMPLE_ROWS)
         return max((len(wanted & set(map(normal, row))) for _, row in sample), default=-1)
 
     with reading("xlsx", "openpyxl") as openpyxl:

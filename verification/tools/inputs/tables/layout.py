@@ -9,7 +9,7 @@ from verification.tools.inputs.tables.cells import Row
 from verification.tools.inputs.tables.decimals import is_number
 from verification.tools.inputs.tables.text import MissingDataError
 
-SAMPLE = 60  #: rows that are looked at, not counting comments
+SAMPLE_ROWS = 60  #: the header is sought in this many rows, not counting comments
 
 
 def trimmed(row: list[str]) -> list[str]:
@@ -63,8 +63,8 @@ class Layout:
 
     def __init__(self, rows: Iterator[Row], names: Sequence[str], spaced: bool = False) -> None:
         sample: list[Row] = []
-        while sum(not row[0].startswith("#") for _, row in sample) < SAMPLE and len(sample) < 20 * SAMPLE:
-            if not (more := list(islice(rows, SAMPLE))):
+        while sum(not row[0].startswith("#") for _, row in sample) < SAMPLE_ROWS and len(sample) < 20 * SAMPLE_ROWS:
+            if not (more := list(islice(rows, SAMPLE_ROWS))):
                 break
             sample += more
         if not sample:

@@ -28,7 +28,7 @@ from verification.tools.inputs.tables.layout import Layout
 from verification.tools.inputs.tables.parquet import read_parquet
 from verification.tools.inputs.tables.text import LARGEST, MissingDataError, PathOrBytes, blocks, opened, within_limit
 
-_IN_MEMORY: dict[Path, "Sheet"] = {}  #: see `Sheet.standing_for`
+_IN_MEMORY: dict[Path, "Sheet"] = {}  #: the tables that stand for files: see `Sheet.standing_for`
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,9 @@ def _from_layout(layout: Layout, usual_mark: str = ".") -> Sheet:
 
 def _from_text(source: PathOrBytes, names: Sequence[str], growing: bool) -> Sheet:
     head = next(blocks(source), "")
-    opening = [line for line in head.split("\n", 100) if line.strip() and not line.startswith(formats.REMARKS)]
+    opening = [
+        line for line in head.split("\n", 100) if line.strip() and not line.startswith(formats.NON_DATA_PREFIXES)
+    ]
     is_json = re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', "".join(opening[:2]))
     if is_json and (len(opening) == 1 or formats.json_record(opening[0]) is None):
         return _from_records(formats.json_document("".join(blocks(source))))

@@ -26,8 +26,8 @@ LIMITS = {
     "steps": 10**10,
     "replicates": 100_000,
 }
-LARGEST = 1e30  #: so that sums of fourth powers stay finite
-BLOCK = 2**20  #: characters
+LARGEST = 1e30  #: the largest number accepted, so that sums of fourth powers stay finite
+BLOCK_CHARACTERS = 2**20  #: a file is read in blocks of this size
 
 
 class PastLimitError(ValueError):
@@ -116,9 +116,9 @@ def blocks(source: PathOrBytes, limit: str = "bytes in a table") -> Iterator[str
         text = io.TextIOWrapper(file, encoding, "as-windows-1252" if encoding == "utf-8" else "strict")
         size = 0
         try:
-            while block := text.read(BLOCK):
+            while block := text.read(BLOCK_CHARACTERS):
                 block += text.readline(LIMITS["characters in a line"] + 1)
-                within_limit("characters in a line", len(block) - BLOCK)
+                within_limit("characters in a line", len(block) - BLOCK_CHARACTERS)
                 size = within_limit(limit, size + len(block))
                 block = block.replace("\ufeff", "").rstrip("\x1a\0")  # joined files have a mark each
                 if "\0" in block:
