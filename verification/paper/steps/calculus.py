@@ -32,12 +32,12 @@ def _limit(term: Any) -> Any:
     """As log n grows. Which of two exponentials is the larger must not depend on a parameter."""
     for first, second in combinations([power.args[0] for power in term.atoms(sp.exp)], 2):
         if (first / second).free_symbols - {LOG_N} and first.has(LOG_N) and second.has(LOG_N):
-            ratio = sp.limit(first / second, LOG_N, sp.oo)
+            ratio = _limit(first / second)
             if ratio.free_symbols and not ratio.has(sp.oo, -sp.oo):
                 raise _Undecided(f"exp({first}) and exp({second}) are of one order")
     try:
-        limit = sp.limit(term, LOG_N, sp.oo)
-    except NotImplementedError as error:
+        limit = sp.gruntz(term, LOG_N, sp.oo)
+    except (NotImplementedError, sp.PoleError) as error:
         raise _Undecided(str(error)) from None
     if limit.has(sp.Limit, sp.AccumBounds):
         raise _Undecided(f"SymPy found no limit of {term}")
@@ -142,10 +142,10 @@ def _unknown_derivative(*arguments: Any) -> Any:
 @cache
 def _are_equal(left: Any, right: Any, *given: Any) -> Answer:
     try:
-        difference = sp.simplify(sp.expand_log(_evaluate(left, given) - _evaluate(right, given)))
+        difference = sp.expand_log(_evaluate(left, given) - _evaluate(right, given))
     except _Undecided as reason:
         return None, str(reason)
-    if difference == 0:
+    if sp.expand(difference) == 0 or (difference := sp.simplify(difference)) == 0:
         return True, ""
     return False if not given and difference.equals(0) is False else None, f"the two sides differ by {difference}"
 

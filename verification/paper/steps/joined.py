@@ -1,14 +1,13 @@
 """The joined proofs, and their steps as lines of the ledger."""
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache
 
-from verification.core.suite.entries import Run
 from verification.paper.proofs import lemmas, rates
-from verification.paper.proofs.kernel import Fact, Obligation, Proof, Step
+from verification.paper.proofs.kernel import Fact, Proof, Step
 from verification.paper.steps.lines import Line, derived
 from verification.paper.steps.notation import definitions_in
-from verification.paper.steps.solver import Answer, follows
+from verification.paper.steps.solver import follows
 
 SHORT_PROOF = "theorem-3.1-short"
 
@@ -30,15 +29,16 @@ def _leading_to(fact: Fact, equation: int) -> Iterator[Step]:
         yield fact
 
 
-def _decide(obligation: Obligation, run: Run) -> Answer:
-    return follows(*obligation)
+@cache
+def _line(step: Step, obligation: int) -> Line:
+    conclusion, given = step.outcome.obligations[obligation]
+    values = definitions_in(given).items()  # the line prints these by itself
+    shown = [hypothesis for hypothesis in given if hypothesis.args and hypothesis.args not in values]
+    return derived(conclusion, shown, lambda run: follows(conclusion, given))
 
 
 def joined(equation: int) -> Iterator[Line]:
     """What z3 must prove for the steps that lead to an equation."""
     ends = (step for proof in joined_proofs().values() for step in proof.steps if step.equation == equation)
     for step in dict.fromkeys(step for end in ends for step in _leading_to(end, equation)):
-        for obligation in step.outcome.obligations:
-            values = definitions_in(obligation.given).items()  # the line prints these by itself
-            shown = [given for given in obligation.given if given.args and given.args not in values]
-            yield derived(obligation.conclusion, shown, partial(_decide, obligation))
+        yield from (_line(step, place) for place in range(len(step.outcome.obligations)))

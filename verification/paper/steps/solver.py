@@ -168,6 +168,8 @@ def _are_true_at(relations: Sequence[Any], values: dict[Any, Any]) -> bool:
 
 @cache  # proofs repeat each other. SymPy tells two symbols of one name apart by their signs
 def _follows(conclusion: Any, *given: Any) -> Answer:
+    if conclusion is sp.true and not given:
+        return True, ""
     needed, hypotheses_need = domain(conclusion), domain(*given)
     if sp.false in needed + hypotheses_need:
         return None, "a term is not known to be a real number"
@@ -209,7 +211,7 @@ def fails_at(conclusions: Sequence[Any], given: Sequence[Any], at: dict[Any, Any
             return False, f"{symbol} cannot be {value}"
     broken = [*domain(*given, *conclusions), *map(sp.sympify, given), sp.Not(sp.And(*conclusions))]
     try:
-        at_values = [relation.subs(values, simultaneous=True) for relation in broken]
+        at_values = [relation.xreplace(values) for relation in broken]
     except TypeError:  # SymPy refuses to compare what is not a real number
         return False, "the line is undefined at these values"
     return all_follow(at_values, [])
