@@ -84,7 +84,7 @@ def test_a_finite_support_does_not_separate_when_the_shares_split_a_context():
 
 
 def test_other_dependences_on_the_kappas_are_refuted(monkeypatch):
-    monkeypatch.setattr(kappas, "STATED", [-1, -1, 1, -1])
+    monkeypatch.setattr(kappas, "STATED_SIGNS", [-1, -1, 1, -1])
     monkeypatch.setattr(kappas, "measure_threshold", lambda *given: size.measure_threshold(*given[:-1], 32))
     assert outcomes("threshold-kappas", run_with(3)) == ["refuted"] * 3
 
@@ -111,8 +111,8 @@ def test_the_laws_of_size_agree_with_the_oracle(case):
 
 
 def test_the_problem_of_the_kappas_has_them():
-    kappa1, kappa2, kappa3, kappa4, _ = kappas.BASE
-    x = kappas.problem_with(kappas.BASE, 1).contexts.sample(np.random.default_rng(0), 10**6)
+    kappa1, kappa2, kappa3, kappa4, _ = kappas.BASE_KAPPAS
+    x = kappas.problem_with(kappas.BASE_KAPPAS, 1).contexts.sample(np.random.default_rng(0), 10**6)
     densities = np.histogram2d(*x.T, np.arange(-3, 3.1, 0.25), density=True)[0]
     assert (np.abs(x).max(1) <= kappa1).mean() / (2 * kappa1) ** 2 == pytest.approx(kappa2, rel=0.01)
     assert (densities.max(), np.linalg.norm(x, axis=1).max()) == pytest.approx((kappa3, kappa4), rel=0.03)
