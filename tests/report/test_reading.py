@@ -198,6 +198,14 @@ def equation(number, claim):
     return Equation(equation=number, claim=claim, status="proved", holds=True, repair=None, says="", lines=[line])
 
 
+def test_an_equation_defines_each_named_constant_once():
+    first = equation(63, "lemma-9.2")
+    lines = [first.lines[0].model_copy(update={"typeset": [f"${n} < D$", "where $D = 77$"]}) for n in (1, 2)]
+    results = run([finding("lemma-9.2")]).model_copy(update={"steps": [first.model_copy(update={"lines": lines})]})
+    markdown, html = texts(results)
+    assert (markdown.count("< D`$"), markdown.count("D = 77"), html.count("<mn>77</mn>")) == (2, 1, 1)
+
+
 def test_only_a_joined_proof_is_more_than_checked_line_by_line_and_it_lists_what_it_takes():
     proofs = {
         "lemma-4.3": {"joined": True, "from": ["the triangle inequality", "induction"]},

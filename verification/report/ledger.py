@@ -30,10 +30,22 @@ def equation_words(equation: Equation) -> str:
     return f"{status}, as repaired" if equation.needs_repair else f"{status}, with a misprint"
 
 
-def other_lines(equation: Equation) -> list[CheckedLine]:
-    """The lines that are not shown under a slip as its repair."""
+def as_shown(equation: Equation) -> Equation:
+    """With each repair only under its slip, and each named constant defined only where it first appears."""
+    seen: set[str] = set()
+
+    def shortened(line: CheckedLine) -> CheckedLine:
+        rows = [row for row in line.typeset if not (row.startswith("where ") and row in seen)]
+        seen.update(rows)
+        return line.model_copy(update={"typeset": rows})
+
+    slips = []
+    for slip in equation.slips:
+        counterexample, repaired = shortened(slip.counterexample), slip.repaired and shortened(slip.repaired)
+        slips.append(slip.model_copy(update={"counterexample": counterexample, "repaired": repaired}))
     repairs = [slip.repaired for slip in equation.slips]
-    return [line for line in equation.lines if line not in repairs]
+    lines = [shortened(line) for line in equation.lines if line not in repairs]
+    return equation.model_copy(update={"slips": slips, "lines": lines})
 
 
 def _joined(results: Results) -> dict[str, str]:

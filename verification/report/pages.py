@@ -76,7 +76,7 @@ def _environment(is_html: bool, files: dict[str, bytes]) -> Environment:
         "evidence_words": outline.evidence_words,
         "grade": outline.grade,
         "equation_words": ledger.equation_words,
-        "other_lines": ledger.other_lines,
+        "as_shown": ledger.as_shown,
     }
     return environment
 
