@@ -103,7 +103,7 @@ def scheduler():
 
 def test_a_cluster_without_workers_and_then_a_dying_one_each_end_in_one_line(scheduler, command, monkeypatch):
     process, address = scheduler
-    monkeypatch.setattr("verification.core.engine.cluster.PATIENCE", 3)
+    monkeypatch.setattr("verification.core.engine.cluster.TIMEOUT_SECONDS", 3)
     code, out, error = command("check", "theorem-3.1", "--scheduler", address)
     assert (code, out) == (2, "")
     assert "has had no workers" in error.splitlines()[-1]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any
 
-PATIENCE = 10.0  #: seconds for which a scheduler may be silent, or without workers
+TIMEOUT_SECONDS = 10.0  #: seconds for which a scheduler may be silent, or without workers
 
 
 class Cluster(Executor):
@@ -42,13 +42,13 @@ class Cluster(Executor):
     def check(self) -> None:
         """Raise an OSError if the scheduler is gone, or has had no workers for too long."""
         try:
-            workers = self.client.nthreads(callback_timeout=PATIENCE)
+            workers = self.client.nthreads(callback_timeout=TIMEOUT_SECONDS)
         except Exception:  # Dask's errors share no base class
             raise self._gone() from None
         self.empty_since = None if workers else self.empty_since or time.monotonic()
-        if self.empty_since and time.monotonic() - self.empty_since > PATIENCE:
+        if self.empty_since and time.monotonic() - self.empty_since > TIMEOUT_SECONDS:
             raise OSError(
-                f"the scheduler at {self.address} has had no workers for {PATIENCE:g} seconds. "
+                f"the scheduler at {self.address} has had no workers for {TIMEOUT_SECONDS:g} seconds. "
                 f"Start one with `dask worker {self.address}`"
             )
 
@@ -67,7 +67,7 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
         if name.partition(".")[0] in ("distributed", "tornado"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
-        client = Client(address, timeout=PATIENCE, set_as_default=False)
+        client = Client(address, timeout=TIMEOUT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
     try:

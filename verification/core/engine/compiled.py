@@ -18,7 +18,7 @@ from numba import extending
 from verification.core.engine.numba_internals import cached_cfunc, if_known, keep_on_disk
 
 MAX_WIDTH = 500  #: the most coefficients for one alternative
-VECTOR = 4  #: the floats in one vector instruction
+SIMD_WIDTH = 4  #: the floats in one vector instruction
 LANES = 32  #: the most replicates in a block
 CHUNK = 2048  #: the steps whose random numbers are drawn at once
 
@@ -26,8 +26,8 @@ _SHARED_CODE = [Path(__file__).with_name(f"{name}.py") for name in ("compiled", 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | if_known(no_cfunc_wrapper=True)
 _INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True} | if_known(no_cpython_wrapper=True)
 _FAST: dict[str, Any] = {"fastmath": {"contract", "reassoc"}}
-#: Counting the references to each slice would take half of a step. Code that does not count cannot allocate.
-UNCOUNTED: dict[str, Any] = if_known(_nrt=False)
+# Reference counting on each slice would take half of a step's time. Code compiled without it cannot allocate.
+NO_REFCOUNT: dict[str, Any] = if_known(_nrt=False)
 _CONFIG: Any = numba.config
 _JIT_SWITCH = threading.RLock()
 
@@ -48,12 +48,12 @@ def _with_jit(function: Any) -> Any:
     return _jit_enabled()(function) if _CONFIG.DISABLE_JIT else function
 
 
-#: Rounds exactly as NumPy does, so that the ties of the first steps break the same way as in `sdot`.
-inlined = _with_jit(numba.njit(**_INLINED, **UNCOUNTED))
-#: May fuse and reorder sums.
+# `inlined` rounds exactly as NumPy does, so that the ties of the first steps break the same way as in `sdot`.
+inlined = _with_jit(numba.njit(**_INLINED, **NO_REFCOUNT))
+# `inlined_fast` may fuse and reorder sums.
 inlined_fast = _with_jit(numba.njit(**_INLINED, **_FAST))
-#: Pasted into its caller, whose rounding it takes. That compiles sooner for a function that has one caller.
-pasted = _with_jit(numba.njit(inline="always", **_OPTIONS))
+# `inline_always` copies a function into its caller before compiling, so it rounds as the caller does.
+inline_always = _with_jit(numba.njit(inline="always", **_OPTIONS))
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 array_at: Any = numba.carray
 intrinsic: Any = extending.intrinsic
@@ -86,7 +86,7 @@ def _stack_space(typing_context: Any) -> Any:
     return numba.types.CPointer(numba.float64)(), generate
 
 
-@pasted
+@inline_always
 def scratch(like: Any) -> Any:
     """A vector as long as `like` on the caller's stack. Nothing aliases it, so it can live in registers."""
     return array_at(_stack_space(), len(like))
@@ -98,7 +98,7 @@ def multiply_add(typing_context: Any, fit: Any, out: Any, a: Any, x: Any, y: Any
 
     The compiler would unroll so short a loop, not vectorise it.
     """
-    vector = ir.VectorType(ir.DoubleType(), VECTOR)  # a longer one is cut into scalars wherever it crosses a branch
+    vector = ir.VectorType(ir.DoubleType(), SIMD_WIDTH)  # a longer one is cut into scalars wherever it crosses a branch
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def address(argument: int, start: int) -> Any:
@@ -106,8 +106,8 @@ def multiply_add(typing_context: Any, fit: Any, out: Any, a: Any, x: Any, y: Any
             return builder.bitcast(builder.gep(row.data, [ir.IntType(64)(start)]), vector.as_pointer())
 
         first = builder.insert_element(vector(None), arguments[2], ir.IntType(32)(0))
-        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), VECTOR)(None))
-        for start in range(0, fit.typeof("matrix").shape[-1], VECTOR):
+        factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), SIMD_WIDTH)(None))
+        for start in range(0, fit.typeof("matrix").shape[-1], SIMD_WIDTH):
             result = builder.fmul(factor, builder.load(address(3, start), align=8), flags=["contract"])
             if y != numba.types.none:
                 result = builder.fadd(builder.load(address(4, start), align=8), result, flags=["contract"])

@@ -22,7 +22,7 @@ def seed_sequence(seed: int, study: str, *index: int) -> np.random.SeedSequence:
 
 
 def _table_filler(table: Table, rngs: list[Generator]) -> Callable[[Array], None]:
-    """It draws the rows that `table.sample` would."""
+    """A function that fills a chunk with the rows that `table.sample` would."""
     points = np.empty((len(rngs), CHUNK + 8))  # rows a power of two apart would collide in the cache
     size = 2 ** max(10, len(table.rows).bit_length())  # a power of two, so that the guide's points are exact
     guide = table.cumulative.searchsorted(np.arange(size) / size * table.cumulative[-1], side="right")
@@ -82,7 +82,7 @@ def chunks(
 
 
 def true_costs(problem: Problem) -> Costs:
-    """As a function of the x that `chunks` yields."""
+    """The true costs, as a function of the x that `chunks` yields."""
     return problem.costs if isinstance(problem.costs, Costs) else Linear(np.eye(len(problem.targets)))
 
 

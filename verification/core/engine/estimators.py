@@ -17,9 +17,9 @@ from verification.core.engine.compiled import (
     Callback,
     array_at,
     callback,
+    inline_always,
     inlined_fast,
     multiply_add,
-    pasted,
     scratch,
 )
 from verification.core.engine.state import (
@@ -37,7 +37,7 @@ from verification.core.engine.state import (
 _NOTHING_TO_LEARN = Callback(lambda block, fits, b: None)
 
 
-@pasted
+@inline_always
 def _recursive_least_squares(s: Block, fits: Any, b: Array) -> None:
     """Sherman and Morrison's update P −= uuᵀ, with u = Px/√(1 + xᵀPx).
 
@@ -191,7 +191,7 @@ def _expand(fit: GramFit, x: Array, y: float, link: int, b: Array) -> None:
     _accumulate(fit, x, weight, weight * t + y - fitted)
 
 
-@pasted
+@inline_always
 def _likelihood(s: Block, fit: GramFit, x: Array, y: float, b: Array) -> None:
     """One step on the expansions so far or, when a refit is due, damped Newton steps on all the data."""
     fit.count += 1

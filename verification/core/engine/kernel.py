@@ -13,7 +13,7 @@ import numpy as np
 
 from sdot import Problem
 from sdot.arguments import Array
-from verification.core.engine.compiled import UNCOUNTED, VECTOR, entry_point, pasted, prefetch
+from verification.core.engine.compiled import NO_REFCOUNT, SIMD_WIDTH, entry_point, inline_always, prefetch
 from verification.core.engine.estimators import compiled_estimator
 from verification.core.engine.predictions import compiled_prediction
 from verification.core.engine.scoring import score
@@ -22,7 +22,7 @@ from verification.core.engine.state import (
     AFFINE,
     BERNOULLI,
     IDENTITY,
-    NOT_NEGATIVE,
+    NONNEGATIVE_MASK,
     RANDOM,
     SETS,
     Alternative,
@@ -38,7 +38,7 @@ Advance = Callable[[State, Array, Array, Array, int, int], None]
 _COMPILING = threading.Lock()
 
 
-@pasted
+@inline_always
 def _arrive(s: Block, x: Array) -> None:
     """The features of the new contexts x (d, lanes)."""
     lanes = s.lanes
@@ -55,7 +55,7 @@ def _arrive(s: Block, x: Array) -> None:
             s.norms[lane] += x[i, lane] * x[i, lane]
 
 
-@pasted
+@inline_always
 def _finish_costs(s: Block, alternatives: Any, x: Array) -> None:
     """Apply the links. Recorded costs follow the features in x."""
     lanes, true_link, link = s.lanes, s.true_link, s.link
@@ -67,23 +67,23 @@ def _finish_costs(s: Block, alternatives: Any, x: Array) -> None:
             alternative.cost[lane] = cost
 
 
-@pasted
+@inline_always
 def _choose(s: Block, alternatives: Any) -> None:
     """The argmin, over several alternatives at once."""
-    for group in range(len(alternatives) // VECTOR):
+    for group in range(len(alternatives) // SIMD_WIDTH):
         for lane in range(s.lanes):
             plug_in, lowest = s.plug_in[lane], s.lowest[lane]
             if group == 0:
                 plug_in, lowest = 0, math.inf
-            for j in range(VECTOR):
-                k = (VECTOR * group + j) & NOT_NEGATIVE
+            for j in range(SIMD_WIDTH):
+                k = (SIMD_WIDTH * group + j) & NONNEGATIVE_MASK
                 value = alternatives[k].estimate[lane] - alternatives[k].g[lane]
                 plug_in, lowest = (k, value) if value < lowest else (plug_in, lowest)
             s.plug_in[lane], s.lowest[lane] = plug_in, lowest
             s.choice[lane] = plug_in
 
 
-@pasted
+@inline_always
 def _explore(s: Block, coins: Array, log_n: float) -> None:
     """Overrule the plug-in choice in a forced period, as `sdot.exploration` does."""
     growth = min(log_n / s.a, 1e30) ** 9
@@ -101,14 +101,14 @@ def _explore(s: Block, coins: Array, log_n: float) -> None:
                 s.choice[lane] = int(coins[lane] / probability * s.size)
 
 
-@pasted
+@inline_always
 def _dual_step(s: Block, k: int, alternative: Alternative, step: float) -> None:
     up, down = step * alternative.target, step * (alternative.target - 1)
     for lane in range(s.lanes):
         alternative.g[lane] += down if s.plug_in[lane] == k else up
 
 
-@pasted
+@inline_always
 def _poisson_quantile(cost: float, draw: float) -> float:
     """Sum the probabilities upward, from ten standard deviations below the mean."""
     w = 0.0 if cost < 100 else float(int(cost - 10 * math.sqrt(cost)))
@@ -119,7 +119,7 @@ def _poisson_quantile(cost: float, draw: float) -> float:
     return w
 
 
-@pasted
+@inline_always
 def _observe(s: Block, draws: Array) -> None:
     """Turn the true cost of each choice into a noisy one."""
     lanes, noise = s.lanes, s.noise
@@ -132,7 +132,7 @@ def _observe(s: Block, draws: Array) -> None:
             s.y[lane] = 1.0 * (draw < cost) if noise == BERNOULLI else _poisson_quantile(cost, draw)
 
 
-@pasted
+@inline_always
 def _respond(s: Block) -> None:
     """Turn each noisy cost into the regression's response."""
     lanes, squares = s.lanes, s.squares
@@ -232,8 +232,8 @@ def _replay_steps(
             s.choice[0] = choices[t]
 
 
-_advance = entry_point(_take_steps, **UNCOUNTED)
-_replay = entry_point(_replay_steps, **UNCOUNTED)
+_advance = entry_point(_take_steps, **NO_REFCOUNT)
+_replay = entry_point(_replay_steps, **NO_REFCOUNT)
 
 
 def _compiled_parts(problem: Problem) -> tuple[Any, Any]:

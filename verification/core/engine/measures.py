@@ -1,4 +1,4 @@
-"""What a policy's runs came to. `scoring` says which choices are wrong, and what their excess is."""
+"""The measurements of a policy's runs. `scoring` says which choices are wrong, and what their excess is."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,13 +21,13 @@ class Runs:
     targets: Array
     mistakes: Array  #: how many of the plug-in choices were wrong
     mistakes_with_forced: Array  #: how many of the choices really made were wrong
-    regret: Array  #: their mean excess, over that of random assignment in the target shares
-    total_cost: Array  #: the sum of their true costs
+    regret: Array  #: the choices' mean excess score, over that of random assignment in the target shares
+    total_cost: Array  #: the sum of the choices' true costs
     counts: NDArray[np.int64]  #: how often each alternative was chosen, shape (replicates, len(n), K)
     dual_error: Array  #: ‖gⁿ − g*‖², both with sum zero
     coefficient_error: Array  #: max_k ‖β̂_k − β_k‖², or 0 with known costs
-    g: Array  #: at the end, shape (replicates, K)
-    coefficients: Array  #: at the end, shape (replicates, K, m)
+    g: Array  #: the final weights, shape (replicates, K)
+    coefficients: Array  #: the final estimates, shape (replicates, K, m)
     #: Every choice, shape (replicates, n[-1]). Only the checks of conformance keep them.
     choices: NDArray[np.int32] = field(default_factory=lambda: np.empty((0, 0), np.int32))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from verification.core.engine.compiled import LANES, array_at, callback, inlined, scratch
-from verification.core.engine.state import ALTERNATIVE, BLOCK, DISTANCE, NOT_NEGATIVE, SQUARED, passes_and_terms
+from verification.core.engine.state import ALTERNATIVE, BLOCK, DISTANCE, NONNEGATIVE_MASK, SQUARED, passes_and_terms
 
 
 @inlined
@@ -37,13 +37,13 @@ def compiled_prediction(width: int, true_geometry: int, geometry: int, learns: b
             alternative = alternatives[k]
             for done in range(passes):
                 for j in range(terms):
-                    truth[j] = alternative.truth[(done * terms + j) & NOT_NEGATIVE]
+                    truth[j] = alternative.truth[(done * terms + j) & NONNEGATIVE_MASK]
                 for lane in range(s.lanes):
                     cost, estimate, norm = alternative.cost[lane], alternative.estimate[lane], s.norms[lane]
                     if done == 0:
                         cost = estimate = 0.0
                     for j in range(terms):
-                        i = (done * terms + j) & NOT_NEGATIVE
+                        i = (done * terms + j) & NONNEGATIVE_MASK
                         cost += _term(true_geometry, i, s.features[i, lane], truth[j])
                         estimate += _term(geometry, i, s.features[i, lane], b[k, i, lane])
                     if done == passes - 1:

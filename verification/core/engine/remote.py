@@ -14,7 +14,7 @@ import cloudpickle
 
 from verification.core.engine import version
 
-#: The code version covers the first five. The others differ between machines for good reason.
+# Modules whose source is not compared: `CODE_VERSION` covers the packages, and the rest may differ between machines.
 _EXEMPT = {"sdot", "verification", "numpy", "scipy", "numba", "__main__", *sys.stdlib_module_names}
 
 
@@ -23,7 +23,7 @@ class OtherCodeError(Exception):
 
 
 def _source_digest(module: str) -> str | None:
-    """None if the module is not loaded, has no source, or is exempt."""
+    """The hash of a module's source, or None if it is not loaded, has no source, or is exempt."""
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     if module.partition(".")[0] in _EXEMPT or not file.endswith(".py") or not Path(file).is_file():
         return None
@@ -31,7 +31,7 @@ def _source_digest(module: str) -> str | None:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Unlike the standard one it takes lambdas and closures. It notes the modules whose code the pickle refers to."""
+    """A pickler that takes lambdas and closures, and notes the modules whose code the pickle refers to."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
@@ -45,7 +45,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 class Parcel:
-    """Calling it returns the task's result, or the task's exception. Whatever it raises is the machinery's."""
+    """A task that returns its own exception, so that anything raised can be blamed on the executor."""
 
     def __init__(self, task: Callable[[], Any]) -> None:
         self.task = task

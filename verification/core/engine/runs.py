@@ -18,11 +18,11 @@ from verification.core.engine.measures import Runs
 from verification.core.engine.scoring import tie_width
 from verification.core.engine.state import State, block_size, is_ill_conditioned, new_state
 
-TOTALS = ("mistakes", "mistakes_with_forced", "excess", "random_excess", "total_cost")
+RUNNING_TOTALS = ("mistakes", "mistakes_with_forced", "excess", "random_excess", "total_cost")
 
 
 def checkpoints(steps: int, per_decade: int = 8) -> NDArray[np.int64]:
-    """Equally spaced in log n, from about 10 up to `steps`."""
+    """The steps at which a run is recorded: equally spaced in log n, from about 10 up to `steps`."""
     count = max(1, round(per_decade * np.log10(steps / 10)) + 1)
     return np.unique(np.rint(steps * 10 ** (-np.arange(count) / per_decade)).astype(np.int64))
 
@@ -46,7 +46,7 @@ def stable(problem: Problem) -> Problem:
 
 
 def _sum(values: Array, axis: int) -> Array:
-    """Taken in order, so that a replicate's result does not depend on the size of its block."""
+    """A sum taken in order, so that a replicate's result does not depend on the size of its block."""
     return values.cumsum(axis).take(-1, axis)
 
 
@@ -73,14 +73,14 @@ class Recorder:
         self.lanes = len(simulation.replicates)
         self.b = self.state.b[:, : self.state.block["width"][0], : self.lanes]
         self.beta = 0 if problem.algorithm.estimator == "known" else problem.coefficients[:, : self.b.shape[1], None]
-        self.totals = np.empty((len(simulation.n), len(TOTALS), self.lanes))
+        self.totals = np.empty((len(simulation.n), len(RUNNING_TOTALS), self.lanes))
         self.g = np.empty((len(simulation.n), len(self.b), self.lanes))
         self.counts = np.empty(self.g.shape, np.int64)
         self.coefficient_error = np.empty((len(simulation.n), self.lanes))
 
     def record(self, i: int) -> None:
         block = self.state.block[0]
-        self.totals[i] = [block[name][: self.lanes] for name in TOTALS]
+        self.totals[i] = [block[name][: self.lanes] for name in RUNNING_TOTALS]
         self.g[i] = self.state.g[:, : self.lanes]
         self.counts[i] = self.state.alternatives["selections"][: len(self.b), : self.lanes]
         self.coefficient_error[i] = _sum((self.b - self.beta) ** 2, 1).max(0)
@@ -108,7 +108,7 @@ class Simulation:
 
     problem: Problem
     g_star: Array
-    tie: float  #: from `tie_width`
+    tie: float  #: a score within this of the least one counts as a tie
     policies: Sequence[Algorithm | OtherPolicy]
     n: NDArray[np.int64]
     seed: int

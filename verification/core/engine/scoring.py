@@ -12,8 +12,8 @@ import numpy as np
 from sdot import Problem
 from sdot.arguments import Array
 from sdot.costs import Costs
-from verification.core.engine.compiled import UNCOUNTED, VECTOR, entry_point, pasted
-from verification.core.engine.state import NOT_NEGATIVE, Block
+from verification.core.engine.compiled import NO_REFCOUNT, SIMD_WIDTH, entry_point, inline_always
+from verification.core.engine.state import NONNEGATIVE_MASK, Block
 from verification.core.oracle.tables import ordinary_excess
 
 
@@ -30,16 +30,16 @@ def tie_width(problem: Problem, g_star: Array) -> float:
     return float(rounding + 1e-8 * min(np.median(leads), ordinary_excess(costs.T)))
 
 
-@pasted
+@inline_always
 def score(s: Block, alternatives: Any) -> None:
     """Add this step's `choice` and `plug_in` to the totals, and leave the true cost of the choice in `y`."""
-    for group in range(len(alternatives) // VECTOR):
+    for group in range(len(alternatives) // SIMD_WIDTH):
         for lane in range(s.lanes):
             least, average = s.least[lane], s.average[lane]
             if group == 0:
                 least, average = math.inf, 0.0
-            for j in range(VECTOR):
-                alternative = alternatives[(VECTOR * group + j) & NOT_NEGATIVE]
+            for j in range(SIMD_WIDTH):
+                alternative = alternatives[(SIMD_WIDTH * group + j) & NONNEGATIVE_MASK]
                 value = alternative.cost[lane] - alternative.g_star
                 least = value if value < least else least
                 average += alternative.target * value
@@ -71,4 +71,4 @@ def _score_choices(block: Any, alternatives: Any, costs: Array, choices: Any) ->
 
 
 #: For one replicate of a policy that runs outside the engine, from its true costs (steps, K) and its choices.
-score_choices = entry_point(_score_choices, **UNCOUNTED)
+score_choices = entry_point(_score_choices, **NO_REFCOUNT)

@@ -16,7 +16,7 @@ from sdot import ExplorationSets, Problem, RandomExploration
 from sdot.arguments import Array
 from sdot.costs import Costs
 from sdot.estimators import REFIT_LAST, rho
-from verification.core.engine.compiled import LANES, MAX_WIDTH, VECTOR, aligned_zeros, inlined
+from verification.core.engine.compiled import LANES, MAX_WIDTH, SIMD_WIDTH, aligned_zeros, inlined
 from verification.core.problems.recorded import has_real_costs, visible_dimension
 
 AFFINE, SQUARED, DISTANCE = range(3)  #: geometries: how a cost follows from the features and the coefficients
@@ -32,21 +32,21 @@ MODELS = {
     "fitted-square": (SQUARED, IDENTITY, True),
     "distance": (DISTANCE, IDENTITY, True),
 }
-BLOCK_BYTES = 64e6
-NOT_NEGATIVE = 0xFFFFFF  #: a mask that spares an index the test for counting from the end
-MOST_TERMS = 16  #: the longest sum that the compiler unrolls inside a loop over lanes
-PANEL = 12  #: the longest row that an update holds in registers
-ROOM = MAX_WIDTH + 20  #: for the greatest width and its padding. A power of two would make rows collide in the cache
+MAX_BLOCK_BYTES = 64e6
+NONNEGATIVE_MASK = 0xFFFFFF  #: a masked index cannot be negative, so Numba drops its wraparound test
+MAX_UNROLLED_TERMS = 16  #: the longest sum that the compiler unrolls inside a loop over lanes
+MAX_PANEL_WIDTH = 12  #: the longest row that an update holds in registers
+PADDED_WIDTH = MAX_WIDTH + 20  #: not a power of two, which would make rows collide in the cache
 
 Floats = Annotated[Array, "f8", (LANES,)]  #: one for each lane
 Integers = Annotated[NDArray[np.int64], "i8", (LANES,)]
 
 
 class Block:
-    """What the alternatives share."""
+    """The part of the state that all the alternatives share."""
 
     # The step in progress.
-    features: Annotated[Array, "f8", (ROOM, LANES)]  #: x, or (1, −2x) for sites; then zeros
+    features: Annotated[Array, "f8", (PADDED_WIDTH, LANES)]  #: x, or (1, −2x) for sites; then zeros
     norms: Floats  #: ‖x‖², for sites
     lowest: Floats  #: the least estimate less g so far, while the alternatives are compared
     plug_in: Integers  #: π̂, the choice by the estimates and g
@@ -56,7 +56,7 @@ class Block:
     choice_score: Floats
     plug_in_score: Floats
     y: Floats  #: the true cost of the choice, and then the regression's response to it
-    gain: Annotated[Array, "f8", (LANES, ROOM)]  #: rls: Px
+    gain: Annotated[Array, "f8", (LANES, PADDED_WIDTH)]  #: rls: Px
     spread: Floats  #: rls: 1 + xᵀPx
     fitted: Floats  #: rls: the response that the estimate expected
     shrink: Floats  #: rls: 1/√spread
@@ -85,18 +85,18 @@ class Block:
     geometry: int  #: of the model that is fitted
     link: int  #: of the model that is fitted
     squares: int  #: whether that model squares an observation
-    tie: float  #: the greatest excess that is no excess
+    tie: float  #: a score within this of the least one counts as a tie
     alpha: float  #: the step size is alpha / (n + 1)
     schedule: int
     a: float  #: the schedule's parameter
-    penalty: float  #: a constant ρ, or 0 for the printed 1 + (log n)³
+    penalty: float  #: a constant ρ, or 0 for the paper's 1 + (log n)³
     radius: float  #: of the ball in which glm looks
 
 
 class Alternative:
     """One alternative, in every lane."""
 
-    truth: Annotated[Array, "f8", (ROOM,)]  #: its true coefficients, and then zeros
+    truth: Annotated[Array, "f8", (PADDED_WIDTH,)]  #: its true coefficients, and then zeros
     g: Floats  #: its dual weight
     cost: Floats  #: the true cost of this step's context
     estimate: Floats  #: the cost that the policy expects
@@ -137,24 +137,24 @@ def _layout(record: type, **lengths: int) -> np.dtype[np.void]:
         kind, shape = getattr(annotation, "__metadata__", ("i8" if annotation is int else "f8", ()))
         fields.append((name, kind, tuple(lengths.get(length, length) for length in shape)))
     size = np.dtype(fields).itemsize
-    return np.dtype([*fields, ("padding", "u1", -size % (8 * VECTOR))] if size % (8 * VECTOR) else fields)
+    return np.dtype([*fields, ("padding", "u1", -size % (8 * SIMD_WIDTH))] if size % (8 * SIMD_WIDTH) else fields)
 
 
 def padded(length: int) -> int:
-    """Rounded up to whole vectors."""
-    return length + -length % VECTOR
+    """The length, rounded up to whole SIMD vectors."""
+    return length + -length % SIMD_WIDTH
 
 
 def passes_and_terms(width: int) -> tuple[int, int]:
     """A long sum over the features is taken in several passes over the lanes, each of equally many terms."""
-    passes = math.ceil(width / MOST_TERMS)
+    passes = math.ceil(width / MAX_UNROLLED_TERMS)
     return passes, math.ceil(width / passes)
 
 
 @cache
 def fit_layout(estimator: str, width: int) -> np.dtype[np.void]:
     if estimator == "rls":
-        panels = math.ceil(width / PANEL)
+        panels = math.ceil(width / MAX_PANEL_WIDTH)
         row = padded(math.ceil(width / panels))
         return _layout(InverseFit, panels=panels, width=width, row=row, columns=panels * row)
     kept, observation = (REFIT_LAST, width + 1) if estimator == "glm" else (1, 1)
@@ -172,18 +172,18 @@ class State(NamedTuple):
 
     @property
     def g(self) -> Array:
-        """Shape (K, LANES)."""
+        """The dual weights, shape (K, LANES)."""
         return self.alternatives["g"][: len(self.b)]
 
 
 @inlined
 def linked(link: int, t: float) -> float:
-    """χ(t)."""
+    """The link function χ(t)."""
     return 1 / (1 + math.exp(-t)) if link == LOGISTIC else math.exp(t) if link == EXPONENTIAL else t
 
 
 def _coefficients(problem: Problem) -> Array:
-    """Shape (K, width). For a plain function, and for recorded costs, the kernel is fed the costs themselves."""
+    """The true coefficients (K, width). For a plain function or recorded costs, the kernel is fed the costs."""
     if has_real_costs(problem):
         return np.zeros((len(problem.targets), visible_dimension(problem)))
     return problem.costs.coefficients if isinstance(problem.costs, Costs) else np.eye(len(problem.targets))
@@ -194,7 +194,7 @@ def block_size(problem: Problem) -> int:
     size, width = _coefficients(problem).shape
     if width > MAX_WIDTH:
         raise ValueError(f"the engine takes at most {MAX_WIDTH} coefficients an alternative, not {width}")
-    return int(np.clip(BLOCK_BYTES // (size * fit_layout(problem.algorithm.estimator, width).itemsize), 1, LANES))
+    return int(np.clip(MAX_BLOCK_BYTES // (size * fit_layout(problem.algorithm.estimator, width).itemsize), 1, LANES))
 
 
 def settings(problem: Problem) -> dict[str, Any]:
@@ -229,7 +229,7 @@ def is_ill_conditioned(problem: Problem) -> bool:
 
 
 def new_state(problem: Problem, g_star: Array, tie: float = 0.0) -> State:
-    """Before the first step, with room for `block_size(problem)` replicates."""
+    """The state before the first step, with room for `block_size(problem)` replicates."""
     algorithm, lanes, coefficients = problem.algorithm, block_size(problem), _coefficients(problem)
     size, width = coefficients.shape
     state = State(

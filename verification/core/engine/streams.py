@@ -10,7 +10,7 @@ from sdot.arguments import Array
 from verification.core.engine.compiled import LANES, aligned_zeros, entry_point, inlined, trailing_zeros
 
 u64 = np.uint64
-LAYERS, TAIL = 1024, 4.038849846109504  #: of the ziggurat; only this tail gives that many layers equal areas
+LAYERS, TAIL = 1024, 4.038849846109504  #: the ziggurat's layers have equal areas only if its tail starts here
 GENERATORS = np.dtype(
     [(name, np.uint64, LANES) for name in ("a", "b", "c", "counter", "bits")]
     + [(name, np.float64, LANES) for name in ("normal", "edge", "scale")]
