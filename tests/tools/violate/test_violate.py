@@ -24,7 +24,7 @@ def test_the_command_answers_first_and_writes_a_page(command, tmp_path):
     assert len(list(tmp_path.glob("figures/*.svg"))) == 3
     _, found, _ = command(*arguments, "--json")
     blurred, none, drift = found["violations"].values()
-    assert none == found["control"] | {"size": 0, "assumption": "immediate, complete feedback"}
+    assert none == found["control"] | {"size": 0, "assumption": "prompt, complete feedback"}
     assert (blurred["rate"], blurred["size"], drift["rate"]) == ("lost", 0.5, None)
     assert blurred["slope"]["value"] == pytest.approx(1, abs=0.05)
 

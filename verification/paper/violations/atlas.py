@@ -30,7 +30,7 @@ ASSUMPTIONS = {
     "exploration": "forced exploration",
     "stationarity": "a fixed law of contexts",
     "fixed-costs": "fixed costs",
-    "feedback": "immediate, complete feedback",
+    "feedback": "prompt, complete feedback",
     "unbiased-noise": "noise of mean zero",
 }
 

@@ -68,7 +68,7 @@ def _sort(scales: Scales, batch: float, arrivals: Arrivals, rng: Generator) -> A
     length = min(int(batch), steps)
     keys = np.append(arrivals.contexts[:, scales.feature], np.full(-steps % length, np.inf)).reshape(-1, length)
     rows = (keys.argsort(kind="stable") + length * np.arange(len(keys))[:, None]).ravel()[:steps]
-    return Arrivals(*(part.take(rows, 0) for part in (arrivals.contexts, arrivals.costs, arrivals.observed)))
+    return Arrivals(arrivals.contexts.take(rows, 0), arrivals.costs.take(rows, 0), arrivals.observed.take(rows, 0))
 
 
 def _drift(scales: Scales, distance: float, arrivals: Arrivals, rng: Generator) -> Arrivals:

@@ -69,7 +69,8 @@ def _optimum(scales: Scales, scenario: Scenario, steps: int, seed: int, study: s
         return original.costs, scenario.apply(problem, original, rng).costs
 
     def only_reorders(run: int) -> bool:
-        return np.array_equal(*(np.sort(costs - costs[:, :1], 0) for costs in costs_of(run)))
+        before, after = (np.sort(costs - costs[:, :1], 0) for costs in costs_of(run))
+        return np.array_equal(before, after)
 
     # For any other law the oracle has only a sample, which can be smaller than one run.
     if isinstance(problem.contexts, Box | Sphere | Gaussian | Table):

@@ -159,6 +159,10 @@ def _try_named(run: Run, case: NamedCase) -> Outcome:
     return Outcome(case.id, key, ASSUMPTIONS[key], case.how, rate, cells, case.blind, runs, None, check)
 
 
+def _all_cases() -> list[Violation | NamedCase]:
+    return [*ATLAS, *NAMED_CASES]
+
+
 def _outcome(run: Run, case: Violation | NamedCase) -> Outcome:
     return _try(run, case) if isinstance(case, Violation) else _try_named(run, case)
 
@@ -192,7 +196,7 @@ def _alone(case: Violation | NamedCase, run: Run) -> Items:
 
 
 #: For each case's id, a function of the run that yields that case's check.
-CASES = {case.id: partial(_alone, case) for case in (*ATLAS, *NAMED_CASES)}
+CASES = {case.id: partial(_alone, case) for case in _all_cases()}
 
 
 @study("violations", "What each assumption is needed for", "statistical", cases=CASES)
@@ -204,7 +208,7 @@ def violations(run: Run) -> Items:
     problem can show that an assumption is needed, but not that it is needless.
     """
     outcomes = []
-    for case in (*ATLAS, *NAMED_CASES):
+    for case in _all_cases():
         outcomes.append(_outcome(run, case))
         yield outcomes[-1].check
     yield _headline(outcomes)

@@ -68,7 +68,7 @@ def _table(found: Outcomes) -> Listing:
         [
             outcome.label,
             "none" if outcome is found.control else outcome.assumption or "your own",
-            *(f"{outcome.final(measure):.1%}" for measure in measures),
+            *(f"{outcome.final(measure):.2%}" for measure in measures),
             outcome.growth.rate or "no limit",
         ]
         for outcome in (found.control, *found.violations)
