@@ -17,9 +17,7 @@ METHODS = {
     method.__qualname__: getattr(owner, name)
     for owner in filter(inspect.isclass, NAMES.values())
     for name, method in inspect.getmembers(owner, inspect.isroutine)
-    if name == method.__name__
-    and name[0] != "_"
-    and re.match("sdot|verification", getattr(method, "__module__", ""))
+    if name == method.__name__ and name[0] != "_" and re.match("sdot|verification", getattr(method, "__module__", ""))
 }
 PUBLIC = NAMES | METHODS
 

@@ -18,8 +18,10 @@ from sdot.costs import Costs
 from verification.core.findings import Check
 from verification.core.oracle import Estimate, Oracle
 from verification.core.oracle.points import Points
+from verification.core.oracle.polytopes import Polytopes
 from verification.core.oracle.rules import Array, Cells
 from verification.core.oracle.truth import Comparison
+from verification.core.problems.centring import mean_and_spread
 from verification.core.suite.entries import Items, Run
 from verification.core.theory import assumptions
 from verification.core.theory.constants import Constants, jacobian_norm, proof_constants
@@ -93,22 +95,28 @@ class OwnCase(Case):
     """A user's problem, with moves scaled to its units. Nothing but `obstacle` may be read if there is one."""
 
     def __init__(self, problem: Problem) -> None:
-        oracle = Oracle(problem, size=2**15)
+        oracle = Oracle(problem, size=2**17)
         store(self, oracle=oracle, model=problem.model, beta=oracle.beta.tolist(), low=[], high=[], tie=[])
 
     def __str__(self) -> str:
         return "your problem"
 
+    @property
+    def is_polyhedral(self) -> bool:
+        """Whether the cells are polytopes, on which the oracle is exact and quick."""
+        return isinstance(self.oracle.method, Polytopes)
+
     @cached_property
     def obstacle(self) -> str:
         """Why the oracle cannot decide an inequality here. Empty if it can."""
         oracle, remedy = self.oracle, "`sdot-verify audit` and `sdot-verify rates` take any problem."
-        if isinstance(oracle.method, Points):
+        varying = int((mean_and_spread(oracle.problem.contexts)[1] > 0).sum())
+        if isinstance(oracle.method, Points) or not (self.is_polyhedral or varying <= 2):
             law = type(oracle.problem.contexts).__name__
             costs = f"{oracle.kind} costs" if oracle.is_parametric else "costs given as a function"
             return (
                 f"The oracle cannot measure small moves of the cells for {costs} on this {law}. It needs built-in "
-                f"costs on a Box, with at most 6 varying features, or 3 for a link or a distance. {remedy}"
+                f"costs on a Box, with at most 6 varying features, or 2 for a link or a distance. {remedy}"
             )
         if oracle.count > MAX_OWN_ALTERNATIVES:
             return f"The search takes at most {MAX_OWN_ALTERNATIVES} alternatives, not {oracle.count}. {remedy}"
@@ -224,24 +232,24 @@ class Family:
     """Section 8 repeats Section 5 with a link, so its claims are the same functions on another family."""
 
     model: type[Costs]
-    most: int  #: alternatives and dimensions
-    most_when_sharp: int  #: the oracle for a link is precise enough for a sharp constant only in the plane
-    cases: tuple[int, int]  #: in the quick and the full profile
+    max_size: int  # the most alternatives, and the most dimensions
+    max_size_when_sharp: int  # the oracle for a link is precise enough for a sharp constant only in the plane
+    cases: tuple[int, int]  # the number of cases in the quick and the full profile
     problem: str  #: the built-in problem on which the printed algorithm shows its rates
 
     def problems(self, sharp: bool = False) -> st.SearchStrategy[Case]:
-        return _cases(self.model, self.most_when_sharp if sharp else self.most)
+        return _cases(self.model, self.max_size_when_sharp if sharp else self.max_size)
 
     def for_all(
         self, run: Run, name: str, inequality: Callable[..., Inequality], sharp: bool = False, **more: Any
     ) -> Items:
-        case = self.problems(sharp)
+        case, budget = self.problems(sharp), self.cases
         if run.problem:  # `own_problem.introduce` has said why a check is left out
             own = own_case(run)
             if own.obstacle or not (sharp or own.margin.status == "holds"):
                 return
-            case = st.just(own)
-        cases = run.budget(*self.cases) // (2 if sharp else 1)  # a sharp constant has a search for each side
+            case, budget = st.just(own), (LINEAR if own.is_polyhedral else LOGISTIC).cases
+        cases = run.budget(*budget) // (2 if sharp else 1)  # a sharp constant has a search for each side
         for item in for_all(run, name, inequality, cases, case=case, **more) if run.wants(sharp) else []:
             yield item.model_copy(update={"sharp": sharp}) if isinstance(item, Check) else item
 
@@ -270,8 +278,8 @@ class Family:
         yield from self.for_all(run, f"Near the optimum, {what} is attained to {ROOM:.0%}", is_attained, True, **more)
 
 
-LINEAR = Family(Linear, 4, 4, (48, 240), "wide-cube")
-LOGISTIC = Family(Logistic, 3, 2, (24, 90), "wide-logistic")
+LINEAR = Family(Linear, max_size=4, max_size_when_sharp=4, cases=(48, 240), problem="wide-cube")
+LOGISTIC = Family(Logistic, max_size=3, max_size_when_sharp=2, cases=(24, 90), problem="wide-logistic")
 WITH_LINK: dict[str, Any] = {
     "family": LOGISTIC,
     "preface": (

@@ -165,7 +165,7 @@ SCALES, SEEDS = st.sampled_from([1, 5, 30, 1000]), st.integers(0, 99)
     "Tail of the coefficient error",
     "statistical",
     "exploration-sets lemma-5.6 lemma-5.7",
-    errata.DEPENDENCE,
+    errata.DEPENDENCE_OF_TAIL,
 )
 def coefficient_tail(run: Run) -> Items:
     r"""$P(\max_k\|\Delta_k^n\| > C_3(\log n)^{-5/2}) \le C_4\exp(-C_5(\log n)^4)$. The proof rests on a bound for

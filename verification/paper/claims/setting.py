@@ -18,7 +18,7 @@ from verification.core.oracle.rules import Array
 from verification.core.suite.entries import Items, Run, claim
 from verification.core.theory import forced
 from verification.paper.claims import errata
-from verification.paper.claims.cases import LINEAR, Case, Family, Move, offsets
+from verification.paper.claims.cases import LINEAR, Case, Family, Move, offsets, own_case
 from verification.paper.claims.own_problem import cannot_tell, introduce
 from verification.paper.claims.search import Inequality, for_all
 
@@ -50,6 +50,9 @@ def gradient(run: Run) -> Items:
         steepest = run.under_test("curvature", case.oracle.curvature.value[-1])
         return Inequality(remainder(case, case.oracle.g_star, h), steepest * (h @ h) / 2)
 
+    if run.problem and not own_case(run).obstacle and not own_case(run).is_polyhedral:
+        yield from cannot_tell("The remainder is below the oracle's error unless the cells are polytopes.")
+        return
     yield from introduce(
         run, {"C₀": lambda c: c.kappa.disagreement}, {"the largest curvature": lambda c: c.oracle.curvature.value[-1]}
     )
@@ -201,6 +204,6 @@ def exploration_sets(run: Run) -> Items:
     summary = (
         f"With a = 4.5, period {min(first & second, default=0)} is in both T₁ and T₂. "
         f"Up to n = 10,000, {len(third & first)} of "
-        f"the {len(third)} periods of T₃ are in T₁, so a rule that the lowest index wins never explores alternative 3."
+        f"the {len(third)} periods of T₃ are in T₁, so a rule that the lowest index wins never forces alternative 3."
     )
     yield errata.as_printed("T_k holds the m that k + 1 divides", not (first & second or first & third), summary)
