@@ -12,7 +12,7 @@ from sdot.contexts import Contexts
 from verification.core.oracle.rules import BATCHES, Array, Cells, Rule
 from verification.core.oracle.tables import merge_rows
 
-STRIP = 0.05  #: the share of the contexts that stands in for the boundaries
+BOUNDARY_SHARE = 0.05  # this share of the points, those nearest a boundary, stands in for the boundaries
 
 
 @lru_cache(maxsize=2)
@@ -68,7 +68,7 @@ class Points:
         """A kernel estimate from the points nearest a boundary. For a table it describes the coarse shape."""
         rule = self.rule
         pair, gap = two_lowest(cells.scores(rule.points))
-        share = min(1.0, max(STRIP, 50 * len(cells.g) / len(gap)))
+        share = min(1.0, max(BOUNDARY_SHARE, 50 * len(cells.g) / len(gap)))
         positive = gap[gap > 1e-9 * min(gap.max(), self.ordinary_excess)]
         width = np.quantile(positive, share) if len(positive) else 1.0
         near = np.flatnonzero(gap < width)

@@ -16,7 +16,7 @@ from scipy.stats import qmc
 from verification.core.oracle.rules import SITED, Array, Cells, Rule
 
 MAX_DIMENSION = 6
-ON_PLANE = 1e-14
+PLANE_TOLERANCE = 1e-14
 
 
 class Polytope:
@@ -37,7 +37,7 @@ class Polytope:
     def clip(self, normal: Array, offset: float, wall: int) -> "Polytope":
         """The part where normal·u + offset ≤ 0."""
         height = self.vertices @ normal + offset
-        outside = height > ON_PLANE * (np.abs(normal).sum() + abs(offset))
+        outside = height > PLANE_TOLERANCE * (np.abs(normal).sum() + abs(offset))
         if not outside.any():
             return self
         inside = np.flatnonzero(~outside)

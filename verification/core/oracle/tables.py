@@ -10,17 +10,19 @@ from scipy.optimize import linprog
 
 from verification.core.oracle.rules import Array, Indices
 
-WARM_ROWS = 20_000  #: the first temperatures need no more
-COOLING = 4
+WARM_START_ROWS = 20_000  # the first, high temperatures use a sample of this many rows
+COOLING_FACTOR = 4
 PROHIBITIVE_JUMP = 10  # binary orders of magnitude between ordinary costs and those that forbid a choice
 
 
 def _some(costs: Array, weights: Array) -> tuple[Array, Array]:
     """A sample of the rows of a large table, and its weights."""
-    if len(weights) <= WARM_ROWS:
+    if len(weights) <= WARM_START_ROWS:
         return costs, weights
-    picks = np.sort(np.random.default_rng(0).random(WARM_ROWS)) * weights.sum()
-    return costs[:, weights.cumsum().searchsorted(picks).clip(max=len(weights) - 1)], np.full(WARM_ROWS, 1 / WARM_ROWS)
+    picks = np.sort(np.random.default_rng(0).random(WARM_START_ROWS)) * weights.sum()
+    return costs[:, weights.cumsum().searchsorted(picks).clip(max=len(weights) - 1)], np.full(
+        WARM_START_ROWS, 1 / WARM_START_ROWS
+    )
 
 
 def typical(costs: Array) -> tuple[Array, float]:
@@ -67,7 +69,7 @@ def _settle(costs: Array, weights: Array, targets: Array, g: Array, temperature:
         pull, level = targets - chances @ weights, softmin @ weights + targets @ g
         if np.abs(pull).max() < 1e-10:
             break
-        damping = np.abs(pull).max() / (2 * COOLING * temperature)
+        damping = np.abs(pull).max() / (2 * COOLING_FACTOR * temperature)
         step = np.linalg.solve(soft_hessian(chances, weights, temperature) + damping * np.eye(len(g)), pull)
         if np.ptp(step) < 0.02 * temperature:
             return g + step
@@ -86,7 +88,7 @@ def smooth_optimum(costs: Array, weights: Array, targets: Array, sharpness: floa
     """
     sample = _some(costs, weights)
     g, spread = typical(sample[0])
-    for sharper in sharpness / COOLING ** np.arange(np.log(sharpness) // np.log(COOLING), 0, -1):
+    for sharper in sharpness / COOLING_FACTOR ** np.arange(np.log(sharpness) // np.log(COOLING_FACTOR), 0, -1):
         g = _settle(*(sample if sharper < 50 else (costs, weights)), targets, g, spread / sharper)
     return _settle(costs, weights, targets, g, spread / sharpness), spread / sharpness
 

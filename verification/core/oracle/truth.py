@@ -24,7 +24,7 @@ class Comparison:
     shift: Estimate  #: p^second − p^first
     regret: Estimate  #: E of the second's score at the first's choice, less its minimum
     disagreement: Estimate  #: P(π^first ≠ π^second)
-    rule: Rule  #: over the contexts on which they differ
+    rule: Rule  # the quadrature rule over the contexts on which they differ
 
 
 class Oracle:

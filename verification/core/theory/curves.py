@@ -27,9 +27,9 @@ class MeanState:
     """The average run at one n."""
 
     bias: Array  #: E Δ
-    covariance: Array  #: of each Δ_k
+    covariance: Array  # the covariance of each Δ_k
     offset: float  #: ‖E δ‖²
-    disagreement: float  #: of the average partition with the optimal one
+    disagreement: float  # the chance that the average partition differs from the optimal one
 
 
 def _mean_path(prediction: Prediction, n: Array) -> list[MeanState]:

@@ -9,7 +9,7 @@ from verification.core.theory.limits import Prediction, pseudo_inverse
 
 #: The noises whose likelihood the regression maximises. Under any other, another estimator does better.
 FITTED_NOISES = ("gaussian", "bernoulli", "poisson")
-NEGLIGIBLE = 0.05  #: the share by which exploration may lower the bound
+MAX_BOUND_SHIFT = 0.05  # exploration may lower the bound by this fraction
 
 
 def _least_error(prediction: Prediction, covariance: Array) -> float:
@@ -53,6 +53,6 @@ def bound_holds(prediction: Prediction, explored: float | None) -> Status:
     curvature = (1 - forced) * prediction.fisher + forced * prediction.when_forced(prediction.link_slope)
     noise = (1 - forced) * prediction.gradient_variance + forced * prediction.when_forced(prediction.residual_variance)
     inverse = pseudo_inverse(curvature)
-    if _least_error(prediction, inverse @ noise @ inverse) < (1 - NEGLIGIBLE) * bound:
+    if _least_error(prediction, inverse @ noise @ inverse) < (1 - MAX_BOUND_SHIFT) * bound:
         return Status("fails", "Choices outside the optimal cells reveal the costs faster than the bound allows for.")
     return Status("holds", "The regression is efficient for this noise, and exploration adds little to it.")

@@ -8,7 +8,7 @@ import numpy as np
 from sdot import ExplorationSets, Problem
 from sdot.exploration import Schedule
 
-STEEPEST = 2981  #: (log n)⁹ grows fastest at n = e⁸
+STEEPEST_PERIOD = 2981  #: (log n)⁹ grows fastest at n = e⁸
 
 
 def indices(a: float, n: float) -> int:
@@ -26,7 +26,7 @@ def periods(a: float, n: int) -> int:
     def crowded(t: int) -> bool:
         return _growth(a, t) - _growth(a, t - 1) >= 1 or _growth(a, t) > 1e6 * t
 
-    peak = min(n, STEEPEST)
+    peak = min(n, STEEPEST_PERIOD)
     if not crowded(peak):
         return indices(a, n)
     first = bisect_left(range(peak + 1), True, lo=1, key=crowded)

@@ -18,7 +18,7 @@ class Size:
 
     count: int = 2  #: K, with equal shares and known costs
     features: int = 0  #: d, with two alternatives whose costs are learnt
-    share: float = 0.0  #: of the first of two alternatives with known costs. Its coordinate moves so that g* stays 0
+    share: float = 0.0  # the first of two alternatives' share. Its coordinate moves so that g* stays 0
 
     @property
     def least_share(self) -> float:

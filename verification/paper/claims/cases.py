@@ -27,11 +27,11 @@ from verification.core.theory import assumptions
 from verification.core.theory.constants import Constants, jacobian_norm, proof_constants
 from verification.paper.claims.search import Inequality, for_all
 
-NEAR = 1e-5  #: how far from the optimum the sharp constants are tested
-ROOM = 0.04  #: what the sharp constants are allowed there, for the remainder and the oracle's error
+SHARP_DISTANCE = 1e-5  # the sharp constants are tested this far from the optimum
+SHARP_TOLERANCE = 0.04  # they may be off by this fraction, for the remainder and the oracle's error
 MAX_OWN_ALTERNATIVES = 16  # comparing two partitions takes time of order K³
 MAX_OWN_COST_RATIO = 1e6  # of the costs to their differences. Beyond it, rounding hides the smallest moves
-PROOF = "With the proof's constant"
+WITH_PROOF_CONSTANT = "With the proof's constant"
 
 
 @dataclass(frozen=True)
@@ -223,7 +223,7 @@ def errors(smallest: float, largest: float) -> Callable[[dict[str, Any]], st.Sea
     return lambda drawn: _moves(np.shape(drawn["case"].beta), smallest, largest, drawn["case"].error_unit)
 
 
-CLOSE = offsets(NEAR, 10 * NEAR)
+SMALL_OFFSETS = offsets(SHARP_DISTANCE, 10 * SHARP_DISTANCE)
 EXACT_COEFFICIENTS = Move([[1.0]], 0.0)
 
 
@@ -264,18 +264,22 @@ class Family:
         @wraps(bound)
         def holds(**drawn: Any) -> Inequality:
             found = bound(**drawn)
-            return Inequality(found.small, found.large * (1 + ROOM))
+            return Inequality(found.small, found.large * (1 + SHARP_TOLERANCE))
 
         @wraps(bound)
         def is_attained(**drawn: Any) -> Inequality:
             found = bound(**{name: v.straight() if isinstance(v, Move) else v for name, v in drawn.items()})
             _, slack = found.outcome()
             lesser, greater = (found.small, found.large) if slack >= 1 else (found.large, found.small)
-            return Inequality(greater, lesser * (1 + ROOM))
+            return Inequality(greater, lesser * (1 + SHARP_TOLERANCE))
 
         error = {"error": estimated} if estimated else {}
-        yield from self.for_all(run, f"Near the optimum, {what} holds to {ROOM:.0%}", holds, True, **more, **error)
-        yield from self.for_all(run, f"Near the optimum, {what} is attained to {ROOM:.0%}", is_attained, True, **more)
+        yield from self.for_all(
+            run, f"Near the optimum, {what} holds to {SHARP_TOLERANCE:.0%}", holds, True, **more, **error
+        )
+        yield from self.for_all(
+            run, f"Near the optimum, {what} is attained to {SHARP_TOLERANCE:.0%}", is_attained, True, **more
+        )
 
 
 LINEAR = Family(Linear, max_size=4, max_size_when_sharp=4, cases=(48, 240), problem="wide-cube")

@@ -12,12 +12,12 @@ from verification.core.oracle.rules import Array, Rule
 from verification.core.suite.entries import Items, Run, claim
 from verification.paper.claims import errata
 from verification.paper.claims.cases import (
-    CLOSE,
     EXACT_COEFFICIENTS,
     LINEAR,
-    NEAR,
-    PROOF,
+    SHARP_DISTANCE,
+    SMALL_OFFSETS,
     WITH_LINK,
+    WITH_PROOF_CONSTANT,
     Case,
     Family,
     Move,
@@ -61,8 +61,8 @@ def quadratic_growth(run: Run) -> Items:
         return Inequality(kappa.concavity * np.minimum(delta**2, kappa.radius**2).sum(), case.moving(delta).regret)
 
     yield from introduce(run, {"κ′₂κ′₄/4K": lambda c: c.kappa.concavity}, {"λ/2": lambda c: _curvature(c) / 2})
-    yield from LINEAR.for_all(run, PROOF, proof, offset=offsets())
-    yield from LINEAR.sharply(run, "the sharp constant λ/2", _sharp_regret(run), offset=CLOSE)
+    yield from LINEAR.for_all(run, WITH_PROOF_CONSTANT, proof, offset=offsets())
+    yield from LINEAR.sharply(run, "the sharp constant λ/2", _sharp_regret(run), offset=SMALL_OFFSETS)
 
 
 def strong_concavity_bound(case: Case, offset: Move) -> Inequality:
@@ -77,8 +77,8 @@ def local_strong_concavity(run: Run) -> Items:
     The sharp constant is the curvature $\lambda$.
     """
     yield from introduce(run, {"κ′₂κ′₄/4K": lambda c: c.kappa.concavity}, {"λ": _curvature})
-    yield from LINEAR.for_all(run, PROOF, strong_concavity_bound, offset=offsets())
-    yield from LINEAR.sharply(run, "the sharp constant λ", _sharp_pull(run), offset=CLOSE)
+    yield from LINEAR.for_all(run, WITH_PROOF_CONSTANT, strong_concavity_bound, offset=offsets())
+    yield from LINEAR.sharply(run, "the sharp constant λ", _sharp_pull(run), offset=SMALL_OFFSETS)
 
 
 @claim(
@@ -115,8 +115,10 @@ def estimated_growth(run: Run, family: Family = LINEAR) -> Items:
         {"κ′₂κ′₄/8K": lambda c: c.kappa.concavity / 2, "G": lambda c: c.kappa.gate},
         {"λ/2": lambda c: _curvature(c) / 2},
     )
-    yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
-    yield from family.sharply(run, "the sharp constant λ/2", _sharp_regret(run), errors(1e-7, 10 * NEAR), offset=CLOSE)
+    yield from family.for_all(run, WITH_PROOF_CONSTANT, proof, offset=offsets(), error=errors(1e-12, 1e-2))
+    yield from family.sharply(
+        run, "the sharp constant λ/2", _sharp_regret(run), errors(1e-7, 10 * SHARP_DISTANCE), offset=SMALL_OFFSETS
+    )
     if not run.problem:
         yield errata.ties("regret")
 
@@ -151,8 +153,10 @@ def estimated_concavity(run: Run, family: Family = LINEAR) -> Items:
     yield from introduce(
         run, {"C": lambda c: c.kappa.concavity / 2, "C′": lambda c: c.kappa.discount}, {"λ": _curvature}
     )
-    yield from family.for_all(run, PROOF, proof, offset=offsets(), error=errors(1e-12, 1e-2))
-    yield from family.sharply(run, "the sharp constant λ", _sharp_pull(run), errors(1e-7, 10 * NEAR), offset=CLOSE)
+    yield from family.for_all(run, WITH_PROOF_CONSTANT, proof, offset=offsets(), error=errors(1e-12, 1e-2))
+    yield from family.sharply(
+        run, "the sharp constant λ", _sharp_pull(run), errors(1e-7, 10 * SHARP_DISTANCE), offset=SMALL_OFFSETS
+    )
     if not run.problem:
         yield errata.ties("pull")
 
@@ -176,8 +180,8 @@ def share_shift(run: Run, family: Family = LINEAR) -> Items:
         return Inequality(shift, Estimate(norm.value, norm.error + second_order) * error.size)
 
     yield from introduce(run, {"D": lambda c: c.kappa.share_shift}, {"‖J‖": lambda c: c.share_shift(run)[0].value})
-    yield from family.for_all(run, PROOF, share_shift_bound, error=errors(1e-7, 0.1))
-    yield from family.sharply(run, "the sharp D", sharp, error=errors(NEAR / 100, NEAR / 10))
+    yield from family.for_all(run, WITH_PROOF_CONSTANT, share_shift_bound, error=errors(1e-7, 0.1))
+    yield from family.sharply(run, "the sharp D", sharp, error=errors(SHARP_DISTANCE / 100, SHARP_DISTANCE / 10))
 
 
 def largest_cut(oracle: Oracle) -> tuple[float, Array]:
@@ -204,8 +208,8 @@ def disagreement(run: Run, family: Family = LINEAR) -> Items:
         return Inequality(case.moving(delta).disagreement, cut * (np.ptp(delta) / 2))
 
     yield from introduce(run, {"C₀": lambda c: c.kappa.disagreement}, {"C₀": lambda c: largest_cut(c.oracle)[0]})
-    yield from family.for_all(run, PROOF, proof, offset=offsets(1e-7, 0.1), error=errors(1e-8, 0.1))
-    yield from family.sharply(run, "at b = β, the sharp C₀", sharp, offset=CLOSE)
+    yield from family.for_all(run, WITH_PROOF_CONSTANT, proof, offset=offsets(1e-7, 0.1), error=errors(1e-8, 0.1))
+    yield from family.sharply(run, "at b = β, the sharp C₀", sharp, offset=SMALL_OFFSETS)
 
 
 def _squares(case: Case, rule: Rule) -> Array:
@@ -266,5 +270,5 @@ def information(run: Run, family: Family = LINEAR) -> Items:
         {"C₁": lambda c: c.kappa.information_per_weight, "C₂": lambda c: c.kappa.information_per_coefficient},
         {"C₁": lambda c: 2 * _boundary_moment(c)[0].value, "κ₆": lambda c: c.oracle.kappa6.value},
     )
-    yield from family.for_all(run, PROOF, proof, offset=offsets(1e-9, 1e-4), error=errors(1e-9, 1e-4))
-    yield from family.sharply(run, "at b = β, the sharp C₁", sharp, offset=CLOSE)
+    yield from family.for_all(run, WITH_PROOF_CONSTANT, proof, offset=offsets(1e-9, 1e-4), error=errors(1e-9, 1e-4))
+    yield from family.sharply(run, "at b = β, the sharp C₁", sharp, offset=SMALL_OFFSETS)

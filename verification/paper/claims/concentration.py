@@ -17,7 +17,7 @@ from verification.core.suite.entries import Items, Run, claim
 from verification.paper.claims import errata
 from verification.paper.claims.cases import LINEAR, WITH_LINK, Case, Family
 
-LEVELS = [0.05, 0.2, 0.5]
+TAIL_CHANCES = [0.05, 0.2, 0.5]
 STEPS, REGULARISERS = 100, [0.001, 1, 100]
 
 
@@ -70,12 +70,12 @@ def design(run: Run, family: Family = LINEAR) -> Items:
     # O(1/√|T|): about 15% of the chance 0.05 at |T| = 200, and so half of that here, against a band of 20%.
     periods, replicates = 800, 40_000
     found, limit = _extremes(_designs(case, rng, periods, replicates)), _extremes(_normal_limit())
-    for level in LEVELS:
+    for level in TAIL_CHANCES:
         z = math.sqrt(spread * periods * math.log(2 * d**2 / level))
         chance = binomial((found["The deviation"] > z).sum(), replicates)
         what = f"With |T| = {periods} and z = {number(z)}, its probability"
         yield in_band(f"The deviation, where the bound is {level}", what, chance, -math.inf, level)
-    for name, level in product(found, LEVELS):
+    for name, level in product(found, TAIL_CHANCES):
         z = run.under_test("design spread", math.sqrt(periods) * float(np.quantile(limit[name], 1 - level)))
         chance = binomial((found[name] > z).sum(), replicates)
         what = f"With |T| = {periods}, the probability that it is off by more than {number(z)}"
@@ -89,11 +89,13 @@ def design(run: Run, family: Family = LINEAR) -> Items:
     yield _tails("The tail of ‖V − E V‖", "z", grid, chances, bounds)
 
     floor, replicates = (case.oracle.kappa6.value + case.oracle.kappa6.error) * case.oracle.count, 1000
-    periods = math.ceil(4 * spread * math.log(2 * d**2 / LEVELS[-1]) / floor**2)
+    periods = math.ceil(4 * spread * math.log(2 * d**2 / TAIL_CHANCES[-1]) / floor**2)
     least = periods / 3 - _extremes(_designs(case, rng, periods, replicates))["The least eigenvalue"]
     chance = binomial((least < floor * periods / 2).sum(), replicates)
     what = f"With |T| = {periods:,}, its probability"
-    yield in_band(f"The least eigenvalue, where the bound is {LEVELS[-1]}", what, chance, -math.inf, LEVELS[-1])
+    yield in_band(
+        f"The least eigenvalue, where the bound is {TAIL_CHANCES[-1]}", what, chance, -math.inf, TAIL_CHANCES[-1]
+    )
 
 
 def _observed(run: Run, family: Family, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
@@ -175,11 +177,11 @@ def self_normalised(run: Run, family: Family = LINEAR) -> Items:
     kappa4, kappa5 = case.kappa.kappa4, run.under_test("noise variance", variance)
     statistic = _self_normalised(run, family, kappa5, 1, replicates)[0]
     excess = (statistic / kappa5 - d * np.log1p(np.arange(1, STEPS + 1) * kappa4**2)[:, None]).max(0)
-    found = [binomial((excess >= -2 * math.log(eta)).sum(), replicates) for eta in LEVELS]
-    for eta, chance in zip(LEVELS, found, strict=True):
+    found = [binomial((excess >= -2 * math.log(eta)).sum(), replicates) for eta in TAIL_CHANCES]
+    for eta, chance in zip(TAIL_CHANCES, found, strict=True):
         what = f"In {STEPS} steps with μ = 1, the probability of crossing"
         yield in_band(f"Part 1 with η = {eta}", what, chance, -math.inf, eta)
-    yield _tails("Crossing the boundary of part 1", "η", LEVELS, found, {"bound": LEVELS})
+    yield _tails("Crossing the boundary of part 1", "η", TAIL_CHANCES, found, {"bound": TAIL_CHANCES})
     yield _sharp_crossing(run, family, kappa5)
     for mu in REGULARISERS:
         last = mean(_self_normalised(run, family, kappa5, STEPS * mu, replicates)[0][-1])

@@ -33,7 +33,7 @@ from verification.paper.claims.cases import Case
 
 DIMENSION = 3
 REPLICATES = 1024  #: a level then has a standard error of 2% to 3% for a squared error, and under 1% for the mistakes
-FACTOR = 1.15  #: the band of a squared error's level on a built-in problem, where its standard error is under 2%
+LEVEL_FACTOR = 1.15  # a level on a built-in problem may be off by this factor. Its standard error is under 2%
 
 
 def random_prediction(rng: np.random.Generator, size: int, estimator: str) -> Prediction:
@@ -92,7 +92,7 @@ def on_built_in(run: Run, where: str, prediction: Prediction, runs: Runs, series
         + "The measured level over the one predicted for that decade"
     )
     ratio = _level(run, prediction, runs, series)
-    return in_band(f"{LABELS[series]}: the level", what, ratio, 1 / FACTOR, FACTOR, sharp=True)
+    return in_band(f"{LABELS[series]}: the level", what, ratio, 1 / LEVEL_FACTOR, LEVEL_FACTOR, sharp=True)
 
 
 def _on_every_problem(

@@ -18,11 +18,11 @@ from verification.core.suite.entries import Items, Run, claim
 from verification.core.theory.assumptions import constants
 from verification.paper.claims import errata, tails
 from verification.paper.claims.cases import (
-    CLOSE,
     EXACT_COEFFICIENTS,
     LINEAR,
     LOGISTIC,
-    NEAR,
+    SHARP_DISTANCE,
+    SMALL_OFFSETS,
     WITH_LINK,
     Case,
     Family,
@@ -34,7 +34,7 @@ from verification.paper.claims.search import Inequality, for_all
 
 ALPHAS = st.integers(-20, 40).map(lambda i: round(10 ** (i / 10), 3))
 PERIODS = st.integers(0, 99).map(lambda i: round(10 ** (i / 8)) - 1)
-STEP = "A step of the proof: "
+PROOF_STEP = "A step of the proof: "
 
 
 def _dual_ascent(run: Run, targets: Array, alpha: float) -> DualAscent:
@@ -107,9 +107,9 @@ def _drift_checks(run: Run, family: Family, learns: bool) -> Items:
     far: dict[str, Any] = {"alpha": ALPHAS, "n": PERIODS, "offset": offsets()}
     if learns:
         far |= {"offset": offsets(1e-3), "error": errors(1e-14, 1e-4)}
-    yield from family.for_all(run, f"{STEP}the drift of one step", proof, **far)
-    estimated = errors(1e-8, NEAR) if learns else None
-    yield from family.sharply(run, "the sharp drift", sharp, estimated, alpha=ALPHAS, n=PERIODS, offset=CLOSE)
+    yield from family.for_all(run, f"{PROOF_STEP}the drift of one step", proof, **far)
+    estimated = errors(1e-8, SHARP_DISTANCE) if learns else None
+    yield from family.sharply(run, "the sharp drift", sharp, estimated, alpha=ALPHAS, n=PERIODS, offset=SMALL_OFFSETS)
 
 
 @claim("lemma-4.4", "Tail of the dual error", "statistical", "lemma-4.2 lemma-4.3", errata.CENTRED)
@@ -188,7 +188,7 @@ def coefficient_tail(run: Run) -> Items:
 
     yield from tails.of_coefficients(run, LINEAR)
     yield from LINEAR.for_all(
-        run, f"{STEP}the bound on every path", on_every_path, scale=SCALES, steps=st.integers(1, 99), seed=SEEDS
+        run, f"{PROOF_STEP}the bound on every path", on_every_path, scale=SCALES, steps=st.integers(1, 99), seed=SEEDS
     )
     yield errata.dependence_on_start(run, LINEAR.problem)
     yield errata.error_grows_with_beta(run)
@@ -240,6 +240,6 @@ def likelihood_tail(run: Run) -> Items:
     data: dict[str, Any] = {"scale": SCALES, "steps": steps, "seed": SEEDS}
     yield from tails.of_coefficients(run, LOGISTIC)
     # The bound is loose enough for a search to miss a wrong estimate. The line that it comes from is not.
-    yield from LOGISTIC.for_all(run, f"{STEP}no more penalised loss than the truth", no_worse_than_truth, **data)
-    yield from LOGISTIC.for_all(run, f"{STEP}the bound on any data", on_any_data, **data)
+    yield from LOGISTIC.for_all(run, f"{PROOF_STEP}no more penalised loss than the truth", no_worse_than_truth, **data)
+    yield from LOGISTIC.for_all(run, f"{PROOF_STEP}the bound on any data", on_any_data, **data)
     yield errata.dependence_on_start(run, LOGISTIC.problem)

@@ -19,7 +19,7 @@ from verification.core.engine.kernel import kernel
 from verification.core.engine.state import State, block_size, new_state
 from verification.core.suite.entries import Run
 
-BINS = 12  #: equal steps of the squared error up to the radius, each of which gets as many runs
+ERROR_BINS = 12  # the squared error up to the radius is cut into equal bins, which get equally many runs
 
 
 def _memory(state: State, lanes: int) -> list[NDArray[Any]]:
@@ -32,7 +32,7 @@ def resample(heights: Array, weights: Array, rng: np.random.Generator) -> tuple[
 
     A height is a squared error over the squared radius. Drawing in their order leaves the least to chance.
     """
-    size, bins, order = len(weights), (BINS * heights.clip(max=1)).astype(np.intp), heights.argsort(kind="stable")
+    size, bins, order = len(weights), (ERROR_BINS * heights.clip(max=1)).astype(np.intp), heights.argsort(kind="stable")
     expected = weights / np.bincount(bins, weights)[bins]
     expected *= size / expected.sum()
     ends = np.floor(expected[order].cumsum() + rng.random()).astype(np.intp).clip(max=size)
@@ -72,7 +72,7 @@ class Ensemble:
 
     tail: Tail
     n: NDArray[np.int64]
-    blocks: int  #: of the engine
+    blocks: int  # the number of the engine's blocks of replicates
     seed: int
     study: str
 

@@ -20,19 +20,21 @@ from verification.core.theory import Prediction
 from verification.paper.claims.cases import Family
 from verification.paper.claims.splitting import Tail, probabilities
 
-SLOPE = -9
-#: A run lasts until the theory puts the tail near exp(−DEPTH). Over the last doubling its slope is then about −19.
-DEPTH = 26
-PER_DOUBLING, DOUBLINGS = 24, 4
-FLAG_SHARE, FLAG_EFFECT, MISS = 0.3, -2.0, 1.5
-UNIT = 100.0  #: of the trap's features, so that the printed penalty weighs little
+TAIL_SLOPE = -9
+#: A run lasts until the theory puts the tail near exp(−TAIL_DEPTH). Over the last doubling its slope is then about −19.
+TAIL_DEPTH = 26
+POINTS_PER_DOUBLING, DOUBLINGS = 24, 4
+FLAG_SHARE, FLAG_EFFECT, ERROR_RADIUS = 0.3, -2.0, 1.5
+FEATURE_SCALE = 100.0  # the trap's features are large, so that the paper's ridge penalty weighs little
 SCHEDULE = sdot.ExplorationSets(4.5)
 
 
 def _measure(run: Run, where: str, tail: Tail, steps: int, blocks: int) -> Items:
     if not run.wants(sharp=False):
         return
-    n = np.unique(np.rint(steps * 2 ** (-np.arange(PER_DOUBLING * DOUBLINGS + 1) / PER_DOUBLING)).astype(np.int64))
+    n = np.unique(
+        np.rint(steps * 2 ** (-np.arange(POINTS_PER_DOUBLING * DOUBLINGS + 1) / POINTS_PER_DOUBLING)).astype(np.int64)
+    )
     chances = probabilities(run, tail, n, run.budget(8, 40), blocks)
     label = f"P({'max‖Δⁿ‖' if tail.of_coefficients else '‖δⁿ‖'} > {number(tail.radius)})"
     early, last, end = (n >= steps / 8) & (n <= steps / 4), n >= steps / 2, mean(chances[:, -1])
@@ -41,14 +43,14 @@ def _measure(run: Run, where: str, tail: Tail, steps: int, blocks: int) -> Items
         f"Its local slope is {fit_slope(n[early], chances[:, early])} from n = {n[early][0]:,} to {n[early][-1]:,}, "
         f"and from {n[last][0]:,} to the end it"
     )
-    yield in_band("The tail steepens past n⁻⁹", what, fit_slope(n[last], chances[:, last]), -math.inf, SLOPE)
+    yield in_band("The tail steepens past n⁻⁹", what, fit_slope(n[last], chances[:, last]), -math.inf, TAIL_SLOPE)
     curve = measured(f"mean of {len(chances)} ensembles", n, chances)
     yield Plot(
         title=f"The tail on {where}",
         caption="Estimated by splitting. The band is a pointwise 95% interval, and the shaded range was fitted.",
         x_label="steps n",
         y_label=label,
-        series=[curve, reference(SLOPE, n[last].astype(float), curve)],
+        series=[curve, reference(TAIL_SLOPE, n[last].astype(float), curve)],
         window=(n[last][0], n[-1]),
     )
 
@@ -65,7 +67,9 @@ def of_weights(run: Run, prediction: Prediction) -> Items:
     problem, g_star = prediction.problem, prediction.oracle.g_star
     radius = float(np.linalg.norm(g_star)) / 2
     variance = np.linalg.eigvalsh(prediction.dual_covariance(problem.algorithm.alpha))[-1]
-    steps = int(round(2 * DEPTH * variance / radius**2, -2))  # the normal limit's tail is exp(−n·radius²/2·variance)
+    steps = int(
+        round(2 * TAIL_DEPTH * variance / radius**2, -2)
+    )  # the normal limit's tail is exp(−n·radius²/2·variance)
     costs = problem.model.kind if prediction.learns else "known"
     where = f"a box with {costs} costs and K = {len(g_star)}"
     inverse_hessian = prediction.modes / prediction.curvature @ prediction.modes.T
@@ -75,13 +79,15 @@ def of_weights(run: Run, prediction: Prediction) -> Items:
 
 def _flagged(rng: np.random.Generator, size: int) -> Array:
     u = rng.random((size, 3))
-    return UNIT * np.column_stack([2 * u[:, :2] - 1, u[:, 2] < FLAG_SHARE])
+    return FEATURE_SCALE * np.column_stack([2 * u[:, :2] - 1, u[:, 2] < FLAG_SHARE])
 
 
 def trap(run: Run, family: Family) -> sdot.Problem:
     """A flag lowers both costs. A greedy rule that learns this of one alternative never tries the other there."""
-    costs = family.model(np.array([[0.5, 0, FLAG_EFFECT], [0, 0.5, FLAG_EFFECT]]) / UNIT)
-    algorithm = replace(run.prediction(family.problem).algorithm, alpha=2, exploration=SCHEDULE, radius=5 / UNIT)
+    costs = family.model(np.array([[0.5, 0, FLAG_EFFECT], [0, 0.5, FLAG_EFFECT]]) / FEATURE_SCALE)
+    algorithm = replace(
+        run.prediction(family.problem).algorithm, alpha=2, exploration=SCHEDULE, radius=5 / FEATURE_SCALE
+    )
     return sdot.Problem([0.5, 0.5], sdot.Sampler(_flagged, 3), costs, algorithm=algorithm)
 
 
@@ -91,16 +97,18 @@ def _escape_rate(problem: sdot.Problem) -> float:
     Each has no flag, or else misleads, at a cost of the relative entropy between the mistaken law and the true one.
     """
     if isinstance(problem.noise, sdot.GaussianNoise):
-        entropy = (MISS / problem.noise.sd) ** 2 / 2
+        entropy = (ERROR_RADIUS / problem.noise.sd) ** 2 / 2
     else:
-        entropy = rel_entr(*(expit([effect, -effect]) for effect in (FLAG_EFFECT + MISS, FLAG_EFFECT))).sum()
+        entropy = rel_entr(*(expit([effect, -effect]) for effect in (FLAG_EFFECT + ERROR_RADIUS, FLAG_EFFECT))).sum()
     return -math.log(1 - FLAG_SHARE + FLAG_SHARE * math.exp(-entropy))
 
 
 def of_coefficients(run: Run, family: Family) -> Items:
     """The radius is ¾ of the flag's effect, so that an estimate which has missed the flag is outside it."""
     problem = trap(run, family)
-    forced = DEPTH / _escape_rate(problem) * len(problem.targets)
+    forced = TAIL_DEPTH / _escape_rate(problem) * len(problem.targets)
     steps = int(round(math.exp(SCHEDULE.a * forced ** (1 / 9)), -2))
     where = f"a greedy trap with {family.model.kind} costs"
-    yield from _measure(run, where, Tail(problem, np.zeros(2), MISS / UNIT, of_coefficients=True), steps, blocks=8)
+    yield from _measure(
+        run, where, Tail(problem, np.zeros(2), ERROR_RADIUS / FEATURE_SCALE, of_coefficients=True), steps, blocks=8
+    )

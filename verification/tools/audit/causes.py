@@ -14,16 +14,16 @@ from verification.tools.audit.forecast import Forecast, distances_from_origin
 from verification.tools.audit.in_the_limit import forcing
 from verification.tools.tuning.trial import BOUNDS, Trial
 
-OFTEN = 0.2  #: the share of the runs in which a cause must show
+MIN_SHARE_OF_RUNS = 0.2  # a cause must show in this share of the runs
 
 
 @dataclass(frozen=True)
 class Cause:
     id: str
-    alternative: int | None = None  #: the one that suffers, if it is one
-    feature: int = 0  #: the one to blame, if it is one
+    alternative: int | None = None  # the alternative that suffers, if there is one
+    feature: int = 0  # the feature to blame, if there is one
     amount: float = 0.0  #: the figure that its sentence or its remedy quotes
-    is_mended: bool = False  #: by the advised settings
+    is_mended: bool = False  # whether the advised settings mend it
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +31,11 @@ class Snapshot:
     """Some runs a third of the way to the horizon, tried on a sample of contexts."""
 
     x: Array  #: shape (N, d)
-    costs: Array  #: the true ones, shape (N, K)
-    estimates: Array  #: each run's, shape (runs, N, K)
+    costs: Array  # the true costs, shape (N, K)
+    estimates: Array  # each run's estimated costs, shape (runs, N, K)
     g: Array  #: shape (runs, K)
     plug_in: Array  #: shape (runs, N)
-    shares: Array  #: of the plug-in choice, shape (runs, K)
+    shares: Array  # the shares of the plug-in choice, shape (runs, K)
 
 
 def _snapshot(trial: Trial, g_star: Array, seed: int, compute: Compute | None) -> Snapshot:
@@ -62,7 +62,7 @@ def _weights(trial: Trial, seen: Snapshot, g_star: Array, step_ratio: float) -> 
     """
     p = trial.problem.targets
     shortfall = p - trial.unforced_shares
-    is_thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, g_star))).mean(0) >= OFTEN
+    is_thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, g_star))).mean(0) >= MIN_SHARE_OF_RUNS
     is_emptied = is_thrown & (shortfall > p / 4)
     is_short = ~is_thrown & (shortfall > np.minimum(BOUNDS["share_miss"], p / 2)) & (seen.shares.mean(0) < p)
     if is_short.any() and step_ratio <= 1:
@@ -85,7 +85,7 @@ def _unexplored(trial: Trial, seen: Snapshot, g_star: Array) -> Iterator[Cause]:
         blamed &= error[rows, best] > 10 * error[rows, plug_in].mean()
         if blamed.mean() > BOUNDS["wrong"] / 5:
             trapped.append(np.abs(seen.x[blamed].mean(0) - seen.x.mean(0)))
-    if len(trapped) >= OFTEN * len(seen.g):
+    if len(trapped) >= MIN_SHARE_OF_RUNS * len(seen.g):
         spread = np.where(np.ptp(seen.x, axis=0) > 0, seen.x.std(0), np.inf)
         yield Cause("unexplored", feature=int((np.mean(trapped, axis=0) / spread).argmax()))
 

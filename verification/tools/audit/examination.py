@@ -13,20 +13,20 @@ from verification.tools.audit.failures import failures, judged_by_history
 from verification.tools.audit.forecast import Forecast, forecast
 from verification.tools.audit.in_the_limit import Theory, theory_of
 from verification.tools.history import Appraisal, appraise, real_costs
-from verification.tools.inputs.problems.problem_file import Source, Stated, as_stated
+from verification.tools.inputs.problems.problem_file import ProblemSpec, Source, as_stated
 from verification.tools.inputs.tables.text import within_limit
 from verification.tools.tuning.budget import longest_horizon
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    stated: Stated
+    stated: ProblemSpec
     oracle: Oracle
     theory_if_any: Theory | None  #: None for a history that cannot tell, and whose fitted model has no optimum
     forecast: Forecast | None  #: None if nothing was simulated
-    horizon_to_try: int | None  #: where the one asked for is too long to simulate
+    horizon_to_try: int | None  # set if the horizon asked for is too long to simulate
     given_causes: list[Cause]  #: why the settings as given do not work
-    best_causes: list[Cause]  #: and why the best that were found do not
+    best_causes: list[Cause]  # why the best settings that were found do not work
     history: Appraisal | None
     real_costs: dict[str, Any] | None
     failures: list[str]  #: a clause for each assumption that fails and matters

@@ -19,8 +19,8 @@ from verification.tools.tuning import budget
 from verification.tools.tuning.search import SEARCH_SHARE, advise, alphas
 from verification.tools.tuning.trial import Trial
 
-FAR = 3  #: standard deviations from the origin, past which centring is always tried
-#: The part of the loss that advice may leave, and centring.
+FAR_FROM_ORIGIN = 3  # centring is always tried for a mean this many standard deviations from 0
+# New settings, and centring, are advised only if they leave less than this fraction of the loss.
 WORTH_CHANGING, WORTH_CENTRING = 0.9, 0.75
 
 
@@ -29,7 +29,7 @@ class Excess:
     """What an arrival costs above the best assignment, in the user's unit."""
 
     paid: float  #: negative if missing the shares saves more than the wrong choices cost
-    priced: float  #: with every place taken beyond a share charged at its optimal weight. Never negative
+    priced: float  # the same with each place beyond a share charged at its optimal weight. Never negative
 
     @property
     def is_plain(self) -> bool:
@@ -42,9 +42,9 @@ class Forecast:
     horizon: int
     as_given: Trial
     advised: Trial
-    centred: Trial | None  #: with settings of its own, where centring helps
+    centred: Trial | None  # the centred problem with settings of its own, if centring helps
     self_tuning: Trial | None
-    excess: Excess  #: of the settings as given
+    excess: Excess  # what the settings as given lose
     steps_searched: int
     is_cut_short: bool  #: there are fewer runs than usual
 
@@ -88,7 +88,7 @@ def forecast(
     """Search for settings, then measure them and the given ones on the same fresh arrivals."""
     problem = tabulated(problem, oracle)
     farthest = distances_from_origin(problem).max()
-    share = 0.6 if farthest > FAR else 1.0  # it will take two searches
+    share = 0.6 if farthest > FAR_FROM_ORIGIN else 1.0  # it will take two searches
     replicates = budget.replicates((1 - SEARCH_SHARE) / 2 * share * budget.affordable_runs(problem, horizon))
 
     def measure(problem: Problem, contestants: dict[str, Any], replicates: int) -> dict[str, Runs]:
@@ -105,7 +105,7 @@ def forecast(
 
     # Least squares with a slight penalty hardly depends on the origin, until it is far away.
     has_penalty = problem.algorithm.estimator != "rls"
-    if farthest > FAR or (farthest > 1 and has_penalty and not advised.works):
+    if farthest > FAR_FROM_ORIGIN or (farthest > 1 and has_penalty and not advised.works):
         retuned = advise(centred(problem), oracle, horizon, seed, compute, 0.5).problem
         trial = Trial(retuned, measure(retuned, {"centred": retuned.algorithm}, min(replicates, 64))["centred"])
         if trial.beats(advised, by=WORTH_CENTRING):

@@ -21,7 +21,7 @@ from verification.tools.race import Runs, final_mean
 from verification.tools.tuning.trial import Trial
 
 LABELS = {"wrong": "wrong", "regret": "regret", "share_miss": "share miss"}
-MOST_SHARES = 7  #: in one figure
+MAX_SHARES_IN_FIGURE = 7
 
 
 def _in_percent(estimate: Interval) -> str:
@@ -131,7 +131,7 @@ def _against_alpha(found: Forecast, raced: dict[float, Runs]) -> Plot:
 
 def _shares(label: str, trial: Trial) -> Plot:
     runs, p, names = trial.runs, trial.problem.targets, trial.problem.names
-    shown = sorted((-abs(trial.shares / p - 1)).argsort()[:MOST_SHARES])
+    shown = sorted((-abs(trial.shares / p - 1)).argsort()[:MAX_SHARES_IN_FIGURE])
     series = [measured(names[k], runs.n, runs.shares[..., k], group) for group, k in enumerate(shown)]
     ends = runs.n[[0, -1]]
     targets = Series(

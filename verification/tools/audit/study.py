@@ -24,10 +24,10 @@ from verification.tools.tuning.search import best_in_hindsight
 from verification.tools.tuning.trial import Trial
 
 STEPS = 10_000  #: short enough to afford the problems that a share's interval needs
-MOST = 0.95  #: the share of the problems on which an answer must hold
-WITH_FINE_GRID = 40  #: of the problems. The grid is dear, and a mean needs fewer problems than a share
-CLOSE = 0.25  #: how far a forecast or a limit may be off, and advice behind the best
-LONGER, FOR_RATES = 256, 96  #: replicates of the independent simulation, and of each call of `rates`
+MIN_SHARE_HELD = 0.95  #: the share of the problems on which an answer must hold
+FINE_GRID_PROBLEMS = 40  # the grid is dear, and a mean needs fewer problems than a share
+TOLERANCE = 0.25  #: how far a forecast or a limit may be off, and advice behind the best
+CHECK_REPLICATES, RATES_REPLICATES = 256, 96
 
 
 @dataclass(frozen=True)
@@ -35,19 +35,19 @@ class Audited:
     """One problem. A pair is for the paper's defaults and for the advised settings."""
 
     family: str
-    forecasts: tuple[float, float]  #: of the share of wrong choices
-    wrong: tuple[float, float]  #: the same in the independent simulation
-    best: float | None  #: and for the best of the fine grid
+    forecasts: tuple[float, float]  # the forecast shares of wrong choices
+    wrong: tuple[float, float]  # the shares of wrong choices in the independent simulation
+    best: float | None  # the least share of wrong choices on the fine grid
     works: tuple[bool, bool, bool]  #: the defaults; those or the advice; any of these or the centred advice
-    works_later: bool  #: the defaults, over ten times the arrivals
+    works_later: bool  # whether the defaults work over ten times the arrivals
     promises: list[Interval]  #: the chance of a wrong choice in each stretch for which under 1% was promised
     is_decided: bool  #: `rates` gave some verdict
     wrong_verdicts: list[str]
-    is_at_limit: bool  #: with the advice, mistakes end up within `CLOSE` of their limit law
+    is_at_limit: bool  #: with the advice, mistakes end up within `TOLERANCE` of their limit law
 
     @property
     def forecast_holds(self) -> bool:
-        return np.allclose(self.forecasts, self.wrong, rtol=CLOSE, atol=0)
+        return np.allclose(self.forecasts, self.wrong, rtol=TOLERANCE, atol=0)
 
 
 def _promises(promised: Trial, longer: Trial) -> Iterator[Interval]:
@@ -89,13 +89,13 @@ def measure(run: Run, index: int) -> Audited:
     audited = forecast(problem, oracle, STEPS, seed, run.compute, with_self_tuning=False)
     trials = audited.as_given, audited.advised
     best = None
-    if index < WITH_FINE_GRID:
+    if index < FINE_GRID_PROBLEMS:
         best = best_in_hindsight(problem, oracle, STEPS, run.seed, f"hindsight {index}", run.compute)
     settings = {algorithm: algorithm for algorithm in (*(t.problem.algorithm for t in trials), best) if algorithm}
     n, g_star = checkpoints(STEPS), oracle.g_star
-    raced = race(problem, g_star, settings, n, LONGER, run.seed, f"everyday longer {index}", run.compute)
+    raced = race(problem, g_star, settings, n, CHECK_REPLICATES, run.seed, f"everyday longer {index}", run.compute)
     given, advised = longer = [Trial(trial.problem, raced[trial.problem.algorithm]) for trial in trials]
-    rates = [measure_rates(Prediction(t.problem, oracle), STEPS, FOR_RATES, seed, run.compute) for t in trials]
+    rates = [measure_rates(Prediction(t.problem, oracle), STEPS, RATES_REPLICATES, seed, run.compute) for t in trials]
     later = replicate(problem, g_star, [10 * STEPS], 32, run.seed, f"everyday later {index}", run.compute)
     works_tuned = given.works or advised.works
     return Audited(
@@ -108,16 +108,16 @@ def measure(run: Run, index: int) -> Audited:
         promises=[kept for pair in zip(trials, longer, strict=True) for kept in _promises(*pair)],
         is_decided=any(verdict is not Verdict.INCONCLUSIVE for one in rates for verdict in one.verdicts),
         wrong_verdicts=[text for pair in zip(rates, longer, strict=True) for text in _wrong_verdicts(*pair)],
-        is_at_limit=bool(abs(_mistakes_over_limit(rates[1].prediction, advised) - 1) <= CLOSE),
+        is_at_limit=bool(abs(_mistakes_over_limit(rates[1].prediction, advised) - 1) <= TOLERANCE),
     )
 
 
 def _on_most(name: str, what: str, holds: list[bool]) -> Check:
     share = binomial(sum(holds), len(holds))
-    verdict = share.within(MOST, 1)
+    verdict = share.within(MIN_SHARE_HELD, 1)
     summary = f"{what} on {sum(holds)} of {len(holds)} problems: a share of {share}."
     if verdict is Verdict.INCONCLUSIVE:
-        summary += f" More problems are needed to tell that from {MOST}."
+        summary += f" More problems are needed to tell that from {MIN_SHARE_HELD}."
     return Check(name=name, verdict=verdict, summary=summary, numbers={"holds": sum(holds), "problems": len(holds)})
 
 
@@ -126,18 +126,19 @@ def _advice(results: list[Audited]) -> Check:
     logarithm = mean(np.log(ratios))
     low, value, high = np.exp([logarithm.low, logarithm.value, logarithm.high])
     typical = replace(logarithm, value=value, low=low, high=high)
-    near = int((ratios <= 1 + CLOSE).sum())
+    near = int((ratios <= 1 + TOLERANCE).sum())
     summary = (
         f"The advised settings make {typical:.2f} times the wrong choices of a fine grid's best, as a geometric mean. "
-        f"They are within {CLOSE:.0%} on {near} of {len(ratios)} problems: a share of {binomial(near, len(ratios))}."
+        f"They are within {TOLERANCE:.0%} on {near} of {len(ratios)} problems: "
+        f"a share of {binomial(near, len(ratios))}."
     )
-    name = f"On average the advice is within {CLOSE:.0%} of the best"
-    return Check(name=name, verdict=typical.within(0, 1 + CLOSE), summary=summary)
+    name = f"On average the advice is within {TOLERANCE:.0%} of the best"
+    return Check(name=name, verdict=typical.within(0, 1 + TOLERANCE), summary=summary)
 
 
 def checks(results: list[Audited]) -> Iterator[Check]:
-    what = f"Both forecasts of wrong choices are within {CLOSE:.0%} of {LONGER} independent runs"
-    yield _on_most(f"The forecast holds on {MOST:.0%} of problems", what, [r.forecast_holds for r in results])
+    what = f"Both forecasts of wrong choices are within {TOLERANCE:.0%} of {CHECK_REPLICATES} independent runs"
+    yield _on_most(f"The forecast holds on {MIN_SHARE_HELD:.0%} of problems", what, [r.forecast_holds for r in results])
     yield _advice(results)
     chances = [chance for r in results for chance in r.promises]
     summary = "None was made: more problems are needed."
@@ -148,9 +149,9 @@ def checks(results: list[Audited]) -> Iterator[Check]:
     verdict = weakest(chance.within(-np.inf, 0.02) for chance in chances)
     yield Check(name="Where 99% right is promised, over 98% are", verdict=verdict, summary=summary)
     decided = sum(r.is_decided for r in results)
-    what = f"With {FOR_RATES} replicates, rates decides some series on {decided} of the problems. "
+    what = f"With {RATES_REPLICATES} replicates, rates decides some series on {decided} of the problems. "
     holds = [not r.wrong_verdicts for r in results]
-    yield _on_most(f"Verdicts are right on {MOST:.0%} of problems", f"{what}It gives no wrong verdict", holds)
+    yield _on_most(f"Verdicts are right on {MIN_SHARE_HELD:.0%} of problems", f"{what}It gives no wrong verdict", holds)
 
 
 def _misses(results: list[Audited]) -> Iterator[Listing]:
@@ -159,7 +160,7 @@ def _misses(results: list[Audited]) -> Iterator[Listing]:
         misses = r.wrong_verdicts[:1]
         if not r.forecast_holds:
             misses.append("The forecasts were {:.2%} and {:.2%}, for {:.2%} and {:.2%}.".format(*r.forecasts, *r.wrong))
-        if r.best and r.wrong[1] > (1 + CLOSE) * r.best:
+        if r.best and r.wrong[1] > (1 + TOLERANCE) * r.best:
             misses.append(f"The advice gives {r.wrong[1]:.2%} wrong, and the best settings {r.best:.2%}.")
         rows += [[index + 1, r.family, miss] for miss in misses]
     if rows:
@@ -179,7 +180,7 @@ def _by_family(results: list[Audited]) -> Listing:
         columns=["Family", "Problems", "Defaults", "Tuned", "Centred too"],
         rows=[*rows, ["all", len(results), *(f"{share:.0%}" for share in shares)]],
         note="Tuned is with audit's search for α and a. A setting that it misses could still work. Once tuned, "
-        f"the final chance of a mistake is within {CLOSE:.0%} of its limit law on {at_limit:.0%} of the problems.",
+        f"the final chance of a mistake is within {TOLERANCE:.0%} of its limit law on {at_limit:.0%} of the problems.",
     )
 
 
@@ -192,7 +193,7 @@ def _figure(results: list[Audited]) -> Plot:
     span = [min(r.wrong[0] for r in results), max(r.wrong[0] for r in results)]
     return Plot(
         title="Share of wrong choices, before and after the advice",
-        caption=f"A point for each problem, from {LONGER} runs. Maps are not centred here.",
+        caption=f"A point for each problem, from {CHECK_REPLICATES} runs. Maps are not centred here.",
         x_label="at the paper's defaults",
         y_label="with the advised α and a",
         series=[*series, Series(label="no change", x=span, y=span, style="reference")],

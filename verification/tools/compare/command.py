@@ -21,7 +21,7 @@ from verification.core.theory import Prediction
 from verification.tools.compare import dual_descent, page
 from verification.tools.compare.hindsight import hindsight, whole_capacities
 from verification.tools.compare.standings import standings
-from verification.tools.inputs.problems.problem_file import Source, Stated, as_stated
+from verification.tools.inputs.problems.problem_file import ProblemSpec, Source, as_stated
 from verification.tools.inputs.tables.text import LIMITS, within_limit
 from verification.tools.race import Contestant, IsolatedPolicy, Named, PolicyError, Runs, at_random, race, self_tuning
 from verification.tools.race.workers import checked_limit
@@ -29,22 +29,22 @@ from verification.tools.tuning.budget import self_tuning_work, step_work
 from verification.tools.tuning.search import advise
 
 T = TypeVar("T")
-DEFAULT = ["paper", "advised", "self-tuning", "random"]
-BUILT_IN = [*DEFAULT, "dual-descent"]  #: the default with exact capacities
+DEFAULT_POLICIES = ["paper", "advised", "self-tuning", "random"]
+BUILT_IN_POLICIES = [*DEFAULT_POLICIES, "dual-descent"]  # with exact capacities all of these race by default
 PolicySpec = str | Contestant
 Policies = Iterable[PolicySpec] | Mapping[str, PolicySpec]
-STEPS = [10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000]  #: the default is one of these
-FEWEST_REPLICATES, MOST_REPLICATES = 8, 32  #: by default
-SECONDS = 60  #: of one core, for the race at its default size
-SEARCH_STEPS, SEARCH_REPLICATES = 100_000, 4  #: for dual descent, whose best step is c/√T with much the same c at any T
+STEP_COUNTS = [10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000]
+MIN_REPLICATES, MAX_REPLICATES = 8, 32  # the default number lies between these
+BUDGET_SECONDS = 60  # a race of the default size takes about this long on one core
+SEARCH_STEPS, SEARCH_REPLICATES = 100_000, 4  # dual descent's best step is c/√T, with much the same c at any T
 
 
 def _entered(policy: PolicySpec) -> PolicySpec | Named:
     if isinstance(policy, str):
         if ":" in policy or policy.endswith(".py"):
             return Named(policy)
-        if (name := normal(policy)) not in BUILT_IN:
-            raise unknown("policy", policy, [*BUILT_IN, "MODULE:FACTORY"])
+        if (name := normal(policy)) not in BUILT_IN_POLICIES:
+            raise unknown("policy", policy, [*BUILT_IN_POLICIES, "MODULE:FACTORY"])
         return name
     if isinstance(policy, Algorithm):
         return algorithm_as_given(policy)
@@ -58,7 +58,7 @@ def _entries(policies: Policies | None, exact: bool) -> dict[str, PolicySpec | N
         return {str(name): _entered(policy) for name, policy in policies.items()}
     entries: dict[str, PolicySpec | Named] = {}
     given = [policies] if isinstance(policies, str) or callable(policies) else list(policies or ())
-    for policy in given or (BUILT_IN if exact else DEFAULT):
+    for policy in given or (BUILT_IN_POLICIES if exact else DEFAULT_POLICIES):
         if not isinstance(policy, str):
             name = getattr(policy, "__name__", type(policy).__name__)
             name = f"{name} {len(entries) + 1}" if name in entries else name
@@ -72,7 +72,7 @@ def _built_in_seconds(problem: Problem, policy: PolicySpec, steps: int) -> float
     """For one replicate. It follows from the problem's size, so that a seed fixes the result."""
     if policy == "dual-descent":  # with its share of the search, which tries about 40 settings
         work = steps * (600.0 + 2 * len(problem.targets) * visible_dimension(problem) ** 2)
-        return work * (1 + 40 * SEARCH_REPLICATES / FEWEST_REPLICATES) / 2e9
+        return work * (1 + 40 * SEARCH_REPLICATES / MIN_REPLICATES) / 2e9
     work = self_tuning_work(problem, steps) if policy == "self-tuning" else steps * (600 + step_work(problem))
     return work / 2e9
 
@@ -89,7 +89,7 @@ class _Entrants:
         self.oracle = prediction.oracle
         self.exact = exact
         self.failures: dict[str, str] = {}
-        self.settings: dict[str, Contestant] = {}  #: of ours, once they have run
+        self.settings: dict[str, Contestant] = {}  # what each built-in policy ran with
 
     def capacities(self, steps: int) -> list[int] | None:
         return whole_capacities(self.problem.targets, steps) if self.exact else None
@@ -112,7 +112,7 @@ class _Entrants:
     def _pilot(self, policy: IsolatedPolicy, most: int, allowance: float) -> tuple[float, float]:
         """Seconds to make a user's policy, and for each step: from runs that grow to a fair part of the allowance."""
         making = self.timed(policy)
-        for steps in [min(steps, most) for steps in STEPS]:
+        for steps in [min(steps, most) for steps in STEP_COUNTS]:
             stepping = max(self.timed(policy, steps) - making, 0)
             if stepping + making > allowance / 5 or steps >= most / 5:
                 break
@@ -122,16 +122,18 @@ class _Entrants:
         """The most steps that fit the time with few replicates, and then the most replicates."""
         if steps and replicates:
             return steps, replicates
-        runs = replicates or FEWEST_REPLICATES
-        paces = self.each_of_theirs(lambda p: self._pilot(p, steps or STEPS[-1], SECONDS / runs / len(self.theirs)))
+        runs = replicates or MIN_REPLICATES
+        paces = self.each_of_theirs(
+            lambda p: self._pilot(p, steps or STEP_COUNTS[-1], BUDGET_SECONDS / runs / len(self.theirs))
+        )
 
         def seconds(n: int) -> float:
             ours = sum(_built_in_seconds(self.problem, policy, n) for policy in self.ours.values())
             return ours + sum(making + n * stepping for making, stepping in paces.values())
 
-        steps = steps or max((n for n in STEPS if runs * seconds(n) <= SECONDS), default=STEPS[0])
-        counts = range(FEWEST_REPLICATES, MOST_REPLICATES + 1, 8)
-        return steps, replicates or max((r for r in counts if r * seconds(steps) <= SECONDS), default=runs)
+        steps = steps or max((n for n in STEP_COUNTS if runs * seconds(n) <= BUDGET_SECONDS), default=STEP_COUNTS[0])
+        counts = range(MIN_REPLICATES, MAX_REPLICATES + 1, 8)
+        return steps, replicates or max((r for r in counts if r * seconds(steps) <= BUDGET_SECONDS), default=runs)
 
     def _contestant(self, policy: Any, steps: int, seed: int, compute: Compute) -> Contestant:
         """Settings are searched for on arrivals other than the race's."""
@@ -164,7 +166,7 @@ def _check_hindsight_fits(problem: Problem, steps: int) -> None:
 
 
 def run_comparison(
-    source: Source | Stated,
+    source: Source | ProblemSpec,
     policies: Policies | None,
     steps: int | None,
     replicates: int | None,
@@ -180,7 +182,7 @@ def run_comparison(
     seed = integer("seed", seed, 0)
     time_limit = checked_limit(time_limit)
     if steps is not None:
-        steps = within_limit("steps", integer("steps", steps, STEPS[0]))
+        steps = within_limit("steps", integer("steps", steps, STEP_COUNTS[0]))
     if replicates is not None:
         replicates = within_limit("replicates", integer("replicates", replicates, 2))
     stated = as_stated(source)
@@ -207,7 +209,7 @@ def run_comparison(
         notes.append(f"The size of the race was set by timing your policy. Repeat it with {_flags(*size)}.")
     plans = hindsight(stated.problem, *size, seed, "compare") if exact else None
     found = standings(stated, prediction, list(entries), raced, entrants.failures, entrants.settings, plans)
-    problem = "PROBLEM" if isinstance(source, Problem | Stated) else shlex.quote(str(source))
+    problem = "PROBLEM" if isinstance(source, Problem | ProblemSpec) else shlex.quote(str(source))
     flags = f"{_flags(*size)} --seed {seed}" + (" --exact" if exact else "")
     finding = conclude(
         page.items(found, notes),
@@ -228,7 +230,7 @@ def _flags(steps: int, replicates: int) -> str:
 
 @one_blas_thread()
 def compare(
-    problem: Source | Stated,
+    problem: Source | ProblemSpec,
     policies: Policies | None = None,
     steps: int | None = None,
     replicates: int | None = None,

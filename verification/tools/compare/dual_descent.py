@@ -23,7 +23,7 @@ from verification.tools.race import Runs, Setting, race
 from verification.tools.tuning.trial import BOUNDS
 
 CREDIT = "Balseiro, Lu and Mirrokni, The best of many worlds, arXiv 2011.10124"
-BONUSES = (0, 0.3, 1, 3)  #: of the coarse grid, in units of the spread of the costs
+BONUSES = (0, 0.3, 1, 3)  # the coarse grid's bonuses, in units of the spread of the costs
 PENALTIES = (0.1, 1, 10, 100)
 GridPoint = tuple[float, float, float]  #: a step size, a bonus and a penalty
 
@@ -66,8 +66,8 @@ class DualDescent:
 
     step_size: float  #: c, in the unit of the costs. The step is c/√T
     bonus: float  #: b, in the same unit. An estimated cost is lowered by b·√(zᵀV⁻¹z)
-    penalty: float  #: of the ridge, on each slope
-    mean: Array  #: of each feature, which no other policy is told
+    penalty: float  # the ridge penalty on each slope
+    mean: Array  # each feature's mean, which no other policy is told
     spread: Array
 
     def __call__(self, setting: Setting) -> "_Policy":

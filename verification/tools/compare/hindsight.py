@@ -39,8 +39,8 @@ class Hindsight:
     """The mean cost of an arrival in each replicate."""
 
     capacities: list[int]
-    best: Array  #: under the best plan
-    random: Array  #: expected, if the places are dealt at random
+    best: Array  # the cost under the best plan
+    random: Array  # the expected cost if the places are dealt at random
 
     def regret(self, runs: Runs) -> Array:
         """0 for the best plan and 1 for random assignment. Where all plans cost the same, there is none."""

@@ -10,7 +10,7 @@ from verification.core.stats import Interval
 from verification.core.stats.verdict import decided
 from verification.core.suite.entries import Items
 from verification.tools.compare.dual_descent import CREDIT, DualDescent
-from verification.tools.compare.standings import USUAL, Standing, Standings
+from verification.tools.compare.standings import USUAL_MEASURES, Standing, Standings
 from verification.tools.race import MEASURES
 
 TITLES = {
@@ -103,7 +103,7 @@ def _ranking(race: Standings) -> Listing:
 
 def _other_measures(race: Standings, remarks: list[str]) -> Listing:
     told = "share_miss" if race.capacities else race.criterion  # by the ranking, where the overshoot is a share miss
-    measures = [measure for measure in USUAL if measure != told]
+    measures = [measure for measure in USUAL_MEASURES if measure != told]
     rows = [
         [_label(race, policy.name), *(_cell(policy.measures[measure], measure) for measure in measures)]
         for policy in race.ranked

@@ -15,11 +15,11 @@ from verification.core.theory.efficiency import bound_holds, efficiency_bound
 from verification.tools.compare.dual_descent import DualDescent
 from verification.tools.compare.hindsight import Hindsight
 from verification.tools.history import real_costs
-from verification.tools.inputs.problems.problem_file import Stated
+from verification.tools.inputs.problems.problem_file import ProblemSpec
 from verification.tools.race import MEASURES, Runs
 
-USUAL = (*MEASURES, "cost")
-EXACT = ("hindsight_regret", "overshoot")
+USUAL_MEASURES = (*MEASURES, "cost")
+CAPACITY_MEASURES = ("hindsight_regret", "overshoot")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Standing:
     runs: Runs
     settings: object  #: what was raced: an `Algorithm`, a `DualDescent` or another factory
     measures: dict[str, Interval]
-    differences: dict[str, Interval]  #: from the leader, run by run
+    differences: dict[str, Interval]  # each measure less the leader's, run by run
 
     @property
     def overshoots(self) -> bool:
@@ -52,16 +52,16 @@ class Standing:
 
 @dataclass(frozen=True)
 class Standings:
-    stated: Stated
-    names: list[str]  #: in the order given
+    stated: ProblemSpec
+    names: list[str]  # the policies, in the order given
     ranked: list[Standing]  #: the best first. Those that overshoot follow those that do not
     failures: dict[str, str]
     criterion: str
     capacities: list[int] | None
     optimal_cost: float
-    best_in_model: float | None  #: for real costs
+    best_in_model: float | None  # the cost of the best fitted rule, on a table of real costs
     efficiency_bound: float | None  #: None unless it binds a policy that keeps to the optimal cells
-    bound_holds: Status  #: for all the policies that show their weights
+    bound_holds: Status  # whether that bound binds every policy that shows its weights
 
     @property
     def rivals(self) -> list[Standing]:
@@ -77,7 +77,7 @@ class Standings:
 
     def as_json(self) -> dict[str, Any]:
         finished = {policy.name: policy.as_json() for policy in self.ranked}
-        blank = dict.fromkeys([*USUAL, *(EXACT if self.capacities else ()), "differences"])
+        blank = dict.fromkeys([*USUAL_MEASURES, *(CAPACITY_MEASURES if self.capacities else ()), "differences"])
         return {
             "best": self.ranked[0].name if self.ranked else None,
             "ranked_by": self.criterion,
@@ -93,7 +93,7 @@ class Standings:
 
 def _finals(runs: Runs, plans: Hindsight | None) -> dict[str, Array]:
     """Each measure at the end of each run."""
-    finals = {measure: getattr(runs, measure)[:, -1] for measure in USUAL}
+    finals = {measure: getattr(runs, measure)[:, -1] for measure in USUAL_MEASURES}
     if plans:
         finals |= {"hindsight_regret": plans.regret(runs), "overshoot": plans.overshoot(runs)}
     return finals
@@ -116,7 +116,7 @@ def _ranked(
 
 
 def standings(
-    stated: Stated,
+    stated: ProblemSpec,
     prediction: Prediction,
     names: list[str],
     raced: dict[str, Runs],

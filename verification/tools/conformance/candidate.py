@@ -21,8 +21,9 @@ from verification.tools.race.naming import loaded
 from verification.tools.race.python_policy import PythonPolicy
 
 STUDY = "conform"
-RARE, USUAL, HEAVY = 8, 4.5, 3.6  #: values of a that force almost none, 5% and 37% of the first periods
-SHORT, SHORT_RUNS, LONG, REPLICATES = 1200, 6, 10_000, 96
+# These values of a force almost none, 5% and 37% of the first periods.
+RARE_EXPLORATION, USUAL_EXPLORATION, HEAVY_EXPLORATION = 8, 4.5, 3.6
+SHORT_STEPS, SHORT_RUNS, LONG_STEPS, REPLICATES = 1200, 6, 10_000, 96
 TRAP_STEPS, TRAP_RUNS = 3000, 64
 
 
@@ -46,7 +47,7 @@ TRAP = sdot.Problem(
     targets=np.full(3, 1 / 3),
     contexts=sdot.Sampler(_with_flag, 5),
     costs=sdot.Linear([[5, 1, 0, 0, -3], [5, 0, 1, 0, -3], [5, 0, 0, 1, -3]]),
-    algorithm=sdot.Algorithm(alpha=2, exploration=sdot.ExplorationSets(USUAL)),
+    algorithm=sdot.Algorithm(alpha=2, exploration=sdot.ExplorationSets(USUAL_EXPLORATION)),
 )
 
 
@@ -74,7 +75,7 @@ class Candidate:
     factory: Factory | Named
     seed: int = 0
     replicates: int = REPLICATES
-    executor: Executor | None = None  #: for the long runs, in place of the workers
+    executor: Executor | None = None  # it takes the long runs, in place of the workers
     jobs: int | None = 1
     time_limit: float | None = None
     trap_runs: int = TRAP_RUNS
@@ -92,7 +93,7 @@ class Candidate:
         g_star = np.zeros(len(problem.targets)) if g_star is None else g_star
         whole = Simulation(problem, g_star, tie_width(problem, g_star), [], n, self.seed, STUDY, range(count))
         each = [replace(whole, replicates=range(i, i + 1)) for i in range(count)]
-        is_shared_out = self.executor and n[-1] >= LONG and not self.workers.hang
+        is_shared_out = self.executor and n[-1] >= LONG_STEPS and not self.workers.hang
         return Runs.gather(n, problem.targets, self._on_executor(each) if is_shared_out else self.workers.map(each))
 
     def _on_executor(self, simulations: list[Simulation]) -> list[Arrays]:
@@ -109,7 +110,7 @@ class Candidate:
         return self.run(problem, [steps]).choices[0]
 
     def shares(self, a: float) -> Array:
-        return self.run(cube(a), [SHORT], SHORT_RUNS).shares[:, -1]
+        return self.run(cube(a), [SHORT_STEPS], SHORT_RUNS).shares[:, -1]
 
     def probe(self, a: float, favourite: int) -> NDArray[np.int32]:
         """The choices when one alternative is so cheap that any other choice must be a forced one."""
@@ -117,7 +118,7 @@ class Candidate:
         costs[:, 0] = 1e6, 1e6, 1e9  # if one observation of the last is credited to the favourite, it loses its place
         costs[favourite, 0] = -1e6
         problem = replace(cube(a), contexts=sdot.Box([1, -0.5, -0.5], [2, 0.5, 0.5]), costs=sdot.Linear(costs))
-        return self.choices(problem, SHORT)
+        return self.choices(problem, SHORT_STEPS)
 
     @cached_property
     def neglect(self) -> Array:
@@ -133,4 +134,4 @@ class Candidate:
 
     @cached_property
     def long_runs(self) -> Runs:
-        return self.run(cube(RARE), checkpoints(LONG), self.replicates, prediction().oracle.g_star)
+        return self.run(cube(RARE_EXPLORATION), checkpoints(LONG_STEPS), self.replicates, prediction().oracle.g_star)

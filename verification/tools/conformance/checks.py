@@ -14,7 +14,16 @@ from verification.core.findings.measured import fitted, in_band
 from verification.core.stats import binomial, fit_slope, mean
 from verification.core.stats.verdict import Verdict, decided, weakest
 from verification.core.theory.forced import forced_count
-from verification.tools.conformance.candidate import HEAVY, LONG, RARE, SHORT, USUAL, Candidate, cube, prediction
+from verification.tools.conformance.candidate import (
+    HEAVY_EXPLORATION,
+    LONG_STEPS,
+    RARE_EXPLORATION,
+    SHORT_STEPS,
+    USUAL_EXPLORATION,
+    Candidate,
+    cube,
+    prediction,
+)
 from verification.tools.conformance.policies import Reference
 from verification.tools.race import Hang, PolicyError
 
@@ -42,7 +51,9 @@ def interface(candidate: Candidate) -> tuple[Verdict, str]:
 
 def repeatability(candidate: Candidate) -> tuple[Verdict, str]:
     """It probably draws from a global generator instead of setting.seed, or shares state between instances."""
-    differ = np.flatnonzero(candidate.choices(cube(USUAL), 500) != candidate.choices(cube(USUAL), 500))
+    differ = np.flatnonzero(
+        candidate.choices(cube(USUAL_EXPLORATION), 500) != candidate.choices(cube(USUAL_EXPLORATION), 500)
+    )
     if len(differ):
         return Verdict.REFUTED, f"Two runs on one seed differ at step {differ[0] + 1}."
     return Verdict.CONFIRMED, "Two runs on one seed agree."
@@ -50,16 +61,18 @@ def repeatability(candidate: Candidate) -> tuple[Verdict, str]:
 
 def target_shares(candidate: Candidate) -> tuple[Verdict, str]:
     """Check the sign of the dual step, the order of the targets, and that the step sizes sum to infinity."""
-    return _near(candidate.shares(RARE), cube(RARE).targets, 0.05)
+    return _near(candidate.shares(RARE_EXPLORATION), cube(RARE_EXPLORATION).targets, 0.05)
 
 
 def exploration_counts(candidate: Candidate) -> tuple[Verdict, str]:
     """Too few: exploration is missing, or uses the printed sets, which overlap.
     Too many: it is excessive, or a forced period's observation goes to the plug-in choice.
     """
-    schedule, settled = sdot.ExplorationSets(USUAL), 100
-    expected = (forced_count(schedule, SHORT) - forced_count(schedule, settled)) / 3
-    first, second = (np.bincount(candidate.probe(USUAL, favourite)[settled:], minlength=3) for favourite in (0, 1))
+    schedule, settled = sdot.ExplorationSets(USUAL_EXPLORATION), 100
+    expected = (forced_count(schedule, SHORT_STEPS) - forced_count(schedule, settled)) / 3
+    first, second = (
+        np.bincount(candidate.probe(USUAL_EXPLORATION, favourite)[settled:], minlength=3) for favourite in (0, 1)
+    )
     counts = [int(second[0]), int(first[1]), int(first[2])]
     summary = f"The alternatives were forced {counts} times, against about {expected:.0f} each, within a factor of 5."
     return decided(expected / 5 <= min(counts) and max(counts) <= 5 * expected), summary
@@ -67,8 +80,8 @@ def exploration_counts(candidate: Candidate) -> tuple[Verdict, str]:
 
 def forced_shares(candidate: Candidate) -> tuple[Verdict, str]:
     """If the shares stay on target all the same, the dual step follows the forced choice, not the plug-in one."""
-    forced, targets = 1.5 * (candidate.probe(HEAVY, 0) != 0).mean(), cube(HEAVY).targets
-    verdict, summary = _near(candidate.shares(HEAVY), targets + forced * (1 / 3 - targets), 0.04)
+    forced, targets = 1.5 * (candidate.probe(HEAVY_EXPLORATION, 0) != 0).mean(), cube(HEAVY_EXPLORATION).targets
+    verdict, summary = _near(candidate.shares(HEAVY_EXPLORATION), targets + forced * (1 / 3 - targets), 0.04)
     return verdict, f"With {forced:.0%} of the periods forced: {summary}"
 
 
@@ -83,7 +96,7 @@ def mistake_rate(candidate: Candidate) -> tuple[Verdict, str]:
 def mistakes_over_predicted(candidate: Candidate) -> Array:
     """For each long run: the wrong choices of its last decade, over the number predicted for Algorithm 1."""
     n, mistakes = candidate.long_runs.n, candidate.long_runs.mistakes_with_forced
-    last = n >= LONG / 10
+    last = n >= LONG_STEPS / 10
     return np.ptp(mistakes[:, last], axis=1) / np.ptp(np.sqrt(n[last])) / prediction().limits["mistakes"]
 
 
@@ -104,7 +117,7 @@ def dual_error(candidate: Candidate) -> tuple[Verdict, str] | None:
     n, errors = candidate.long_runs.n, candidate.long_runs.dual_error
     if np.isnan(errors).any():
         return None
-    level = mean((errors * n)[:, n >= LONG / 10].mean(1) / prediction().limits["dual_error"])
+    level = mean((errors * n)[:, n >= LONG_STEPS / 10].mean(1) / prediction().limits["dual_error"])
     slope = fit_slope(n[fitted(n)], errors[:, fitted(n)])
     return _all(
         [
@@ -125,17 +138,17 @@ def greedy_trap(candidate: Candidate) -> tuple[Verdict, str]:
 
 @cache
 def _reference_choices(estimator: str, seed: int) -> NDArray[np.int32]:
-    return Candidate(partial(Reference, estimator=estimator), seed).choices(cube(USUAL), SHORT)
+    return Candidate(partial(Reference, estimator=estimator), seed).choices(cube(USUAL_EXPLORATION), SHORT_STEPS)
 
 
 def step_for_step(candidate: Candidate) -> tuple[Verdict, str]:
     """sdot has g⁰ = 0, steps α/(n+1), ties to the lowest index, and gives the j-th forced period to j mod K."""
-    theirs = candidate.choices(cube(USUAL), SHORT)
+    theirs = candidate.choices(cube(USUAL_EXPLORATION), SHORT_STEPS)
     agreed = {}
     for estimator in ("rls", "ridge"):
         agreed[estimator] = int(np.append(_reference_choices(estimator, candidate.seed) != theirs, True).argmax())
-        if agreed[estimator] == SHORT:
-            return Verdict.CONFIRMED, f"All {SHORT:,} choices equal sdot's with {estimator}."
+        if agreed[estimator] == SHORT_STEPS:
+            return Verdict.CONFIRMED, f"All {SHORT_STEPS:,} choices equal sdot's with {estimator}."
     return (
         Verdict.REFUTED,
         f"It first differs from sdot at step {agreed['rls'] + 1} with rls, and {agreed['ridge'] + 1} with ridge.",

@@ -25,7 +25,7 @@ OTHERS = {"Averaged": Averaged, "SelfTuning": self_tuning}
 @dataclass(frozen=True)
 class Judged:
     verdicts: dict[str, Verdict]
-    mistakes: str  #: over Algorithm 1's predicted number, if there were long runs
+    mistakes: str  # its wrong choices over Algorithm 1's predicted number, if there were long runs
 
     def on(self, tests: list[Test]) -> Verdict:
         return weakest(self.verdicts[name_of(test)] for test in tests)

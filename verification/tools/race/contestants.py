@@ -32,7 +32,7 @@ class _Random:
     def __init__(self, setting: Setting) -> None:
         self.rng = np.random.default_rng(setting.seed)
         self.edges = np.cumsum(setting.targets)[:-1]
-        self.places = None  #: those left, shuffled
+        self.places = None  # the places that are left, shuffled
         if setting.capacities is not None:
             self.places = self.rng.permutation(np.repeat(np.arange(len(setting.targets)), setting.capacities))
 

@@ -25,7 +25,7 @@ class PythonPolicy:
     capacities: Sequence[int] | None = None
     batches: bool = True  #: whether to call `select_many` and `observe_many`, if it has them
     checks_g: bool = False  #: whether an attribute `g` must hold dual weights. Otherwise it may be anything
-    log: list[NDArray[np.int32]] | None = None  #: takes its choices, a stretch at a time
+    log: list[NDArray[np.int32]] | None = None  # its choices are appended here, a stretch at a time
 
     def _setting(self, simulation: Simulation) -> Setting:
         problem = simulation.problem

@@ -26,7 +26,7 @@ MEASURES = ("wrong", "regret", "share_miss")
 Contestant = sdot.Algorithm | Factory
 Name = TypeVar("Name", bound=Hashable)
 Capacities = Sequence[int] | None
-MOST_COEFFICIENTS = 2000  #: among a simulation's policies, which share the work of drawing but each hold a state
+MAX_COEFFICIENTS = 2000  # one simulation's policies share their draws, and hold at most this many in all
 
 
 def final_mean(runs: Runs, measure: str) -> Interval:
@@ -41,7 +41,7 @@ def _plan(
     compiled = {name: each for name, each in contestants.items() if isinstance(each, sdot.Algorithm)}
     kinds = {algorithm.estimator: algorithm for algorithm in compiled.values()}.values()
     lanes = min([replicates, *(block_size(replace(problem, algorithm=algorithm)) for algorithm in kinds)])
-    groups = -(-len(compiled) * len(problem.targets) * problem.contexts.dimension // MOST_COEFFICIENTS)
+    groups = -(-len(compiled) * len(problem.targets) * problem.contexts.dimension // MAX_COEFFICIENTS)
     groups = max(groups, 2 if lanes == replicates else 1)  # a single simulation would leave a core idle
     sizes = [(list(compiled)[j::groups], lanes) for j in range(groups)]
     sizes.append(([name for name in contestants if name not in compiled], 1))

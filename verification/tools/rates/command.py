@@ -12,7 +12,7 @@ from verification.core.problems.recorded import has_real_costs
 from verification.core.theory import Prediction
 from verification.core.theory.limits import PAPER_SLOPES
 from verification.tools.history import appraise
-from verification.tools.inputs.problems.problem_file import Source, Stated, as_stated
+from verification.tools.inputs.problems.problem_file import ProblemSpec, Source, as_stated
 from verification.tools.inputs.tables.text import within_limit
 from verification.tools.rates import words
 from verification.tools.rates.measurement import Rates, default_budget, measure_rates
@@ -21,7 +21,9 @@ from verification.tools.rates.verdicts import Track
 NO_SERIES = dict.fromkeys(["slope", "low", "high", "predicted_slope", "constant", "predicted_constant", "verdict"])
 
 
-def run_rates(stated: Stated, steps: int | None, replicates: int | None, seed: int, compute: Compute | None) -> Rates:
+def run_rates(
+    stated: ProblemSpec, steps: int | None, replicates: int | None, seed: int, compute: Compute | None
+) -> Rates:
     problem = stated.problem
     if has_real_costs(problem):
         raise ValueError("a table of real costs follows no model, so no rate is predicted: use audit or compare")

@@ -22,8 +22,8 @@ from verification.tools.history import Appraisal
 from verification.tools.rates.verdicts import Doubts, Judgement, Track, judge_series
 from verification.tools.tuning.budget import step_work
 
-FEWEST_STEPS, FEWEST_REPLICATES = 10_000, 8  #: for a verdict: two decades from n = 100
-UNSETTLED = 0.1  #: with more choices wrong than this, a linearisation says little
+MIN_STEPS, MIN_REPLICATES = 10_000, 8  # a verdict needs two decades from n = 100
+MAX_WRONG_AT_START = 0.1  #: with more choices wrong than this, a linearisation says little
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Rates:
     seed: int
     doubts: Doubts
     judgements: dict[Track, Judgement]
-    history: Appraisal | None = None  #: of the history that the problem was fitted to
+    history: Appraisal | None = None  # the history that the problem was fitted to, if any
 
     @cached_property
     def failures(self) -> list[str]:
@@ -82,14 +82,14 @@ def _doubts(prediction: Prediction, runs: Runs) -> Doubts:
     wrong_at_start = wrong[:, fitted(n).argmax()].mean()
     starved = _starved(prediction, runs)
     defect = order_defect(prediction.problem.contexts)
-    is_too_short = steps < FEWEST_STEPS or len(runs.g) < FEWEST_REPLICATES
+    is_too_short = steps < MIN_STEPS or len(runs.g) < MIN_REPLICATES
     of_theory = {
         "correlated": defect == "correlated",
         "table": is_table and steps > (table_effects(prediction).horizon or 0) / 10,
         "near-threshold": conditions(prediction)["step-size"].status == "undecided",
     }
     of_start = {
-        "unsettled": wrong_at_start > UNSETTLED,
+        "unsettled": wrong_at_start > MAX_WRONG_AT_START,
         "starved": starved is not None,
         "rough-optimum": prediction.oracle.g_error**2 > runs.dual_error[:, -1].mean(),
     }

@@ -1,4 +1,4 @@
-"""The rule by which `rates` judges one series. docs/audit.md gives it as a table."""
+"""The rule by which `rates` judges one series. docs/audit.md explains it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,15 +17,15 @@ from verification.core.theory import Prediction
 from verification.core.theory.forced import forced_count
 from verification.core.theory.limits import PAPER_SLOPES
 
-FACTOR = 1.5  #: how far a level may be from its prediction, either way
+LEVEL_FACTOR = 1.5  #: how far a level may be from its prediction, either way
 COUNTS = ("mistakes", "mistakes_with_forced")
 CONFIRMED, REFUTED, INCONCLUSIVE = Verdict.CONFIRMED, Verdict.REFUTED, Verdict.INCONCLUSIVE
 
 
 @dataclass(frozen=True)
 class Judgement:
-    verdict: Verdict  #: on the paper's rate
-    as_predicted: Verdict  #: on what the theory expects of this run
+    verdict: Verdict  # whether the paper's rate holds
+    as_predicted: Verdict  # whether the run did what the theory expects
     reason: str = ""  #: a key of `words.REASONS`
 
 
@@ -52,7 +52,7 @@ class Track:
     name: str
     prediction: Prediction
     runs: Runs
-    curve: Array | None  #: predicted, with the known transients
+    curve: Array | None  # the predicted curve, with the known transients
 
     @property
     def paper(self) -> float:
@@ -146,13 +146,13 @@ def _against(track: Track, curve: Array) -> Judgement:
     """A level that is off refutes only if the typical run shows it too, and it is not on its way back."""
     levels = track.levels(curve)
     predicted = track.slope_of_curve(curve)
-    level = mean(levels).within(1 / FACTOR, FACTOR)
+    level = mean(levels).within(1 / LEVEL_FACTOR, LEVEL_FACTOR)
     bound = track.slope.within(-math.inf, predicted + track.room)
     if level is CONFIRMED and bound is CONFIRMED:
         return Judgement(CONFIRMED, CONFIRMED)
     if level is CONFIRMED and bound is REFUTED:
         return _undecided("slope-lags")
-    if levels.mean() > FACTOR >= np.median(levels) or isinstance(track.slope, DrivenSlope):
+    if levels.mean() > LEVEL_FACTOR >= np.median(levels) or isinstance(track.slope, DrivenSlope):
         return _undecided("runs-lag")
     if level is not REFUTED:
         return _undecided("too-wide")

@@ -10,7 +10,7 @@ from verification.core.stats.verdict import Verdict, weakest
 from verification.core.theory.assumptions import conditions
 from verification.tools.audit.failures import with_failures
 from verification.tools.audit.limit_words import alternative_name
-from verification.tools.rates.measurement import FEWEST_REPLICATES, FEWEST_STEPS, Rates
+from verification.tools.rates.measurement import MIN_REPLICATES, MIN_STEPS, Rates
 from verification.tools.rates.verdicts import Track
 
 SERIES = {
@@ -21,7 +21,7 @@ SERIES = {
 }
 REASONS = {
     "": "",
-    "too-short": f"A verdict needs at least {FEWEST_STEPS:,} steps and {FEWEST_REPLICATES} replicates.",
+    "too-short": f"A verdict needs at least {MIN_STEPS:,} steps and {MIN_REPLICATES} replicates.",
     "depends-on-call": ORDER_REMEDY,
     "correlated": "The predictions are for independent arrivals.",
     "too-wide": "The intervals are too wide to decide: try more replicates.",

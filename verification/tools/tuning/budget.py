@@ -6,7 +6,7 @@ from sdot import Problem
 from verification.core.engine.runs import stable
 from verification.core.problems.recorded import visible_dimension
 
-MOST_RUNS = 800  #: of the whole horizon, for a search and a forecast together
+MOST_RUNS = 800  # a search and a forecast together make at most this many whole runs
 FEWEST_REPLICATES = 4
 #: Work, in the unit of `step_work`: for problems up to K = 10 and d = 20 with an intercept, and for larger ones.
 USUAL_WORK, LARGE_WORK = 45e9, 130e9

@@ -14,15 +14,15 @@ from verification.tools.race import race
 from verification.tools.tuning.budget import affordable_runs
 from verification.tools.tuning.trial import Trial
 
-SEARCH_SHARE = 0.6  #: of an audit's runs
-FEWEST_RUNS = 100  #: that a search needs. With less it looks at fewer steps
-AS_GOOD = 1.05  #: settings this close to the best are not told apart
+SEARCH_SHARE = 0.6  # the search gets this share of an audit's runs
+MIN_SEARCH_RUNS = 100  # a search that cannot afford so many looks at fewer steps
+TIE_FACTOR = 1.05  #: settings this close to the best are not told apart
 
 
 @dataclass(frozen=True)
 class Advice:
-    problem: Problem  #: with the advised settings
-    steps: int  #: of the runs that chose them
+    problem: Problem  # the problem with the advised settings
+    steps: int  # the length of the runs that chose them
 
 
 def _rounded(value: float) -> float:
@@ -92,8 +92,8 @@ def advise(
     """
     runs = SEARCH_SHARE * share * affordable_runs(problem, steps)
     levels = schedules(problem, steps, 5)
-    if runs < FEWEST_RUNS:
-        steps, runs = max(100, int(steps * runs / FEWEST_RUNS)), FEWEST_RUNS
+    if runs < MIN_SEARCH_RUNS:
+        steps, runs = max(100, int(steps * runs / MIN_SEARCH_RUNS)), MIN_SEARCH_RUNS
     rounds = _Rounds(problem, oracle, steps, seed, "search", compute)
     coarse = rounds.play(1, rounds.grid(alphas(oracle, 3), levels[1::2] or levels), 0.22 * runs)
     near = [_rounded(_ranked(coarse)[0].alpha * factor) for factor in (0.55, 1, 1.7, 3)]
@@ -106,7 +106,7 @@ def advise(
     final = [trial for trial in final if trial.works] or final
     least = min(trial.loss for trial in final)
     # In order: the settings as given, then from the most exploration to the least.
-    return Advice(next(trial.problem for trial in final if trial.loss <= AS_GOOD * least), steps)
+    return Advice(next(trial.problem for trial in final if trial.loss <= TIE_FACTOR * least), steps)
 
 
 def best_in_hindsight(

@@ -15,7 +15,7 @@ from verification.tools.race import Runs, final_mean
 #: Settings that work stay within these, and give every alternative half its share of the unforced choices.
 BOUNDS = {"wrong": 0.1, "regret": 1.0, "share_miss": 0.02}
 RANGES = {"wrong": (0.0, 1.0), "regret": (0.0, np.inf), "share_miss": (0.0, 1.0), "cost": (-np.inf, np.inf)}
-FEWEST_FOR_A_PROMISE = 32  #: replicates. Fewer could all escape a trap that catches one run in ten
+MIN_PROMISE_REPLICATES = 32  # fewer runs could all escape a trap that catches one in ten
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class Trial:
 
     def steps_for_99(self, measure: str) -> int | None:
         """The n from which, up to the horizon, the chance of a wrong choice is surely below 1%."""
-        if self.replicates < FEWEST_FOR_A_PROMISE:
+        if self.replicates < MIN_PROMISE_REPLICATES:
             return None
         n, chances = self.chances(measure)
         holds = np.logical_and.accumulate([mean(chance).high <= 0.01 for chance in chances.T[::-1]])[::-1]
