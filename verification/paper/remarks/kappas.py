@@ -11,7 +11,7 @@ from verification.core.stats.verdict import decided
 from verification.core.suite.entries import Items, Run, study
 from verification.core.theory.constants import Constants
 from verification.paper.remarks.agreement import Point, agrees, figure, table
-from verification.paper.remarks.size import SMALL, measure_threshold
+from verification.paper.remarks.size import SMALL_STEP, measure_threshold
 
 BASE_KAPPAS = np.array([0.5, 0.2, 0.5, 3, 0.04])  # κ₁ to κ₅, of which one is varied at a time
 STATED_SIGNS = [-1, -1, 1, 1]  # whether the paper has ᾱ fall or rise with each of κ₁ to κ₄
@@ -46,7 +46,9 @@ def threshold_kappas(run: Run) -> Items:
     points = []
     for place, (doubled, kappa) in enumerate(cases.items()):
         threshold = 1 / (8 * kappa[0] * kappa[1])
-        found = measure_threshold(run, f"kappas {doubled}", problem_with(kappa, SMALL * threshold), start, replicates)
+        found = measure_threshold(
+            run, f"kappas {doubled}", problem_with(kappa, SMALL_STEP * threshold), start, replicates
+        )
         points.append(Point(f"{doubled} doubled", "threshold", place, threshold, found))
     proofs = np.array([Constants(2, *kappa[:4]).alpha_bar for kappa in cases.values()])
     factors = proofs[1:5] / proofs[0]
