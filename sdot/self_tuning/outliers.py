@@ -8,6 +8,7 @@ TAIL_ROWS = 32  # the test remembers this many values at each end of each column
 ROWS_PER_OUTLIER = 8  # at most one row in this many is an outlier at each end of a column
 MAX_COST_OUTLIERS = 2  # more extreme costs than this are a long tail, and count toward the mean
 MIN_GAP_RATIO = 3.0  # outliers lie beyond an empty stretch this many times the range of the other values
+SPARSE_GAP_RATIO = 30.0  # the same for a column that is mostly one value, whose few others understate its range
 
 
 class OutlierScreen:
@@ -27,7 +28,8 @@ class OutlierScreen:
         ends = np.array([self.tails, -self.tails[::-1]])  # negated, the least values are tested as the greatest are
         above, below = ends[:, : -count - 1 : -1], ends[:, -2 : -count - 2 : -1]  # each gap's sides, from the top down
         ranges = below - ends[:, count, None]
-        is_wide = (above - below > MIN_GAP_RATIO * ranges) & (ranges > 0)
+        is_sparse = ends[:, count, None] == ends[:, len(self.tails) // 2, None]
+        is_wide = (above - below > np.where(is_sparse, SPARSE_GAP_RATIO, MIN_GAP_RATIO) * ranges) & (ranges > 0)
         is_wide[:, MAX_COST_OUTLIERS:, -1] = False
         if not is_wide.any():
             return np.zeros(len(values), bool)
