@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +14,6 @@ from verification.core.findings import Check, Headline, Listing
 from verification.core.findings.measured import in_band
 from verification.core.stats import Interval, binomial
 from verification.core.suite.entries import Items, Run, study
-from verification.tools.history import synthetic
 from verification.tools.history.appraisal import appraise, weigh
 from verification.tools.history.fit import Fit
 from verification.tools.history.synthetic import (
@@ -28,13 +28,16 @@ from verification.tools.history.synthetic import (
     WEAK,
     Kind,
     Shuffled,
+    Truth,
 )
 from verification.tools.history.words import checks
 from verification.tools.race.workers import Workers
 
+AnyKind = Kind | Shuffled
+K = TypeVar("K", bound=AnyKind)
 T = TypeVar("T")
 BATCH = 25  # histories in one task of a worker
-NOTHING = synthetic.Truth(0, 0, np.zeros(0))
+NO_GAIN = Truth(0, 0, np.zeros(0))
 MEASURES = {
     "worth": "“Worth doing”",
     "cannot": "“Cannot tell”",
@@ -48,7 +51,7 @@ class Tally:
     """For each measure, whether it held in each history. Coverage is over those that got an answer."""
 
     name: str
-    truth: synthetic.Truth = NOTHING
+    truth: Truth = NO_GAIN
     held: dict[str, list[bool]] = field(default_factory=dict)
 
     def rate(self, measure: str) -> Interval:
@@ -60,19 +63,24 @@ class Tally:
         return f"{sum(self.held[measure])} of {len(self.held[measure])}" if measure in self.held else "no answer"
 
 
-def _repeat(run: Run, name: str, count: int, work: Callable[[Generator], T]) -> list[T]:
-    """In processes, since the work holds the interpreter's lock."""
+def _repeat(run: Run, counts: dict[K, int], work: Callable[[K, Generator], T], stream: str = "") -> dict[K, list[T]]:
+    """`work` on so many histories of each kind. One set of processes does all, since each takes a while to warm up."""
+    tasks = [(kind, range(n)[start : start + BATCH]) for kind, n in counts.items() for start in range(0, n, BATCH)]
 
-    def batch(start: int) -> list[T]:
-        return [work(run.rng(f"history {i}: {name}")) for i in range(start, min(count, start + BATCH))]
+    def batch(task: int) -> list[T]:
+        kind, indices = tasks[task]
+        return [work(kind, run.rng(f"history {i}: {stream}{kind.name}")) for i in indices]
 
+    found: dict[K, list[T]] = {kind: [] for kind in counts}
     with closing(Workers(batch, run.compute.jobs, math.inf)) as workers:
-        return [item for part in workers.map(range(0, count, BATCH), run.compute.progress) for item in part]
+        for (kind, _), results in zip(tasks, workers.map(range(len(tasks)), run.compute.progress), strict=True):
+            found[kind] += results
+    return found
 
 
-def _tally(run: Run, kind: Kind | Shuffled, count: int, truth: synthetic.Truth = NOTHING) -> Tally:
-    def score(rng: Generator) -> dict[str, bool]:
-        worth = weigh(Fit(kind.draw(rng), rng))
+def _tallies(run: Run, counts: dict[AnyKind, int], truths: dict[AnyKind, Truth]) -> dict[AnyKind, Tally]:
+    def score(kind: AnyKind, rng: Generator) -> dict[str, bool]:
+        worth, truth = weigh(Fit(kind.draw(rng), rng)), truths.get(kind, NO_GAIN)
         held = {"worth": worth.verdict == "worth-doing", "cannot": worth.verdict == "cannot-tell"}
         held["bends"] = bool(worth.flexible and worth.flexible.columns == ["x0"])
         if worth.gain and worth.gain_over_past:
@@ -80,11 +88,12 @@ def _tally(run: Run, kind: Kind | Shuffled, count: int, truth: synthetic.Truth =
             held["past"] = worth.gain_over_past.low <= truth.gain_over_past <= worth.gain_over_past.high
         return held
 
-    tally = Tally(kind.name, truth)
-    for held in _repeat(run, kind.name, count, score):
-        for measure, value in held.items():
-            tally.held.setdefault(measure, []).append(value)
-    return tally
+    tallies = {kind: Tally(kind.name, truths.get(kind, NO_GAIN)) for kind in counts}
+    for kind, histories in _repeat(run, counts, score).items():
+        for held in histories:
+            for measure, value in held.items():
+                tallies[kind].held.setdefault(measure, []).append(value)
+    return tallies
 
 
 def _pooled(name: str, tallies: list[Tally]) -> Tally:
@@ -99,30 +108,25 @@ def _within(run: Run, name: str, tallies: list[Tally], measure: str, low: float,
         yield in_band(f"{tally.name}: {MEASURES[measure]}", "The rate", tally.rate(measure), low, high)
 
 
-def _alarms(run: Run, kind: Kind, count: int, weights: np.ndarray) -> list[tuple[set[str], bool]]:
-    """The checks that fail, and whether the first weight's interval covers."""
-
-    def examine(rng: Generator) -> tuple[set[str], bool]:
-        stated = kind.draw(rng)
-        halves = replace(stated.problem, targets=np.array([0.5, 0.5]))  # the shares whose weights are known
-        found = appraise(replace(stated, problem=halves), int(rng.integers(2**32)))
-        covers = bool(found.weights and found.weights[0].low <= weights[0] <= found.weights[0].high)
-        return {name for name, check in checks(found).items() if check.status == "fails"}, covers
-
-    return _repeat(run, f"checks on {kind.name}", count, examine)
+def _alarms(weights: np.ndarray, kind: Kind, rng: Generator) -> tuple[set[str], bool]:
+    """The checks that fail on one history, and whether the first weight's interval covers."""
+    stated = kind.draw(rng)
+    halves = replace(stated.problem, targets=np.array([0.5, 0.5]))  # the shares whose weights are known
+    found = appraise(replace(stated, problem=halves), int(rng.integers(2**32)))
+    covers = bool(found.weights and found.weights[0].low <= weights[0] <= found.weights[0].high)
+    return {name for name, check in checks(found).items() if check.status == "fails"}, covers
 
 
 def _diagnostics(run: Run, weights: np.ndarray) -> Items:
     clean, planted = run.budget((30, 3), (400, 30))
-    alarms, covered = zip(*_alarms(run, LINEAR, clean, weights), strict=True)
+    counts = {LINEAR: clean} | dict.fromkeys(DEFECTS.values(), planted)
+    results = _repeat(run, counts, partial(_alarms, weights), "checks on ")
+    alarms, covered = zip(*results[LINEAR], strict=True)
     any_alarm = binomial(sum(map(bool, alarms)), clean)
     yield in_band("Clean trials: any check fails", "The rate", any_alarm, -math.inf, run.budget(0.25, 0.05))
     coverage = binomial(sum(covered), clean)
     yield in_band("Clean trials: a weight's interval covers", "The rate", coverage, run.budget(0.65, 0.9), math.inf)
-    found = {
-        name: sum(name in failed for failed, _ in _alarms(run, kind, planted, weights))
-        for name, kind in DEFECTS.items()
-    }
+    found = {name: sum(name in failed for failed, _ in results[kind]) for name, kind in DEFECTS.items()}
     for name, count in ({"any": sum(found.values())} if run.profile == "quick" else found).items():
         power = binomial(count, planted * run.budget(len(DEFECTS), 1))
         yield in_band(f"A planted defect is found: {name}", "The rate", power, run.budget(0.6, 0.8), math.inf)
@@ -155,11 +159,14 @@ def histories(run: Run) -> Items:
     # “Worth doing” is a one-sided test at 2.5%. At that rate, 900 histories confirm the bound of 5% with probability
     # 0.98, and 400 only with 0.7. `few` suffice for kinds that almost never get a verdict.
     many, some, few, arrivals = run.budget((12, 10, 8, 20_000), (900, 400, 100, 200_000))
-    truths = {kind: kind.truth(run.rng(f"truth: {kind.name}"), arrivals) for kind in [*CLEAR, WEAK]}
-    null = [_tally(run, kind, some if isinstance(kind, Shuffled) else many) for kind in NULL]
-    thin = [_tally(run, kind, many if kind is LEANING else few) for kind in THIN]
-    clear = [_tally(run, kind, some, truths[kind]) for kind in CLEAR]
-    weak, curved = _tally(run, WEAK, some, truths[WEAK]), _tally(run, CURVED, few)
+    truths: dict[AnyKind, Truth] = {
+        kind: kind.truth(run.rng(f"truth: {kind.name}"), arrivals) for kind in [*CLEAR, WEAK]
+    }
+    counts = {kind: some if isinstance(kind, Shuffled) else many for kind in NULL}
+    counts |= {kind: many if kind is LEANING else few for kind in [*THIN, CURVED]} | dict.fromkeys(truths, some)
+    tallies = _tallies(run, counts, truths)
+    null, thin, clear = ([tallies[kind] for kind in kinds] for kinds in (NULL, THIN, CLEAR))
+    weak, curved = tallies[WEAK], tallies[CURVED]
     answered = [*null, *clear, weak]
     clean = [tally for tally in answered if tally.name in (RANDOM.name, LINEAR.name, WEAK.name)]
 
