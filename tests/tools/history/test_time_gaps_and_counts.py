@@ -78,6 +78,15 @@ def test_a_rollout_that_widened_fakes_no_gain(rng, arrangement):
     assert facts["diagnostics"]["drift"]["status"] == "fails"
 
 
+@pytest.mark.parametrize(
+    "is_wide", [lambda date: date.day_of_week > 4, lambda date: (date.hour >= 9) & (date.hour < 17)]
+)
+def test_shares_that_follow_the_calendar_fake_no_gain(rng, is_wide):
+    dates = pd.date_range("2025-01-01", periods=ROWS, freq="97min")
+    table = trial(rng, second=0.2 + 0.5 * is_wide(dates))
+    assert covers(facts_of(table.assign(date=dates, cost=table.cost + 2 * is_wide(dates) * table.x)), 0, 0.2)
+
+
 def test_the_same_rollout_misleads_if_its_time_is_lost(rng):
     assert facts_of(shuffled(rollout(rng)))["verdict"] == "worth-doing"
 

@@ -62,7 +62,7 @@ class Worth:
     gain: Interval | None = None  #: over random assignment in the target shares
     gain_over_past: Interval | None = None
     flexible: Flexible | None = None
-    learner: Learner | None = None  #: of the linear rule whose gain this is
+    learner: Learner | None = None  #: fits the linear rule whose gain this is
     gaps: UnevenGaps | None = None
     time_moves_choices: bool = False
 
@@ -78,7 +78,7 @@ class Appraisal:
     fit: Fit
     maximise: bool
     worth: Worth
-    defects: dict[str, Defect | None]  #: by the diagnostics that were run
+    defects: dict[str, Defect | None]  #: by name, for each diagnostic that was run
     weights: list[Interval] | None  #: None where the history cannot tell
     rule: RuleSummary | None  #: None unless a rule is shown to gain
 

@@ -7,6 +7,7 @@ import numpy as np
 from sdot.arguments import Array
 from verification.tools.history.chronology import change_points, explained_by_time
 from verification.tools.history.fit import Fit
+from verification.tools.inputs.problems.times import DAY, Dates
 
 OUTCOME_SAMPLE = 100_000  # rows to which the outcome model is fitted
 TIME_SAMPLE = 40_000  # rows on which the effects of time are tested
@@ -14,6 +15,7 @@ CHUNK_ROWS = 2**14  # rows whose terms are held in memory at one time
 MAX_SPLINES = 80
 MAX_FACTORS = 10  # features that may enter products
 MAX_PERIODS = 40  # with no more distinct times than this, each has its own level
+STEP_HEIGHT = 5  # large, so that a ridge penalty still lets a propensity fall to nearly 0 at a step
 
 
 def _splines(values: Array, knots: Array) -> Array:
@@ -47,7 +49,7 @@ class Basis:
         self.straight = 1 + len(self.varying)  #: the number of terms before the curves
         self.timeless = self.straight + len(self.sources)  #: the number of terms before those of time
         self.time_moves_choices = False
-        self.steps: Array = np.empty(0)  #: the times at which the shares of the choices jump
+        self.steps = np.empty((0, fit.rows), bool)  #: whether each row is past each jump in the shares of the choices
         if self.times is not None:
             periods, (start, end) = np.unique(self.times), self.times[[0, -1]]
             self.level_knots = periods if len(periods) <= MAX_PERIODS else np.linspace(start, end, 2 * resolution)
@@ -66,10 +68,14 @@ class Basis:
         self.time_moves_choices, moves_costs = explained_by_time(
             terms, self.timeless, ends, [chosen, residuals[:, None]]
         )
+        clocks = [self.times] if self.time_moves_choices and self.times is not None else []
+        if isinstance(fit.history.time, Dates):  # the shares may also differ at weekends, or at night
+            clocks += [(fit.history.time.values / DAY + 3) % 7, fit.history.time.values / DAY % 1]
+        steps = [clock > point for clock in clocks for point in change_points(clock[rows], fit.choices[rows])]
+        if steps:
+            self.steps, self.time_moves_choices = np.array(steps), True
         if not self.time_moves_choices and not moves_costs:
             self.times = None
-        elif self.time_moves_choices and self.times is not None:
-            self.steps = change_points(self.times[rows], fit.choices[rows])
 
     def __call__(self, rows: np.ndarray) -> Array:
         """Shape (terms, rows)."""
@@ -82,8 +88,7 @@ class Basis:
         """Time and its steps, alone and times the features. Shape (terms, rows), with none if time is left out."""
         if self.times is None:
             return np.empty((0, len(rows)))
-        times = self.times[rows]
-        shapes = np.vstack([times, (times > self.steps[:, None]) - 0.5])
+        shapes = np.vstack([self.times[rows], STEP_HEIGHT * (self.steps[:, rows] - 0.5)])
         features = np.vstack([np.ones(len(rows)), self._standardised(rows)[self.factors].clip(-4, 4)])
         return (shapes[:, None] * features).reshape(-1, len(rows))
 

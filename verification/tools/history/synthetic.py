@@ -101,10 +101,10 @@ class Kind:
     rows: int = 2000
     features: int = 3
     visits: int = 1  #: rows of one person, who keeps their features, their choice and a level of cost of their own
-    hides_a_cause: bool = False  #: the first feature is not in the table, and the chances are
+    hides_a_cause: bool = False  #: whether the table omits the first feature, and logs the propensity
     #: If given, the last feature is time, uniform on [0, 1]. The table shows it by its order, or as 28 days.
     time: Literal["order", "days"] | None = None
-    #: What befalls the table before it is read, such as sorting.
+    #: A change to the finished table, such as sorting it.
     edit: Callable[[Generator, pd.DataFrame], pd.DataFrame] = lambda rng, table: table
 
     def _features(self, rng: Generator, count: int) -> Array:
@@ -250,7 +250,7 @@ CLEAR = [
 WEAK = Kind("A weak effect among six features", _opposed(lambda x: x[0] / 12), rows=1500, features=6)
 CURVED = Kind("An effect that only bends", _opposed(lambda x: x[0] ** 2 / 3))
 
-#: By the check that should find it.
+#: A planted defect for each check.
 DEFECTS = {
     "model": Kind("One cost has a term 0.6·x²", lambda x: _EFFECT(x) + np.outer([0.6, 0], x[0] ** 2)),
     "tails": Kind("Student noise with ν = 3", _EFFECT, observe=lambda rng, m: m + rng.standard_t(3, len(m))),

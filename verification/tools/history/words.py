@@ -22,7 +22,7 @@ from verification.tools.history.obstacles import (
 from verification.tools.history.regions import Condition
 from verification.tools.inputs.problems import suspect_words
 from verification.tools.inputs.problems.suspects import Suspect
-from verification.tools.inputs.problems.times import Dates
+from verification.tools.inputs.problems.times import DAY, Dates
 from verification.tools.inputs.tables.columns import Column
 
 HIDDEN_CAUSES = (
@@ -44,17 +44,18 @@ def _estimate(found: Interval) -> str:
     return f"{found:z,.{max(0, 1 - math.floor(math.log10(width)))}f}" if 1e-7 < width < 1e12 else f"{found:.3g}"
 
 
-def _date(seconds: float) -> str:
-    return str(np.datetime64(round(seconds / 60), "m")).replace("T", " ").removesuffix(" 00:00")
+def _date(seconds: float, time: Dates) -> str:
+    unit = "m" if (time.values % DAY).any() else "D"
+    return str(np.datetime64(int(seconds), "s").astype(f"datetime64[{unit}]")).replace("T", " ")
 
 
 def _condition(condition: Condition, time: Column | None) -> str:
     if isinstance(time, Dates) and condition.column == time.name:
         if condition.low == condition.high:
-            return f"{condition.column} is {_date(condition.high)}"
+            return f"{condition.column} is {_date(condition.high, time)}"
         dates = (("after", condition.low), ("up to", condition.high))
         return f"{condition.column} is " + " and ".join(
-            f"{word} {_date(end)}" for word, end in dates if math.isfinite(end)
+            f"{word} {_date(end, time)}" for word, end in dates if math.isfinite(end)
         )
     if len(condition.levels) > 1 + len(condition.other_levels):
         return f"{condition.column} is not {' or '.join(condition.other_levels)}"
@@ -92,6 +93,9 @@ def _cause_and_remedy(found: Appraisal, obstacle: Obstacle) -> tuple[str, str]:
             remedy = "Assign some such arrivals at random, or leave them out if they have no choice."
             if {ROW_ORDER, history.time and history.time.name} & {condition.column for condition in conditions}:
                 remedy = "Keep only the rows of a period in which every alternative was in use."
+                remedy += (
+                    "" if history.time else " If the rows are not in the order of time, name its column as `time`."
+                )
             elif not history.group:
                 remedy += " If choices were made for whole groups of rows, name their id as `group`."
             return cause, remedy

@@ -19,8 +19,8 @@ class Attrition:
 
     gaps: Array  #: the rows without a cost
     arrivals: Array  #: all the rows, with or without one
-    #: The share that it lost beyond what the alternative that lost least did, among like arrivals. As in Lee's bounds,
-    #: a loss common to all is taken to be harmless. All 0 unless the gaps depend on the choice beyond chance.
+    #: The rate of gaps above the lowest alternative's, among like arrivals. As in Lee's bounds, a loss common to all
+    #: is taken to be harmless. All 0 unless the gaps depend significantly on the choice.
     excess: Array
     within: str | None  #: the column within whose values the dependence shows, if it does not show overall
 

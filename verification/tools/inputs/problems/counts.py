@@ -8,7 +8,8 @@ from itertools import chain, repeat
 import numpy as np
 import pandas as pd
 
-from verification.core.names import about
+from verification.core.names import about, normal
+from verification.tools.inputs.problems.suspects import COUNT_NAMES
 from verification.tools.inputs.tables.cells import BATCH, SEPARATOR, ColumnText
 from verification.tools.inputs.tables.columns import coded, filled
 from verification.tools.inputs.tables.sheets import Sheet
@@ -65,6 +66,7 @@ def find_count(sheet: Sheet, cost: str, named: Sequence[str]) -> str | None:
         rows = sum(hashes.values()) - hashes[name]
         shuffled = rows - hashes[cost] + rng.permuted(np.tile(hashes[cost], (10, 1)), axis=1)
         by_chance = np.mean([len(rows) - len(pd.unique(other)) for other in shuffled])
-        if len(pd.unique(rows)) == len(rows) and by_chance >= max(1.5, len(rows) / 10):
+        is_telling = by_chance >= 4 or normal(name) in COUNT_NAMES or len(rows) <= 16  # too few rows for a history
+        if len(pd.unique(rows)) == len(rows) and by_chance >= len(rows) / 10 and is_telling:
             return name
     return None

@@ -63,7 +63,7 @@ def _kind(costs: Array, maximise: bool) -> str:
 class _Sorted:
     used: list[Survey] = field(default_factory=list)
     left_out: list[tuple[str, str]] = field(default_factory=list)  #: names, and reasons
-    ids: list[str] = field(default_factory=list)  #: among those left out
+    ids: list[str] = field(default_factory=list)  #: the columns that were left out as ids
 
 
 def _sort_columns(sheet: Sheet, choice: Column, cost: Column, named: list[str]) -> _Sorted:

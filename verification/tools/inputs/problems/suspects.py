@@ -30,7 +30,7 @@ class Suspect:
     kind: Literal["determines", "restates", "gives-away", "gap-code", "named-later", "label", "propensity", "count"]
     columns: tuple[str, ...]
     value: float | str = ""  #: the code, or the value that gives the cost away
-    rows: int = 0  #: in which it does
+    rows: int = 0  #: the number of rows with that code, or in which the value gives the cost away
 
     @property
     def holds_the_cost(self) -> bool:

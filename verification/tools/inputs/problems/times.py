@@ -18,6 +18,7 @@ from verification.tools.inputs.tables.columns import Column, coded, filled, hold
 from verification.tools.inputs.tables.decimals import MISSING
 from verification.tools.inputs.tables.sheets import Sheet
 
+DAY = 86_400  # seconds
 MAX_IRREGULAR_DATES = 20_000  # dates in no common format are parsed one at a time, which is slow
 MAX_UNDATED_SHARE = 0.05  # a date with more gaps is probably that of an outcome
 #: A date with one of these words in its name is not that of the arrival.
@@ -71,7 +72,7 @@ def read_time(sheet: Sheet, name: str) -> Column:
 
 
 def _dependence(times: Array, choices: Array) -> tuple[float, float]:
-    """Of the choices on the tenths of the time: the p-value, and less the statistic, which breaks ties at 0."""
+    """Test whether the choices depend on the decile of time: the p-value, and the negated statistic to break ties."""
     is_known = ~np.isnan(choices)
     statistic, freedom = g_statistic(cross_table(quantile_bins(times[is_known], 10), choices[is_known]))
     return float(chdtrc(freedom, statistic)), -statistic
