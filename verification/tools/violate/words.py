@@ -97,9 +97,12 @@ def _figure(name: str, outcomes: list[Outcome]) -> Plot:
     curves = [curves_of(outcome.runs, "mistake_probability") for outcome in outcomes]
     lines = [measured(o.label, *curve, group) for group, (o, curve) in enumerate(zip(outcomes, curves, strict=True))]
     n = curves[0][0]
+    caption = "Where the √n rate is kept, a curve ends parallel to the dotted line. Where it is lost, it ends flat."
+    if outcomes[-1].growth.rate is None:
+        caption = "The best fixed rule is that of the whole run, so these curves show no rate."
     return Plot(
         title=name,
-        caption="Where the √n rate is kept, a curve ends parallel to the dotted line. Where it is lost, it ends flat.",
+        caption=caption,
         x_label="steps n",
         y_label="chance of a wrong unforced choice",
         series=[*lines, reference(-0.5, n[fitted(n)], lines[0])],
