@@ -70,7 +70,7 @@ class Points:
         pair, gap = two_lowest(cells.scores(rule.points))
         share = min(1.0, max(BOUNDARY_SHARE, 50 * len(cells.g) / len(gap)))
         positive = gap[gap > 1e-9 * min(gap.max(), self.ordinary_excess)]
-        width = np.quantile(positive, share) if len(positive) else 1.0
+        width = float(np.quantile(positive, share)) if len(positive) else 1.0
         near = np.flatnonzero(gap < width)
         batch = near % BATCHES if rule.batch is None else rule.batch[near]
         weights = rule.weights[near] * (1 - gap[near] / width) / width

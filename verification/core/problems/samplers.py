@@ -13,7 +13,7 @@ PIECE_ROWS = 2048  # the engine draws a run's contexts in calls of this size
 PIECES = 64
 MAX_VARIANCE_RATIO = 4  # over five standard errors, for so many pieces
 MAX_DRIFT = 0.08  # between the halves of a sample, in standard deviations
-DEPENDS_ON_CALL = "the sampler's rows are not independent draws from one law, as when they are sorted, drift or repeat"
+DEPENDS_ON_CALL = "the sampler's rows are not independent draws from one law (they may be sorted, drift or repeat)"
 ORDER_REMEDY = (
     f"A sampler is called for {PIECE_ROWS:,} rows at a time, so a run would not meet the order that one long call "
     "gives. Return independent draws from `rng`, and try order or drift with `violate`."
@@ -48,7 +48,7 @@ def order_defect(contexts: Contexts) -> Literal["depends-on-call", "correlated"]
     z /= z.std(0).clip(1e-300)
     first, second = np.split(z, 2)
     drifts = np.abs(first.mean(0) - second.mean(0)).max() > MAX_DRIFT
-    repeats = z.any() and np.array_equal(*np.split(pieces, 2))  # it ignores `rng`
+    repeats = z.any() and np.array_equal(pieces[:PIECE_ROWS], pieces[-PIECE_ROWS:])  # it ignores `rng`
     if drifts or repeats or any(map(_differ, whole.T, pieces.T)):
         return "depends-on-call"
     return "correlated" if np.abs((z[1:] * z[:-1]).mean(0)).max() > 10 / np.sqrt(len(z)) else None

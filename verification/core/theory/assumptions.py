@@ -14,10 +14,7 @@ from verification.core.problems.samplers import DEPENDS_ON_CALL, order_defect
 from verification.core.theory.constants import INVERSE_LINK, Constants, proof_constants, tie_point
 from verification.core.theory.limits import Prediction, pseudo_inverse
 
-ORDER_CLAUSES = {
-    "depends-on-call": DEPENDS_ON_CALL,
-    "correlated": "successive contexts are correlated, and not independent",
-}
+ORDER_CLAUSES = {"depends-on-call": DEPENDS_ON_CALL, "correlated": "successive contexts are not independent"}
 
 
 @dataclass(frozen=True)

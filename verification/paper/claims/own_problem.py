@@ -35,8 +35,8 @@ def introduce(run: Run, proof: dict[str, Constant], sharp: dict[str, Constant]) 
     elif case.oracle.kind != "linear":
         text += f" The costs are {case.oracle.kind}, so the constants are those of Section 8."
     yield Headline(text=text)
-    rows = [[name, "the proof", constant(case)] for name, constant in proof.items()]
-    rows += [[name, "the sharp form", constant(case)] for name, constant in sharp.items()]
+    rows = [(name, "the proof", constant(case)) for name, constant in proof.items()]
+    rows += [(name, "the sharp form", constant(case)) for name, constant in sharp.items()]
     weights = ", ".join(number(g, 4) for g in case.oracle.g_star)
     note = f"At g* = ({weights}), by {case.oracle.method.name}."
     yield Listing(title="The constants on this problem", columns=["Constant", "From", "Value"], rows=rows, note=note)

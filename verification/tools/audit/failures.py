@@ -23,7 +23,7 @@ HISTORY_CHECKS = {
 def _history_statuses(appraisal: history.Appraisal | None) -> dict[str, Status]:
     checks = history.as_json(appraisal)["diagnostics"] if appraisal else {}
     return {
-        name: Status(check["status"], f"See the history's check of {name}.")
+        name: Status(check["status"], f"By the history's check of {name}.")
         for name, check in checks.items()
         if name in HISTORY_CHECKS
     }

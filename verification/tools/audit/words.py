@@ -155,7 +155,7 @@ def _by_theory(audit: Audit) -> str:
         return "Real costs follow no model, so the theory cannot say whether these settings work."
     if audit.failures:
         too_short = f" Besides, those rates need alpha above {number(theory.alpha_threshold)}."
-        because = "the history fails a check" if audit.history else in_words(audit.failures)
+        because = "an assumption fails" if audit.history else in_words(audit.failures)
         verdict = f"The paper's rates are not guaranteed, since {because}."
         return verdict + (too_short if step_size == "fails" and math.isfinite(theory.alpha_threshold) else "")
     if math.isinf(theory.alpha_threshold):
