@@ -71,7 +71,7 @@ def unknown_names(command):
         case "python" | "python3", [script, *options] if script.endswith(".py"):
             source = (ROOT / script).read_text("utf-8")
             return [option for option in options if option.startswith("--") and option not in source]
-        case "python" | "python3" | "py" | "pytest" | "git" | "cd" | "", _:
+        case "python" | "python3" | "py" | "pytest" | "git" | "cd" | "." | "", _:
             return []
     return [program]
 
