@@ -101,10 +101,9 @@ def test_the_rule_is_neither_confounded_by_time_nor_uses_it(rng):
 
 @pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%y %H:%M", "%d %b %Y", "%Y%m%d", "%Y-%m-%dT%H:%M+01:00"])
 def test_dates_are_found_and_put_in_order(rng, command, form):
-    table = trial(rng).assign(birth_date=DAYS[::-1], seen=DAYS.strftime(form))[::10]
-    assert init(command, table)["costs"]["time"] == "seen"
-    times = load("past.toml").history.time.values
-    assert np.sign(np.diff(times)).tolist() == np.sign(np.diff(DAYS[::10].asi8)).tolist()
+    table = trial(rng).assign(birth_date=DAYS[::-1], seen=DAYS.strftime(form))[::50]
+    assert init(command, shuffled(table))["costs"]["time"] == "seen"
+    assert load("past.toml").history.costs.tolist() == pytest.approx(table.cost.tolist())
 
 
 def test_a_file_without_the_key_has_its_dates_found(rng, command):

@@ -74,7 +74,9 @@ def _complete(rows: Rows, choice: str | None, costs: Sequence[str]) -> Rows:
     note = f"Rows with a gap were left out: {has_gap.sum():,} of the {len(has_gap):,} ({where})."
     if choice and costs[0] in gaps:
         arrived = ~has_gap | empty[costs[0]]
-        columns = {name: replace(column, values=column.values[arrived]) for name, column in rows.columns.items()}
+        columns = {  # single precision is enough to find quartiles, and halves this copy
+            name: replace(column, values=column.values[arrived].astype("f4")) for name, column in rows.columns.items()
+        }
         rows = replace(rows, with_gaps=columns)
     return replace(rows.only(~has_gap, note), gaps=gaps)
 
@@ -86,6 +88,14 @@ def _chosen(rows: Rows, choice: str, names: Sequence[str]) -> Rows:
         return rows
     others = first_few([repr(level) for i, level in enumerate(column.levels) if i not in places])
     return rows.only(kept, f"Rows whose choice is not in `names` were left out: {(~kept).sum():,} ({others}).")
+
+
+def _in_order_of(rows: Rows, time: str) -> Rows:
+    """Sorting here spares the appraisal a sorted copy of a large table."""
+    order = rows.columns[time].values.argsort(kind="stable")
+    for name, column in rows.columns.items():  # one at a time, for the same reason
+        rows.columns[name] = column.only(order)
+    return replace(rows, lines=rows.lines[order])
 
 
 def _refuse_slips(rows: Rows, weights: str | None, is_fitted: bool) -> None:
@@ -159,4 +169,6 @@ def read_rows(
         Rows(lines, read, names, notes=notes, time=time.name if time else None), outcomes.choice, outcomes.costs
     )
     _refuse_slips(rows, weights, is_fitted)
+    if outcomes.time:
+        rows = _in_order_of(rows, outcomes.time)
     return _chosen(rows, outcomes.choice, outcomes.only) if outcomes.choice and outcomes.only else rows

@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress, islice
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,12 @@ from sdot.arguments import Array
 from verification.tools.inputs.problems.patterns import comes_in_runs, cross_table, g_statistic, quantile_bins
 from verification.tools.inputs.problems.survey import holds_dates, words_of
 from verification.tools.inputs.problems.suspects import LATER_WORDS
-from verification.tools.inputs.tables.columns import Column, coded, filled, holds_numbers
+from verification.tools.inputs.tables.columns import Column, filled, holds_numbers
 from verification.tools.inputs.tables.decimals import MISSING
 from verification.tools.inputs.tables.sheets import Sheet
 
 DAY = 86_400  # seconds
-MAX_IRREGULAR_DATES = 20_000  # dates in no common format are parsed one at a time, which is slow
+MAX_IRREGULAR_DATES = 100_000  # dates in no common format are parsed one at a time, which is slow
 MAX_UNDATED_SHARE = 0.05  # a date with more gaps is probably that of an outcome
 #: A date with one of these words in its name is not that of the arrival.
 OTHER_DATES = LATER_WORDS | {
@@ -33,22 +34,26 @@ class Dates(Column):
     """A column whose values are seconds since 1970."""
 
 
-def _seconds(texts: pd.Series, form: str) -> Array:
-    dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
-    return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float, copy=True)
+def _seconds(cells: Iterable[str], form: str) -> Array:
+    """NaN where a cell is not a date in this form. In chunks, since a string for each cell takes much memory."""
+    texts, seconds = (cell.strip() for cell in cells), []
+    while chunk := list(islice(texts, 20_000)):
+        dates = pd.to_datetime(pd.Series(chunk, dtype=object), format=form, errors="coerce", utc=True)
+        seconds.append((dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float))
+    return np.concatenate(seconds)
 
 
-def _parse_dates(texts: pd.Series) -> Array:
-    """NaN where a text is no date. Day or month comes first, whichever reads more texts, and then spans less time."""
-    seconds = _seconds(texts, "ISO8601")
-    if not (is_left := np.isnan(seconds) & texts.notna().to_numpy()).any():
+def _parse_dates(cells: Sequence[str], is_given: np.ndarray) -> Array:
+    """NaN where a cell is no date. Day or month comes first, whichever reads more cells, and then spans less time."""
+    seconds = _seconds(cells, "ISO8601")
+    if not (is_left := np.isnan(seconds) & is_given).any():
         return seconds
-    left = texts[is_left]
+    sample = [cell.strip() for cell in islice(compress(cells, is_left), 0, None, int(is_left.sum()) // 5 + 1)]
     with warnings.catch_warnings(action="ignore"):  # pandas remarks on each guess
-        forms = {guess_datetime_format(text, first) for text in left[:: len(left) // 5 + 1] for first in (False, True)}
-        readings = [_seconds(left, form) for form in sorted(filter(None, forms))]
-        if all(np.isnan(reading).any() for reading in readings) and len(left) <= MAX_IRREGULAR_DATES:
-            readings += [_seconds(left, "mixed")]
+        forms = {guess_datetime_format(text, dayfirst) for text in sample for dayfirst in (False, True)}
+        readings = [_seconds(compress(cells, is_left), form) for form in sorted(filter(None, forms))]
+        if all(np.isnan(reading).any() for reading in readings) and is_left.sum() <= MAX_IRREGULAR_DATES:
+            readings.append(_seconds(compress(cells, is_left), "mixed"))
         if readings:
             seconds[is_left] = min(readings, key=lambda s: (np.isnan(s).sum(), np.nanmax(s) - np.nanmin(s)))
     return seconds
@@ -59,16 +64,15 @@ def read_time(sheet: Sheet, name: str) -> Column:
     (cells,) = sheet.cells([sheet.find(name)])
     if holds_numbers(filled(cells)):
         return Column(name, sheet.numbers([cells], [name], missing=True)[:, 0])
-    codes, distinct = coded(cells)
-    texts = pd.Series([None if cell.strip().lower() in MISSING else cell.strip() for cell in distinct], dtype=object)
-    seconds = _parse_dates(texts)
-    if (is_bad := (np.isnan(seconds) & texts.notna().to_numpy())[codes]).any():
+    is_given = np.fromiter((cell.strip().lower() not in MISSING for cell in cells), bool)
+    seconds = _parse_dates(cells, is_given)
+    if (is_bad := np.isnan(seconds) & is_given).any():
         row = int(is_bad.argmax())
         raise ValueError(
             f"row {sheet.lines[row]}, column {name!r}: {cells[row].strip()[:40]!r} is not a number, or a date in the "
             "form of the others. Write dates as 2025-03-31"
         )
-    return Dates(name, seconds[codes])
+    return Dates(name, seconds)
 
 
 def _dependence(times: Array, choices: Array) -> tuple[float, float]:
