@@ -68,7 +68,8 @@ class Outcome:
 
 
 def _with_error(estimate: Interval) -> str:
-    return f"{estimate.value:z.3f} ± {estimate.error:.3f}".replace("-", "−")
+    digits = 3 if estimate.error >= 0.001 else 4
+    return f"{estimate.value:z.{digits}f} ± {estimate.error:.{digits}f}".replace("-", "−")
 
 
 def _measure(
@@ -179,8 +180,8 @@ def _headline(outcomes: list[Outcome]) -> Headline:
     worse = sum(o.rate in ("slower", "lost") for o in met.values())
     text = (
         f"Of {len(outcomes)} problems that each break one assumption, {len(met)} behave as predicted "
-        f"({sum(not o.blind for o in met.values())} were adjusted after a first run). In {worse} the wrong choices "
-        "grow faster than √n."
+        f"({sum(not o.blind for o in met.values())} of them adjusted after a first run). In {worse} of those "
+        "the wrong choices grow faster than √n."
     )
     if trap := met.get("greedy-trap"):
         wrong = mean(100 * trap.runs.mistakes[:, -1] / STEPS)
