@@ -95,7 +95,7 @@ def _without_harvested_constants() -> Iterator[None]:
 
     It has no setting for this. A test fails if these private names stop having the effect.
     """
-    private = {"_get_local_constants": lambda: providers.Constants(), "CONSTANTS_CACHE": {}}
+    private: Any = {"_get_local_constants": lambda: providers.Constants(), "CONSTANTS_CACHE": {}}
     with mock.patch.multiple(providers, create=True, **private):
         yield
 

@@ -19,7 +19,7 @@ def play(
     run: Run, name: str, problem: sdot.Problem, g_star: Array, factory: Factory, n: ArrayLike, replicates: int
 ) -> Runs:
     """What `race` gives for one Python policy, but in processes: threads would share one core."""
-    if min(replicates, run.compute.jobs) == 1:  # starting a process would take longer than the run
+    if 1 in (replicates, run.compute.jobs):  # starting a process would take longer than the run
         return race(problem, g_star, {0: factory}, n, replicates, run.seed, name, run.compute)[0]
     with closing(IsolatedPolicy(problem, g_star, factory, run.seed, name, run.compute.jobs, time_limit=600)) as policy:
         return policy.race(n, replicates)
