@@ -13,7 +13,6 @@ from verification.core.findings.measured import level_of
 from verification.core.stats import Interval, mean
 from verification.core.theory import Prediction
 from verification.paper.violations.atlas import CUBE
-from verification.paper.violations.simulation import decade_slope, late_slope
 
 KNOWN_CUBE = CUBE.with_algorithm(estimator="known")
 NOISY_CUBE = replace(CUBE, noise=GaussianNoise(1))
@@ -41,8 +40,6 @@ class NamedCase:
     why: str
     problem: Problem
     slope: float | None  # of the wrong choices, or None where there is no limit
-    measure_slope: Callable[[Runs], Interval] = decade_slope
-    band: tuple[float, float] | None = None  # for the slope, where that is not ±0.1
     coefficient_slope: float | None = None
     level: Level | None = None
     blind: bool = True  # false if the case was adjusted after a run
@@ -164,9 +161,9 @@ NAMED_CASES = [
         why="The share of the data that is still awaited tends to 0, so the error has the same limit.",
         problem=CUBE,
         slope=0.5,
-        measure_slope=late_slope,  # the decade before holds the 500 choices that were made with no feedback at all
         level=_dual_level(lambda known, learning: known + learning),
         blind=False,
+        steps=100_000,  # so that the last two decades begin after the first feedback
         replicates=256,
     ),
     NamedCase(
@@ -189,9 +186,9 @@ NAMED_CASES = [
         "of the wrong choices tends to 1, but under this much noise it gets there only after 10⁵ steps.",
         problem=NOISY_CUBE,
         slope=1,
-        band=(0.6, 1.1),
         coefficient_slope=0,
-        steps=100_000,
+        steps=1_000_000,
+        replicates=16,
         blind=False,
     ),
 ]

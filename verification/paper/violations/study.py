@@ -134,8 +134,8 @@ def _try_named(run: Run, case: NamedCase) -> Outcome:
     runs, *controls = simulate(scales, scenarios, case.steps, replicates, run.seed, name, run.compute)
     tests, found, cells = [], {}, {}
     if case.slope is not None:
-        found[MISTAKES] = slope = case.measure_slope(runs)
-        tests.append(("the slope of the wrong choices", slope, case.band or (case.slope - 0.1, case.slope + 0.1)))
+        found[MISTAKES] = slope = decade_slope(runs)
+        tests.append(("the slope of the wrong choices", slope, (case.slope - 0.1, case.slope + 0.1)))
         cells[MISTAKES] = _with_error(slope)
     if (predicted := case.coefficient_slope) is not None:
         found[COEFFICIENTS] = slope = slope_of(runs, COEFFICIENTS, decades=1)
