@@ -41,7 +41,7 @@ def compare(
     from verification.report.output import write_report
     from verification.tools.compare.command import run_comparison
 
-    with computing(jobs, scheduler=None, store=None, out=out) as (compute, _):
+    with computing(jobs, scheduler=None, store=None, out=out) as compute:
         document, results = run_comparison(problem, policies, steps, replicates, seed, compute, time_limit, exact)
         if out:
             write_report(results, out)

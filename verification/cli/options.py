@@ -30,7 +30,7 @@ ProblemName = Annotated[str, Argument(metavar="PROBLEM", help="A built-in name o
 @contextlib.contextmanager
 def computing(
     jobs: int | None, scheduler: str | None, store: Path | None, out: Path | None = None, with_bar: bool = True
-) -> Iterator[tuple["Compute", None]]:
+) -> Iterator["Compute"]:
     """A run that writes a report keeps its blocks beside it until it has succeeded."""
     from sdot.self_tuning.threads import one_blas_thread
     from verification.core.engine import Compute
@@ -44,7 +44,7 @@ def computing(
     blocks = out / ".blocks" if out and not store else None
     try:
         with cluster(scheduler) as executor, terminal.progress_bar(with_bar) as progress, one_blas_thread():
-            yield Compute(jobs, executor, store or blocks, progress), None
+            yield Compute(jobs, executor, store or blocks, progress)
     except KeyboardInterrupt:
         message = "Interrupted. The same command resumes." if store or blocks else "Interrupted."
         print(message, file=sys.stderr, flush=True)

@@ -25,7 +25,7 @@ def audit(
     from verification.tools.audit.examination import run_audit
 
     started = time.perf_counter()
-    with computing(jobs, scheduler=None, store=None, out=out) as (compute, _):
+    with computing(jobs, scheduler=None, store=None, out=out) as compute:
         found = run_audit(problem, horizon, theory_only, seed, compute)
         if out:
             write_report(page.page(found, problem, seed, started, compute), out)
@@ -55,7 +55,7 @@ def rates(
     from verification.tools.rates import command, page, words
 
     started = time.perf_counter()
-    with computing(jobs, scheduler, store, out) as (compute, _):
+    with computing(jobs, scheduler, store, out) as compute:
         stated = load(problem)
         found = command.run_rates(stated, steps, replicates, seed, compute)
         if out:

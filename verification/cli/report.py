@@ -78,7 +78,7 @@ def report(
     out = out or Path("reports/latest")
     _check_place(out, junit)
     selected = suite.select(None, Run(profile, seed))
-    with contextlib.suppress(_Unfinished), computing(jobs, scheduler, store, out, with_bar=False) as (compute, _):
+    with contextlib.suppress(_Unfinished), computing(jobs, scheduler, store, out, with_bar=False) as compute:
         results = _run(selected, Run(profile, seed, compute), as_json)
         write_report(results, out, junit)
         if any(finding.error for finding in results.findings):
@@ -141,7 +141,7 @@ def check(
     claims = None if problem else [id for id, entry in suite.entries().items() if entry.is_claim]
     selected = suite.select(ids or claims, run)
     check_writable([junit] if junit else [], ".xml")
-    with computing(jobs, scheduler, store, with_bar=False) as (compute, _):
+    with computing(jobs, scheduler, store, with_bar=False) as compute:
         more_flags = f" --problem {shlex.quote(problem)}" if problem else ""
         results = _run(selected, replace(run, compute=compute), as_json, more_flags)
     if junit:

@@ -31,7 +31,7 @@ def violate(
     from verification.tools.violate import command, words
 
     started = time.perf_counter()
-    with computing(jobs, scheduler=None, store=None, out=out) as (compute, _):
+    with computing(jobs, scheduler=None, store=None, out=out) as compute:
         stated = as_stated(problem)
         found = command.run_violations(stated.problem, violations or None, steps, replicates, seed, compute)
         if out:
