@@ -58,7 +58,7 @@ __all__ = [
     "violate",
 ]
 
-_HOMES = {
+_MODULE_OF = {
     "Arrivals": "core.engine.replay",
     "Compute": "core.engine",
     "Setting": "conformance",
@@ -79,9 +79,9 @@ moved.keep_importable()
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'verification' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"verification.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"verification.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -45,7 +45,7 @@ def test_a_failure_of_ours_is_never_a_verdict(command, monkeypatch, error):
     code, out, err = command(*FIT, "--json")
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert f"sdot-verify itself failed ({type(error).__name__}" in err
-    monkeypatch.setenv(cli.DEBUG, "1")
+    monkeypatch.setenv(cli.TRACEBACK_ENV, "1")
     assert "Traceback" in command(*FIT)[2]
 
 

@@ -1,4 +1,4 @@
-"""The command. Each subcommand imports what it needs, so that `--help` and `list` answer at once."""
+"""The `sdot-verify` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
 import os
 import sys
@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 from verification.cli import compare, conform, fit, init, problem, report, violate
 from verification.cli.spelling import Spelling
 
-DEBUG = "SDOT_VERIFY_TRACEBACK"
+TRACEBACK_ENV = "SDOT_VERIFY_TRACEBACK"
 
 
 def _message(error: BaseException) -> str:
@@ -21,18 +21,18 @@ def _message(error: BaseException) -> str:
         return str(error) or ("out of memory" if isinstance(error, MemoryError) else type(error).__name__)
     frame = traceback.extract_tb(error.__traceback__)[-1]
     cause = f"{type(error).__name__}: {str(error)[:300]}, at {Path(frame.filename).name}:{frame.lineno}"
-    return f"sdot-verify itself failed ({cause}), so there is no verdict. Set {DEBUG}=1 to see the traceback."
+    return f"sdot-verify itself failed ({cause}), so there is no verdict. Set {TRACEBACK_ENV}=1 to see the traceback."
 
 
 def _fail(error: BaseException) -> NoReturn:
-    if os.environ.get(DEBUG):
+    if os.environ.get(TRACEBACK_ENV):
         traceback.print_exception(error)
     print("Error:", "".join(c if c.isprintable() else " " for c in _message(error)), file=sys.stderr)
     sys.exit(2)
 
 
 class _Commands(TyperGroup):
-    """Exit code 1 is a verdict, so no failure may end with it, as it would in Python's or Click's own hands."""
+    """Turns every failure into exit code 2. Python and Click would give 1, which is reserved for a verdict."""
 
     def invoke(self, ctx: Any) -> Any:
         try:

@@ -1,4 +1,4 @@
-"""The command that races policies."""
+"""`compare`: run several policies on the same arrivals."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any

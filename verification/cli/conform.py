@@ -1,4 +1,4 @@
-"""The command about a user's policy."""
+"""`conform`: check a user's policy."""
 
 from typing import Annotated, Any
 
@@ -10,7 +10,7 @@ from verification.cli.options import Jobs, Json, Seed, finish
 TimeLimit = Annotated[
     float, Option(metavar="SECONDS", help="A policy fails if its import, or one call of it, takes longer than this.")
 ]
-PAPERS_OWN = {"exploration-counts", "forced-shares"}
+FORCED_PERIOD_CHECKS = {"exploration-counts", "forced-shares"}
 
 
 def _show_conformance(document: dict[str, Any]) -> None:
@@ -22,7 +22,7 @@ def _show_conformance(document: dict[str, Any]) -> None:
         terminal.say("The policy fails no check, but some are undecided: raise --replicates.")
     else:
         terminal.say(f"The policy passes all {len(checks)} checks.")
-    if PAPERS_OWN.intersection(failed) and "interface" not in failed:
+    if FORCED_PERIOD_CHECKS.intersection(failed) and "interface" not in failed:
         terminal.say("If it is not meant to explore as the paper does, judge it with --outcomes.")
     rows, seen = [], set()
     for check in checks:  # one exception or hang fails many checks

@@ -1,4 +1,4 @@
-"""What the commands share: their options, where they compute, and how they end."""
+"""What the commands share: their options, their workers and their exit codes."""
 
 import contextlib
 import json

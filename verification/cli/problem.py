@@ -1,4 +1,4 @@
-"""The commands about a user's problem."""
+"""`audit` and `rates`: the commands about a user's problem."""
 
 import time
 from pathlib import Path

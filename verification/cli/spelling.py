@@ -38,12 +38,12 @@ SPELLINGS = {
     "∂": "d",
     "∈": "in",
     "§": "Section",
-    "λ": "lambda",  # which Unicode spells "lamda"
+    "λ": "lambda",  # Unicode spells it "lamda"
 }
 ACCENTS = {"\u0302": "_hat", "\u0304": "_bar"}
 RAISED, LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿⁱᵀᵏ", "₀₁₂₃₄₅₆₇₈₉ₖₙᵢⱼ"
 #: An exponent is spelt whole: Windows-1252 has the ¹ of 10¹⁰, and not the ⁰.
-PIECE = re.compile(f"[{RAISED}]+|[{LOWERED}]+|[^\0-\x7f]")
+SYMBOL = re.compile(f"[{RAISED}]+|[{LOWERED}]+|[^\0-\x7f]")
 
 
 def _can_encode(text: str, encoding: str) -> bool:
@@ -84,7 +84,7 @@ def spelt(text: str, encoding: str) -> str:
         precedes_word = plain[-1:].isalnum() and after.isalnum() and after not in RAISED + LOWERED
         return (" " if follows_word else "") + plain + (" " if precedes_word else "")
 
-    return text if _can_encode(text, encoding) else PIECE.sub(spell, text)
+    return text if _can_encode(text, encoding) else SYMBOL.sub(spell, text)
 
 
 class Spelling:
@@ -94,7 +94,7 @@ class Spelling:
         self.stream = stream
 
     def write(self, text: str) -> int:
-        if not isinstance(text, str):  # which is how Click tells a text stream from a binary one
+        if not isinstance(text, str):  # Click writes bytes to test whether a stream is binary
             raise TypeError("write() takes text")
         try:
             self.stream.write(spelt(text, getattr(self.stream, "encoding", None) or "utf-8"))

@@ -1,1 +1,1 @@
-"""What both sides stand on. It imports neither of them."""
+"""Code shared by `paper` and `tools`."""

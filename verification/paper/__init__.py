@@ -1,1 +1,1 @@
-"""The checks of the paper, which are the product. They import no tool and read no user's file."""
+"""The checks of the paper. They import nothing from `tools`, and read no user's file."""

@@ -1,1 +1,1 @@
-"""Findings in; JSON, Markdown, HTML, figures and JUnit XML out. It computes nothing."""
+"""Write findings as JSON, Markdown, HTML, figures and JUnit XML. Nothing is computed here."""

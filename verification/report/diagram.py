@@ -14,12 +14,12 @@ from verification.report.figures import render
 from verification.report.markup import printable
 
 FILLS = {"confirmed": "#bfe3c8", "confirmed once corrected": "#cfe3f7", "inconclusive": "#f7e3a3", "refuted": "#f2b3ae"}
-SHORT = {"Proposition": "Prop.", "Theorem": "Thm.", "Corollary": "Cor.", "Exploration sets": "Forced sets"}
+ABBREVIATIONS = {"Proposition": "Prop.", "Theorem": "Thm.", "Corollary": "Cor.", "Exploration sets": "Forced sets"}
 
 
 def _label(id: str) -> str:
     label = printable(result_name(id))
-    for long, short in SHORT.items():
+    for long, short in ABBREVIATIONS.items():
         label = label.replace(long, short)
     return label
 

@@ -17,7 +17,7 @@ EARLIER_HEADLINE = (
 @dataclass(frozen=True)
 class ProofSummary:
     label: str  #: "joined", or "checked line by line"
-    detail: str  #: continues the label's sentence
+    detail: str  #: the rest of the sentence that the label begins
     equations: list[Equation]
 
 

@@ -1,4 +1,4 @@
-"""Text stays text; only a statement's dollar signs become mathematics."""
+"""Escape text for HTML and Markdown. Only a statement's dollar signs mark mathematics."""
 
 import html
 import re
@@ -13,9 +13,9 @@ from markupsafe import Markup, escape
 from verification.core.findings import Listing, number
 
 ATTRIBUTES = {"mathvariant", "stretchy", "fence", "form", "accent", "width", "displaystyle", "lspace", "rspace"}
-LONG_CELL = 28  #: a cell with this many characters may wrap
+MIN_WRAPPED_CELL = 28  #: a cell with this many characters may wrap
 PHONE_WIDTH = 42  #: the characters that fit across a table on a phone
-LONG_FORMULA = 60  #: LaTeX with more characters may wrap
+MAX_UNWRAPPED_LATEX = 60  #: LaTeX with more characters may wrap
 LINE_BREAK = re.compile(r" (\\[lg]e|\\cdot|[-+=<>]) ")  #: a formula may wrap before each of these
 MATH = re.compile(r"\$([^$`<>]*(?: [<>] [^$`<>]*)*)\$")
 #: What can become of a rate when an assumption is broken, with its emphasis in Markdown. In HTML each is a badge.
@@ -36,7 +36,7 @@ def cell(value: Any) -> str:
 def table_style(table: Listing) -> str:
     """On a phone, a `wordy` table has a line for each cell, and a `broad` one a paragraph for each row."""
     rows = [[cell(value) for value in row] for row in table.rows]
-    if any(len(text) >= LONG_CELL for row in rows for text in row):
+    if any(len(text) >= MIN_WRAPPED_CELL for row in rows for text in row):
         return "wordy"
     words = [" ".join(column).split() for column in zip_longest(table.columns, *rows, fillvalue="")]
     return "broad" if sum(1 + max(map(len, column), default=0) for column in words) > PHONE_WIDTH else "narrow"
@@ -55,7 +55,7 @@ def markdown(text: Any) -> str:
     escaped = re.sub(
         r"([\\`*_\[\]|$~#@!]|(?<=\w):(?=/)|(?<=www)\.)", r"\\\1", html.escape(printable(text), quote=False)
     )
-    return re.sub(r"^(\d+(?=[.)] )|(?=[-+][ -]))", r"\1\\", escaped)  # or it would begin a list
+    return re.sub(r"^(\d+(?=[.)] )|(?=[-+][ -]))", r"\1\\", escaped)  # unescaped, these begin a list
 
 
 def markdown_code(text: str) -> str:
@@ -98,7 +98,7 @@ def _mathml(element: Element) -> str:
 def _pieces(latex: str) -> list[str]:
     """A long formula, cut outside all brackets, because browsers do not break one across lines."""
     cuts = [0]
-    for sign in LINE_BREAK.finditer(latex) if len(latex) > LONG_FORMULA else ():
+    for sign in LINE_BREAK.finditer(latex) if len(latex) > MAX_UNWRAPPED_LATEX else ():
         left = latex[: sign.start()]
         if sum(map(left.count, ["{", "(", "[", r"\left"])) == sum(map(left.count, ["}", ")", "]", r"\right"])):
             cuts.append(sign.start())
@@ -114,4 +114,4 @@ def html_statement(text: str) -> Markup:
             return escape(latex)
 
     page = "".join(typeset(part) if i % 2 else escape(part) for i, part in enumerate(MATH.split(printable(text))))
-    return Markup(re.sub(r"</span>([.,;:])", r"\1</span>", page))  # or a line could start with a full stop
+    return Markup(re.sub(r"</span>([.,;:])", r"\1</span>", page))  # no line may start with a full stop

@@ -1,4 +1,4 @@
-"""The few sentences and the one figure with which a report opens, and the terminal ends."""
+"""The summary and the figure that open a report. The command prints the summary too."""
 
 from dataclasses import dataclass
 from statistics import mode
@@ -23,7 +23,7 @@ SLOPES = [
 @dataclass(frozen=True)
 class Takeaway:
     text: str
-    id: str = ""  #: of the finding that holds its evidence
+    id: str = ""  #: the id of the finding that holds its evidence
 
 
 def _about(finding: Finding, results: Results, text: str) -> Takeaway:

@@ -1,4 +1,4 @@
-"""Reading a stored run, and writing a report without harming anything that is there."""
+"""Read a stored run, and write a report without overwriting anyone else's files."""
 
 import json
 import os
@@ -13,10 +13,10 @@ from verification.core.findings import FORMAT, SIGNATURE, Results
 from verification.report.junit import junit
 from verification.tools.inputs.tables.text import read_text
 
-PENDING = "results.new.json"  #: holds a new run until the whole of an older report can be replaced
-PAGES = ("results.json", PENDING, "README.md", "index.html")
+PENDING_RESULTS = "results.new.json"  #: this file holds a new run until the whole of an older report can be replaced
+PAGES = ("results.json", PENDING_RESULTS, "README.md", "index.html")
 #: How each kind of our files begins. A file is only replaced by one of its own kind.
-OPENINGS = {
+FILE_HEADERS = {
     ".json": rb"\W*\{",
     ".md": rb"<!-- " + SIGNATURE.encode(),
     ".html": rb"<!doctype html>",
@@ -33,7 +33,7 @@ def read_results(path: Path) -> Results:
             is_later = isinstance(version, int) and version > FORMAT
             raise ValueError(f"format {version} needs a later sdot-verify" if is_later else "it has no known format")
         results = Results.model_validate(document)
-        results.to_json()  # which refuses broken text, and values nested without end
+        results.to_json()  # this raises on broken text, and on values nested without end
         return results
     except ValidationError as error:
         first = error.errors()[0]
@@ -47,11 +47,11 @@ def _is_ours(path: Path, kind: str) -> bool:
         return False
     with path.open("rb") as file:
         head = file.read(1000)
-    return SIGNATURE.encode() in head and bool(re.match(OPENINGS.get(kind, b""), head))
+    return SIGNATURE.encode() in head and bool(re.match(FILE_HEADERS.get(kind, b""), head))
 
 
 def check_writable(paths: Iterable[Path], kind: str = "") -> None:
-    """Worth calling before a long run too. `kind` is a key of `OPENINGS`, by default each path's suffix."""
+    """Worth calling before a long run too. `kind` is a key of `FILE_HEADERS`, by default each path's suffix."""
     for path in paths:
         if os.path.lexists(path) and not _is_ours(path, kind or path.suffix):
             if _is_ours(path, ""):
@@ -112,11 +112,11 @@ def write_report(results: Results, out: Path, junit_path: Path | None = None, so
     junit_path : where to write JUnit XML as well.
     source : the file that `results` was read from, which is left as it is.
     """
-    stored, pending = out / "results.json", out / PENDING
+    stored, pending = out / "results.json", out / PENDING_RESULTS
     also = {stored: results.to_json().encode()}
     if source and stored.exists() and stored.samefile(source):
         also = {}
-    elif source and stored.exists() and out.samefile(source.parent) and source.name != PENDING:
+    elif source and stored.exists() and out.samefile(source.parent) and source.name != PENDING_RESULTS:
         check_writable(also)
         if read_results(stored) != results:
             raise ValueError(f"{stored} holds another run, which would be lost: choose another folder with --out")

@@ -1,1 +1,1 @@
-"""The tools for a user's own problem, history, policy or logs. A study of a tool stands beside it."""
+"""The tools for a user's own problem, history, policy or logs, each with the study that tests it."""

@@ -27,7 +27,7 @@ SEARCHES = [id for id in [*lemma_ids(), "assumption-3.1"] if id not in WITHOUT_S
 
 @pytest.fixture
 def few_shrinks(monkeypatch):
-    monkeypatch.setattr(search, "SHRINKS", 5)
+    monkeypatch.setattr(search, "MAX_SHRINKS", 5)
 
 
 @pytest.fixture

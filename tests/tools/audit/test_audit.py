@@ -26,7 +26,7 @@ PREMIUM = sdot.Problem(
 
 @pytest.fixture(autouse=True)
 def small_budget(monkeypatch):
-    monkeypatch.setattr(budget, "MOST_RUNS", 170)
+    monkeypatch.setattr(budget, "MAX_RUNS", 170)
     monkeypatch.setattr(budget, "self_tuning_runs", lambda problem, steps: 2)
 
 

@@ -24,7 +24,7 @@ class TwoProblems(Run):
 def small(monkeypatch):
     monkeypatch.setattr(study, "everyday", lambda rng, family: load_problem("cube"))
     monkeypatch.setattr(study, "STEPS", 20_000)
-    monkeypatch.setattr(budget, "MOST_RUNS", 200)
+    monkeypatch.setattr(budget, "MAX_RUNS", 200)
 
 
 def verdicts(results):

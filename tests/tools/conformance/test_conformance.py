@@ -7,7 +7,7 @@ import sdot
 import verification
 from verification.conformance import Averaged, Reference, self_tuning
 from verification.tools.conformance import checks
-from verification.tools.conformance.faults import FAULTS, SLOWED, TRAPPED
+from verification.tools.conformance.faults import FAULTS, RATE_FAULTS, TRAP_FAULTS
 
 #: A check that catches each fault on a small budget.
 CAUGHT_BY = {
@@ -55,7 +55,7 @@ def test_valid_policies_pass_at_the_default_budget(factory):
 @pytest.mark.parametrize("name", ["Averaged", "self_tuning", *FAULTS])
 def test_outcomes_alone_at_the_default_budget(name):
     factory = ({"Averaged": Averaged, "self_tuning": self_tuning} | FAULTS)[name]
-    expected = "refuted" if name in SLOWED + TRAPPED else "confirmed"
+    expected = "refuted" if name in RATE_FAULTS + TRAP_FAULTS else "confirmed"
     assert verification.conform(factory, outcomes=True)["verdict"] == expected
 
 

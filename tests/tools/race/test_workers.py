@@ -24,7 +24,7 @@ from verification.tools.conformance import checks
 from verification.tools.conformance.candidate import Candidate
 from verification.tools.race import Named, workers
 
-needs_fork = pytest.mark.skipif(workers.START != "fork", reason="only a fork inherits a factory")
+needs_fork = pytest.mark.skipif(workers.START_METHOD != "fork", reason="only a fork inherits a factory")
 POLICY = """
 class Policy:
     def __init__(self, setting):
@@ -255,7 +255,7 @@ def test_a_library_installed_inside_the_folder_imports_as_ever(monkeypatch):
 
 
 def test_where_there_is_no_fork_a_named_policy_still_runs_apart(monkeypatch):
-    monkeypatch.setattr(workers, "START", "spawn")
+    monkeypatch.setattr(workers, "START_METHOD", "spawn")
     write(FOLDERS["beside"][1])
     assert judged(Named("mine:Policy")).verdict == "confirmed"
 

@@ -28,9 +28,9 @@ def test_a_policy_that_ignores_the_contexts_and_the_capacities_is_refuted(monkey
 def test_regret_that_grows_as_the_rivals_is_refuted(monkeypatch):
     def like_the_root(run, count, is_known, steps, replicates):
         regret = np.random.default_rng(steps).uniform(1, 2, count) / steps**0.5
-        return capacities.Duels(regret, regret, np.zeros(count))
+        return capacities.PairedRegrets(regret, regret, np.zeros(count))
 
-    monkeypatch.setattr(capacities, "duels", like_the_root)
+    monkeypatch.setattr(capacities, "paired_regrets", like_the_root)
     assert verdicts(capacities.on_growth(RUN)) == ["refuted"]
 
 

@@ -239,7 +239,7 @@ _replay = entry_point(_replay_steps, **NO_REFCOUNT)
 def _compiled_parts(problem: Problem) -> tuple[Any, Any]:
     """The prediction and the estimator, which are compiled for the problem's width."""
     given = settings(problem)
-    with _COMPILING:  # or each thread would compile its own
+    with _COMPILING:  # without the lock, each thread would compile its own copy
         predict = compiled_prediction(given["width"], given["true_geometry"], given["geometry"], given["learns"])
         learn = compiled_estimator(problem.algorithm.estimator, given["width"])
     return predict, learn

@@ -12,7 +12,7 @@ from verification.core.engine.compute import Arrays
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Curves have a row for each replicate and a column for each n, and cover the first n choices.
+    """One policy's measurements. A curve has shape (replicates, len(n)), and covers the first n choices.
 
     What a policy does not show is NaN: only Algorithm 1 has plug-in choices and coefficients.
     """

@@ -1,4 +1,4 @@
-"""All that the engine takes from Numba's private API. Each part only saves time, and is done without if it is gone."""
+"""The engine's uses of Numba's private API. Each only saves time, and is skipped if Numba no longer has it."""
 
 import contextlib
 import hashlib
@@ -28,7 +28,7 @@ def if_known(**options: bool) -> dict[str, Any]:
 
 
 class _SealedFiles:
-    """In place of Numba's own files, which have no checksum: LLVM aborts the process on damaged machine code."""
+    """Cache files with a checksum, which Numba's lack: LLVM aborts the process on damaged machine code."""
 
     def __init__(self, folder: str, name: str) -> None:
         self.folder = Path(folder)

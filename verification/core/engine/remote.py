@@ -1,4 +1,4 @@
-"""Tasks on their way to a worker, which may be another process or machine and must run the caller's code."""
+"""Send tasks to another process or machine, and check that it runs the caller's code."""
 
 import hashlib
 import io
@@ -15,7 +15,7 @@ import cloudpickle
 from verification.core.engine import version
 
 # Modules whose source is not compared: `CODE_VERSION` covers the packages, and the rest may differ between machines.
-_EXEMPT = {"sdot", "verification", "numpy", "scipy", "numba", "__main__", *sys.stdlib_module_names}
+_UNHASHED_PACKAGES = {"sdot", "verification", "numpy", "scipy", "numba", "__main__", *sys.stdlib_module_names}
 
 
 class OtherCodeError(Exception):
@@ -25,7 +25,7 @@ class OtherCodeError(Exception):
 def _source_digest(module: str) -> str | None:
     """The hash of a module's source, or None if it is not loaded, has no source, or is exempt."""
     file = getattr(sys.modules.get(module), "__file__", None) or ""
-    if module.partition(".")[0] in _EXEMPT or not file.endswith(".py") or not Path(file).is_file():
+    if module.partition(".")[0] in _UNHASHED_PACKAGES or not file.endswith(".py") or not Path(file).is_file():
         return None
     return hashlib.sha256(Path(file).read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
@@ -65,7 +65,7 @@ class Parcel:
 
 
 class _Delivered:
-    """A parcel in another process. It is opened only when called: a worker dies of an error on receipt."""
+    """A task in another process. It is unpickled only when called, since an error on receipt kills the worker."""
 
     def __init__(self, code_version: str, sources: dict[str, str | None], pickled: bytes) -> None:
         self.code_version, self.sources, self.pickled = code_version, sources, pickled

@@ -57,7 +57,7 @@ class OtherPolicy(Protocol):
 
 
 class Recorder:
-    """One policy under way, and what its state held at each checkpoint so far."""
+    """One running policy, and what its state held at each checkpoint so far."""
 
     def __init__(self, simulation: "Simulation", policy: Algorithm | OtherPolicy) -> None:
         problem = simulation.problem

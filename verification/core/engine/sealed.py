@@ -1,4 +1,4 @@
-"""Files that carry a checksum of their name and content, so that a damaged or foreign one is never used."""
+"""Files with a checksum of their name and content, so that a damaged or misplaced one is never used."""
 
 import hashlib
 from pathlib import Path

@@ -36,9 +36,9 @@ MAX_BLOCK_BYTES = 64e6
 NONNEGATIVE_MASK = 0xFFFFFF  #: a masked index cannot be negative, so Numba drops its wraparound test
 MAX_UNROLLED_TERMS = 16  #: the longest sum that the compiler unrolls inside a loop over lanes
 MAX_PANEL_WIDTH = 12  #: the longest row that an update holds in registers
-PADDED_WIDTH = MAX_WIDTH + 20  #: not a power of two, which would make rows collide in the cache
+PADDED_WIDTH = MAX_WIDTH + 20  #: a width that is a power of two would make rows collide in the cache
 
-Floats = Annotated[Array, "f8", (LANES,)]  #: one for each lane
+Floats = Annotated[Array, "f8", (LANES,)]  #: a float for each lane, that is, each replicate of a block
 Integers = Annotated[NDArray[np.int64], "i8", (LANES,)]
 
 
@@ -64,12 +64,12 @@ class Block:
 
     # The run so far.
     mistakes: Floats  #: how often `plug_in` was wrong
-    mistakes_with_forced: Floats  #: how often `choice` was
-    excess: Floats  #: of the wrong choices
-    random_excess: Floats  #: what random assignment would have had
+    mistakes_with_forced: Floats  #: how often `choice` was wrong
+    excess: Floats  #: the total regret of the choices made
+    random_excess: Floats  #: the total regret of random assignment
     total_cost: Floats
     n: int  #: the steps taken
-    explored: int  #: the forced periods among them, with exploration sets
+    explored: int  #: the forced periods so far, with exploration sets
     indices: float  #: how many of the sets' indices m fall on or before this period
     rho: float  #: the penalty in force
 
@@ -82,15 +82,15 @@ class Block:
     true_link: int
     noise: int
     learns: int  #: 0 if the costs are known
-    geometry: int  #: of the model that is fitted
-    link: int  #: of the model that is fitted
-    squares: int  #: whether that model squares an observation
+    geometry: int  #: the fitted model's geometry
+    link: int  #: the fitted model's link
+    squares: int  #: whether the fitted model squares an observation
     tie: float  #: a score within this of the least one counts as a tie
     alpha: float  #: the step size is alpha / (n + 1)
     schedule: int
     a: float  #: the schedule's parameter
     penalty: float  #: a constant ρ, or 0 for the paper's 1 + (log n)³
-    radius: float  #: of the ball in which glm looks
+    radius: float  #: glm: the bound on the norm of the coefficients
 
 
 class Alternative:

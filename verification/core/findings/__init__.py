@@ -1,4 +1,4 @@
-"""What a check found: the `records` that `results.json` stores, and how to make them from what was `measured`."""
+"""The results of checks: `records` defines what `results.json` stores, and `measured` builds it from simulations."""
 
 from verification.core.findings.records import (
     FORMAT,

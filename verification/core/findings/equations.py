@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 from pydantic import BaseModel, Field, model_serializer
 
 Status = Literal["definition", "proved", "tested", "cited", "read"]
-STATUSES: tuple[Status, ...] = get_args(Status)  #: the strongest first
+STATUSES: tuple[Status, ...] = get_args(Status)  #: the statuses, from strongest to weakest
 SlipKind = Literal["repair", "misprint"]
 
 
@@ -32,8 +32,8 @@ class CheckedSlip(BaseModel, frozen=True):
 class Equation(BaseModel, frozen=True):
     equation: int  #: its number in the paper
     claim: str  #: the id of the result that it belongs to
-    status: Status  #: that of its weakest line, as repaired
-    holds: bool | None  #: as printed. None where nothing is asserted or run, or where a tool gave no answer
+    status: Status  #: the status of its weakest line, after any repair
+    holds: bool | None  #: whether it holds as printed. None if it asserts nothing, or no tool decided
     repair: str | None
     says: str
     shared_with: list[str] = []  #: the results whose proofs repeat it

@@ -1,4 +1,4 @@
-"""Measurements in, checks and figures out. Shared by the claims, the studies and the commands."""
+"""Turn simulated runs into checks and figures, for the claims, the studies and the commands."""
 
 import math
 from collections.abc import Iterator

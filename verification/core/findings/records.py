@@ -56,13 +56,13 @@ class Check(Frozen):
     """One comparison of a measurement with what the paper or the theory says."""
 
     name: str
-    id: str | None = None  #: for code to find it by, where any does
+    id: str | None = None  #: set only if other code looks this check up
     verdict: Verdict
     summary: str  #: the evidence in a sentence or two; if inconclusive, the budget that would decide
-    sharp: bool = False  #: about a form sharper than the paper states, which comes from the limit theory
+    sharp: bool = False  #: whether it tests a form sharper than the paper states, which comes from the limit theory
     expected: Verdict = Verdict.CONFIRMED  #: refuted for an erratum or a broken assumption
-    as_printed: bool = False  #: about the statement as printed, where it had to be corrected
-    proved: bool = False  #: by a solver, for all inputs
+    as_printed: bool = False  #: whether it tests the uncorrected form of a corrected statement
+    proved: bool = False  #: whether a solver proved it for all inputs
     numbers: Numbers = {}
 
     @property
@@ -137,7 +137,7 @@ class Headline(Frozen):
 class Section(Frozen):
     """A part of a page about a user's problem. Its contents are shown in this order."""
 
-    title: str = ""  #: the opening has none
+    title: str = ""  #: empty for a page's first section
     paragraphs: list[str] = []
     code: list[str] = []  #: lines to paste
     tables: list[Listing] = []
@@ -155,11 +155,11 @@ class Finding(Frozen):
     correction_kind: CorrectionKind | None = None  #: how serious the correction is
     headline: str = ""
     rests_on: list[str] = []  #: the ids of the results that its proof uses
-    sections: list[Section] = []  #: on a page of its own, they take the headline's place
+    sections: list[Section] = []  #: a tool's own page shows these instead of the headline
     checks: list[Check] = []
     tables: list[Listing] = []
     figures: list[Annotated[Plot | Partition, Field(discriminator="kind")]] = []
-    command: str = ""  #: repeats it
+    command: str = ""  #: the command that repeats this finding
     seconds: float = 0.0
     error: str = ""  #: what it raised, if it could not finish
     exports: dict[str, Any] = Field({}, exclude=True)  #: top-level entries for `Results`
@@ -184,8 +184,8 @@ class Results(Frozen):
     mutants: list[Numbers] = []  #: each has `id` and `refutes`
     experiments: Numbers = {}
     steps: list[Equation] = []
-    proofs: dict[str, CheckedProof] = {}  #: by the id of the result
-    everyday: Numbers = {}  #: the counts in that study's headline
+    proofs: dict[str, CheckedProof] = {}  #: each result's proof, by the result's id
+    everyday: Numbers = {}  #: the counts in the headline of the study `everyday`
 
     @property
     def findings(self) -> list[Finding]:

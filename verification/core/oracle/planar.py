@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from verification.core.oracle.rules import ROUNDING, Array, Cells, Indices, Method, Rule
+from verification.core.oracle.rules import ROUNDING_ERROR, Array, Cells, Indices, Method, Rule
 
 
 def _gauss(edges: Array, order: int) -> tuple[Array, Array]:
@@ -19,8 +19,8 @@ def _gauss(edges: Array, order: int) -> tuple[Array, Array]:
 
 
 # Panels shrink toward both ends of an arc, where the edge runs nearly along a ray if the site is close to it.
-_GRADED = np.concatenate([[0], 0.5 ** np.arange(18, 0, -1)])
-ALONG, ACROSS = _gauss(np.concatenate([_GRADED, 1 - _GRADED[-2::-1]]), 8), _gauss(np.array([0.0, 1.0]), 3)
+_EDGES = np.concatenate([[0], 0.5 ** np.arange(18, 0, -1)])
+ANGULAR_RULE, RADIAL_RULE = _gauss(np.concatenate([_EDGES, 1 - _EDGES[-2::-1]]), 8), _gauss(np.array([0.0, 1.0]), 3)
 
 
 def _basis(angle: Array) -> Array:
@@ -43,10 +43,10 @@ class Planar:
         if not self.covers(cells):
             return self.otherwise.cells(cells)
         ray, angles, pair = self._edges(cells)
-        fraction, weight = ACROSS
+        fraction, weight = RADIAL_RULE
         points = (cells.b[pair[:, 0], None, 1:] + fraction[:, None] * ray[:, None]).reshape(-1, 2)
         weights = np.outer(self.density * angles * (ray**2).sum(1), fraction * weight).ravel()
-        floor = ROUNDING + 10 * abs(weights.sum() - 1)
+        floor = ROUNDING_ERROR + 10 * abs(weights.sum() - 1)
         return Rule(points, weights, np.repeat(pair[:, :1], len(fraction), axis=0), floor)
 
     def facets(self, cells: Cells) -> Rule:
@@ -93,4 +93,4 @@ class Planar:
         corners = cuts[nearest != np.roll(nearest, 1)]
         corners = corners if len(corners) else cuts[:1]
         arcs = np.diff(corners, append=corners[0] + 2 * np.pi)
-        return (corners[:, None] + np.outer(arcs, ALONG[0])).ravel(), np.outer(arcs, ALONG[1]).ravel()
+        return (corners[:, None] + np.outer(arcs, ANGULAR_RULE[0])).ravel(), np.outer(arcs, ANGULAR_RULE[1]).ravel()

@@ -1,4 +1,4 @@
-"""Any other problem: a fixed set of weighted points. For a table they are its rows, and the sums are exact."""
+"""Integration over fixed weighted points, where no other method applies. On a table's rows it is exact."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -12,7 +12,7 @@ from sdot.contexts import Contexts
 from verification.core.oracle.rules import BATCHES, Array, Cells, Rule
 from verification.core.oracle.tables import merge_rows
 
-BOUNDARY_SHARE = 0.05  # this share of the points, those nearest a boundary, stands in for the boundaries
+BOUNDARY_SHARE = 0.05  # integrals over the boundaries use this share of the points, the nearest ones
 
 
 @lru_cache(maxsize=2)

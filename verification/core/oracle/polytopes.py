@@ -13,7 +13,7 @@ from itertools import combinations, permutations
 import numpy as np
 from scipy.stats import qmc
 
-from verification.core.oracle.rules import SITED, Array, Cells, Rule
+from verification.core.oracle.rules import DISTANCE_KINDS, Array, Cells, Rule
 
 MAX_DIMENSION = 6
 PLANE_TOLERANCE = 1e-14
@@ -114,7 +114,7 @@ class Polytopes:
 
     def _affine(self, cells: Cells) -> tuple[Array, Array]:
         """The scores as slopes·u + offsets on the unit cube, up to a term that all share."""
-        slopes, constant = (-2 * cells.b[:, 1:], cells.b[:, 0]) if cells.kind in SITED else (cells.b, 0)
+        slopes, constant = (-2 * cells.b[:, 1:], cells.b[:, 0]) if cells.kind in DISTANCE_KINDS else (cells.b, 0)
         return slopes @ self.edges.T, slopes @ self.low + constant - cells.g
 
     def _cell(self, within: Polytope, cells: Cells, k: int, first_wall: int = 0) -> Polytope:

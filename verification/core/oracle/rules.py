@@ -1,4 +1,4 @@
-"""What every integration method works with: a partition in, a quadrature rule out."""
+"""Partitions, quadrature rules and estimates: the types that all integration methods share."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -12,10 +12,10 @@ from sdot.arguments import Array
 
 Indices = NDArray[np.intp]
 
-BATCHES = 8  #: independent randomisations of a quasi-Monte Carlo rule
-STUDENT = 5.41  #: the two-sided 99.9% point of Student's t with BATCHES − 1 degrees of freedom
-ROUNDING = 1e-12
-SITED = ("squared-distance", "fitted-square", "distance")
+BATCHES = 8  #: the number of independent randomisations of a quasi-Monte Carlo rule
+T_QUANTILE = 5.41  #: the two-sided 99.9% point of Student's t with BATCHES − 1 degrees of freedom
+ROUNDING_ERROR = 1e-12
+DISTANCE_KINDS = ("squared-distance", "fitted-square", "distance")
 
 
 def _mean(kind: str, t: Array) -> Array:
@@ -45,14 +45,14 @@ class Cells:
     g: Array
 
     def features(self, x: Array) -> Array:
-        return np.column_stack([np.ones(len(x)), -2 * x]) if self.kind in SITED else x
+        return np.column_stack([np.ones(len(x)), -2 * x]) if self.kind in DISTANCE_KINDS else x
 
     def costs(self, x: Array) -> Array:
         """Shape (N, K)."""
         if self.kind == "distance":
             return cdist(x, self.b[:, 1:])
         t = self.features(x) @ self.b.T
-        if self.kind in SITED:
+        if self.kind in DISTANCE_KINDS:
             return t + np.einsum("ni,ni->n", x, x)[:, None]
         return _mean(self.kind, t)
 
@@ -61,7 +61,7 @@ class Cells:
 
     def gradients(self, x: Array, k: Indices) -> tuple[Array, Array]:
         """∂c_k/∂x and ∂c_k/∂b_k, with one k for each row of x."""
-        if self.kind not in SITED:
+        if self.kind not in DISTANCE_KINDS:
             slope = link(self.kind, np.einsum("ni,ni->n", x, self.b[k]))[1][:, None]
             return slope * self.b[k], slope * x
         offset = x - self.b[k, 1:]
@@ -99,7 +99,7 @@ class Rule:
     points: Array
     weights: Array
     labels: Indices
-    floor: float = ROUNDING
+    floor: float = ROUNDING_ERROR
     batch: Indices | None = None
     bias: float = 0.0
 
@@ -127,7 +127,7 @@ class Rule:
 
     def _estimate(self, sums: Array, largest: float) -> Estimate:
         value = sums.sum(0)
-        spread = 0 if self.batch is None else STUDENT * np.sqrt(BATCHES) * sums.std(0, ddof=1)
+        spread = 0 if self.batch is None else T_QUANTILE * np.sqrt(BATCHES) * sums.std(0, ddof=1)
         return Estimate(value, spread + self.floor * largest + self.bias * np.abs(value))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.stats import qmc
 
-from verification.core.oracle.rules import BATCHES, ROUNDING, Array, Cells, Indices, Rule
+from verification.core.oracle.rules import BATCHES, ROUNDING_ERROR, Array, Cells, Indices, Rule
 
 MAX_DIMENSION, MAX_ALTERNATIVES = 3, 12
 GRID = np.linspace(0, 1, 7)
@@ -70,7 +70,7 @@ class Sweep:
         weights = weights[differ] * share
         # What no line meets is a tip of the region, and no thicker than the rest of it.
         floor = min(self.floor, weights.sum() * np.sqrt(self.floor)) or self.floor
-        return Rule(points, weights, labels, floor + ROUNDING, self.batch[line])
+        return Rule(points, weights, labels, floor + ROUNDING_ERROR, self.batch[line])
 
     def facets(self, cells: Cells) -> Rule:
         line, t, pair = self._crossings(cells)

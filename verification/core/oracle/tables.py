@@ -1,4 +1,4 @@
-"""The optimum on a table: a smooth problem finds it nearly, and a small linear program exactly.
+"""Optimal weights on a table: a smoothed problem gives a warm start, and a small linear program the exact optimum.
 
 Costs have shape (K, N) here, so that what is done across the alternatives runs along whole rows of memory.
 """
@@ -12,7 +12,7 @@ from verification.core.oracle.rules import Array, Indices
 
 WARM_START_ROWS = 20_000  # the first, high temperatures use a sample of this many rows
 COOLING_FACTOR = 4
-PROHIBITIVE_JUMP = 10  # binary orders of magnitude between ordinary costs and those that forbid a choice
+PROHIBITIVE_JUMP = 10  # a gap of this many powers of 2 separates ordinary costs from prohibitive ones
 
 
 def _some(costs: Array, weights: Array) -> tuple[Array, Array]:

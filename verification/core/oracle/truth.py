@@ -12,7 +12,7 @@ from sdot.costs import Costs
 from verification.core.oracle import optimum, polytopes, sweep
 from verification.core.oracle.planar import Planar
 from verification.core.oracle.points import Points, scatter
-from verification.core.oracle.rules import SITED, Array, Cells, Estimate, Method, Rule
+from verification.core.oracle.rules import DISTANCE_KINDS, Array, Cells, Estimate, Method, Rule
 from verification.core.oracle.tables import ordinary_excess, table_optimum
 from verification.core.problems.recorded import Recorded
 
@@ -148,7 +148,7 @@ class Oracle:
             # Real costs such as 0 and 1 leave the weights much room, at whose edge a wrong choice would pass for a tie.
             is_real = isinstance(self.problem.costs, Recorded)
             return table_optimum(costs, self.scatter.weights, self.problem.targets, in_the_middle=is_real)
-        g = self.solve(self.cells(np.zeros(self.count) if self.kind in SITED else mean - mean.mean()))
+        g = self.solve(self.cells(np.zeros(self.count) if self.kind in DISTANCE_KINDS else mean - mean.mean()))
         shares = self.shares(g)
         missed = (np.abs(shares.value - self.problem.targets) - shares.error).max()
         # Only a gross miss, beyond the method's own error, is refused: a smaller one enters `g_error`.

@@ -1,1 +1,1 @@
-"""The machinery of claims and studies: their `entries` and `discovery`, a `run` of them, and its `record`."""
+"""Define claims and studies, find them, run them, and record the run."""

@@ -1,3 +1,3 @@
-"""What should be true of a problem, worked out from its oracle with no simulation and no fitted parameter."""
+"""Constants and limits predicted from a problem's oracle, with no simulation and no fitted parameter."""
 
 from verification.core.theory.limits import Prediction

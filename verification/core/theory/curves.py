@@ -19,7 +19,7 @@ from verification.core.oracle.rules import Array
 from verification.core.theory.forced import forced_count, forced_rate
 from verification.core.theory.limits import Prediction, expected_largest_square, pseudo_inverse
 
-PER_DECADE, START = 12, 10
+POINTS_PER_DECADE, FIRST_N = 12, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +76,8 @@ def predicted_curves(prediction: Prediction, n: Array) -> dict[str, Array]:
     if prediction.covariance is None or prediction.threshold == math.inf:
         return {}
     limits, schedule = prediction.limits, prediction.algorithm.exploration if prediction.learns else None
-    last = max(float(n[-1]), 10 * START)
-    grid = np.geomspace(START, last, round(PER_DECADE * math.log10(last / START)) + 1)
+    last = max(float(n[-1]), 10 * FIRST_N)
+    grid = np.geomspace(FIRST_N, last, round(POINTS_PER_DECADE * math.log10(last / FIRST_N)) + 1)
     dual = _known_cost_error(prediction, grid)
     if limits["dual_error"] and limits["mistakes"]:
         dual *= limits["dual_error"] / (1e100 * _known_cost_error(prediction, np.array([1e100]))[0])
@@ -96,7 +96,7 @@ def predicted_curves(prediction: Prediction, n: Array) -> dict[str, Array]:
     chance, forced = chance.clip(max=blind), np.array([forced_rate(schedule, t) for t in grid])
 
     def count(rate: Array) -> Array:
-        return 2 * START * min(rate[0], blind / 2) + cumulative_trapezoid(rate * grid, np.log(grid), initial=0)
+        return 2 * FIRST_N * min(rate[0], blind / 2) + cumulative_trapezoid(rate * grid, np.log(grid), initial=0)
 
     curves |= {"dual_error": dual, "mistake_probability": chance, "mistakes": count(chance)}
     curves["mistakes_with_forced"] = count(chance + forced * (blind - chance))

@@ -117,7 +117,7 @@ class Prediction:
         if self.oracle.kind != "distance":
             return variance
         kurtosis = 3 + 6 / (noise.df - 4) if isinstance(noise, StudentNoise) else KURTOSIS[noise.kind]
-        return 4 * cost**2 * variance + (kurtosis - 1) * variance**2  # of W²
+        return 4 * cost**2 * variance + (kurtosis - 1) * variance**2  # the variance of W²
 
     @cached_property
     def covariance(self) -> Array | None:

@@ -14,7 +14,7 @@ NOISE = 0.2
 
 @dataclass(frozen=True)
 class Size:
-    """Contexts are uniform on a cube of side 2, and the k-th cost is the k-th coordinate. Give one field."""
+    """A problem with uniform contexts on a cube of side 2, whose k-th cost is the k-th coordinate. Set one field."""
 
     count: int = 2  #: K, with equal shares and known costs
     features: int = 0  #: d, with two alternatives whose costs are learnt

@@ -1,4 +1,4 @@
-"""The first steps are the longest, and one of them can empty a small cell for a very long time."""
+"""How long a small cell stays empty after one of the first, longest steps has emptied it."""
 
 import math
 from dataclasses import dataclass

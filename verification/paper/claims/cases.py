@@ -28,9 +28,9 @@ from verification.core.theory.constants import Constants, jacobian_norm, proof_c
 from verification.paper.claims.search import Inequality, for_all
 
 SHARP_DISTANCE = 1e-5  # the sharp constants are tested this far from the optimum
-SHARP_TOLERANCE = 0.04  # they may be off by this fraction, for the remainder and the oracle's error
+SHARP_TOLERANCE = 0.04  # a sharp constant may be off by this fraction: the remainder, and the oracle's error
 MAX_OWN_ALTERNATIVES = 16  # comparing two partitions takes time of order K³
-MAX_OWN_COST_RATIO = 1e6  # of the costs to their differences. Beyond it, rounding hides the smallest moves
+MAX_OWN_COST_RATIO = 1e6  # if costs exceed their differences by more, rounding hides the smallest moves
 WITH_PROOF_CONSTANT = "With the proof's constant"
 
 

@@ -1,4 +1,4 @@
-"""Sections 4.1 and 5.1, and their twins in Section 8: the shape of the objective near the optimum."""
+"""Sections 4.1 and 5.1, and their analogues in Section 8: the shape of the objective near the optimum."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Lemmas 5.6 and 5.7, and their twins: probability bounds, simulated at sizes where they are below 1.
+"""Lemmas 5.6 and 5.7, and their analogues in Section 8: probability bounds, simulated where they are below 1.
 
 The printed bounds are far from tight, so each is also held to a sharp form.
 """

@@ -1,4 +1,4 @@
-"""What a lemma says first about a user's own problem: whether it can be checked there, and with which constants."""
+"""Whether a lemma can be checked on a user's problem, and with which constants."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Lemmas 4.3, 4.4, 5.8 and 5.9, and their twins: what one step, or one whole path, can do.
+"""Lemmas 4.3, 4.4, 5.8 and 5.9, and their analogues in Section 8: bounds on one step and on a whole run.
 
 The tail bounds have unstated constants. So `tails` measures how fast each falls at a radius that a run can reach,
 and the inequality on which each proof rests is checked here.

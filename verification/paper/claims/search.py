@@ -24,7 +24,7 @@ from verification.core.stats.verdict import Verdict
 from verification.core.suite.entries import Items, Run
 
 MAX_TRIES_PER_CASE = 8  # most draws are vacuous for some bounds, so a search may draw this many for each case
-SHRINKS = 300  # Hypothesis gets this many tries to simplify a counterexample
+MAX_SHRINKS = 300  # Hypothesis gets this many tries to simplify a counterexample
 _HOME_LOCK = threading.RLock()  # Hypothesis has one home for all threads
 Side = Estimate | float | Fraction
 
@@ -61,7 +61,7 @@ class _Counterexample(Exception):
 
 
 class _OutOfBudget(BaseException):
-    """Not an Exception, so that Hypothesis stops at once. It can wander on a plateau of slack for long."""
+    """Ends a search that has used its budget. It is not an Exception, so Hypothesis stops at once."""
 
 
 @st.composite
@@ -147,7 +147,7 @@ def for_all(run: Run, name: str, inequality: Callable[..., Inequality], cases: i
         key = ", ".join(f"{parameter} = {value}" for parameter, value in arguments.items())
         outcome, slack = seen[key] = seen.get(key) or evaluate(arguments)
         if outcome == "fails":
-            calls_left = calls_left if failures else run.under_test("shrinks", SHRINKS)
+            calls_left = calls_left if failures else run.under_test("shrinks", MAX_SHRINKS)
             failures.append(key)
             raise _Counterexample
         hypothesis.assume(outcome == "holds")  # so that only informative cases use up the budget

@@ -22,7 +22,7 @@ from verification.paper.claims.cases import LINEAR, Case, Family, Move, offsets,
 from verification.paper.claims.own_problem import cannot_tell, introduce
 from verification.paper.claims.search import Inequality, for_all
 
-FAR = 1e3  # an offset this large takes an alternative out of the running
+FAR = 1e3  # an alternative whose weight is lowered by this many κ₄ is never chosen
 MAX_OWN_HORIZON = 100_000  # brute force follows a user's schedule for at most so many periods
 
 

@@ -48,7 +48,7 @@ class Tail:
     g_star: Array
     radius: float
     of_coefficients: bool = False
-    pull: Array | None = None  #: the δ that each unit of Δ holds in place, shape (K, K, m)
+    pull: Array | None = None  #: the equilibrium δ for each unit of Δ, shape (K, K, m)
 
     def heights(self, state: State, progress: float) -> tuple[Array, Array]:
         """Each lane's squared error over the squared radius, and the height by which it is split.

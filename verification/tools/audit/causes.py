@@ -1,4 +1,4 @@
-"""Why settings do not work, read off where their runs have got to."""
+"""Diagnose why settings do not work, from their runs' weights and estimates."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from verification.core.problems.recorded import has_real_costs, visible_dimensio
 from verification.core.theory import Prediction
 from verification.tools.audit.forecast import Forecast, distances_from_origin
 from verification.tools.audit.in_the_limit import forcing
-from verification.tools.tuning.trial import BOUNDS, Trial
+from verification.tools.tuning.trial import MAX_LOSSES, Trial
 
 MIN_SHARE_OF_RUNS = 0.2  # a cause must show in this share of the runs
 
@@ -28,7 +28,7 @@ class Cause:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """Some runs a third of the way to the horizon, tried on a sample of contexts."""
+    """The weights of some runs at a third of the horizon, and their choices on a sample of contexts."""
 
     x: Array  #: shape (N, d)
     costs: Array  # the true costs, shape (N, K)
@@ -64,7 +64,7 @@ def _weights(trial: Trial, seen: Snapshot, g_star: Array, step_ratio: float) -> 
     shortfall = p - trial.unforced_shares
     is_thrown = ((seen.shares < p / 2) & (seen.g < np.minimum(0, g_star))).mean(0) >= MIN_SHARE_OF_RUNS
     is_emptied = is_thrown & (shortfall > p / 4)
-    is_short = ~is_thrown & (shortfall > np.minimum(BOUNDS["share_miss"], p / 2)) & (seen.shares.mean(0) < p)
+    is_short = ~is_thrown & (shortfall > np.minimum(MAX_LOSSES["share_miss"], p / 2)) & (seen.shares.mean(0) < p)
     if is_short.any() and step_ratio <= 1:
         yield Cause("out-of-reach", int(np.where(is_short, shortfall / p, 0).argmax()))
     if is_emptied.any():
@@ -83,7 +83,7 @@ def _unexplored(trial: Trial, seen: Snapshot, g_star: Array) -> Iterator[Cause]:
         blamed = (plug_in != best) & (seen.costs[rows, best] - g[best] < scores[rows, plug_in])
         blamed &= shares[best] >= trial.problem.targets[best] / 2  # a starved alternative has its own cause
         blamed &= error[rows, best] > 10 * error[rows, plug_in].mean()
-        if blamed.mean() > BOUNDS["wrong"] / 5:
+        if blamed.mean() > MAX_LOSSES["wrong"] / 5:
             trapped.append(np.abs(seen.x[blamed].mean(0) - seen.x.mean(0)))
     if len(trapped) >= MIN_SHARE_OF_RUNS * len(seen.g):
         spread = np.where(np.ptp(seen.x, axis=0) > 0, seen.x.std(0), np.inf)

@@ -19,9 +19,9 @@ from verification.tools.tuning import budget
 from verification.tools.tuning.search import SEARCH_SHARE, advise, alphas
 from verification.tools.tuning.trial import Trial
 
-FAR_FROM_ORIGIN = 3  # centring is always tried for a mean this many standard deviations from 0
+MAX_UNCENTRED_MEAN = 3  # centring is always tried for a mean this many standard deviations from 0
 # New settings, and centring, are advised only if they leave less than this fraction of the loss.
-WORTH_CHANGING, WORTH_CENTRING = 0.9, 0.75
+MAX_TUNED_LOSS_RATIO, MAX_CENTRED_LOSS_RATIO = 0.9, 0.75
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Forecast:
     def advice(self) -> Trial | None:
         """The settings to change to, if any are worth it."""
         found = self.centred or self.advised
-        return found if found.beats(self.as_given, by=WORTH_CHANGING) else None
+        return found if found.beats(self.as_given, by=MAX_TUNED_LOSS_RATIO) else None
 
     @property
     def best(self) -> Trial:
@@ -88,7 +88,7 @@ def forecast(
     """Search for settings, then measure them and the given ones on the same fresh arrivals."""
     problem = tabulated(problem, oracle)
     farthest = distances_from_origin(problem).max()
-    share = 0.6 if farthest > FAR_FROM_ORIGIN else 1.0  # it will take two searches
+    share = 0.6 if farthest > MAX_UNCENTRED_MEAN else 1.0  # it will take two searches
     replicates = budget.replicates((1 - SEARCH_SHARE) / 2 * share * budget.affordable_runs(problem, horizon))
 
     def measure(problem: Problem, contestants: dict[str, Any], replicates: int) -> dict[str, Runs]:
@@ -105,10 +105,10 @@ def forecast(
 
     # Least squares with a slight penalty hardly depends on the origin, until it is far away.
     has_penalty = problem.algorithm.estimator != "rls"
-    if farthest > FAR_FROM_ORIGIN or (farthest > 1 and has_penalty and not advised.works):
+    if farthest > MAX_UNCENTRED_MEAN or (farthest > 1 and has_penalty and not advised.works):
         retuned = advise(centred(problem), oracle, horizon, seed, compute, 0.5).problem
         trial = Trial(retuned, measure(retuned, {"centred": retuned.algorithm}, min(replicates, 64))["centred"])
-        if trial.beats(advised, by=WORTH_CENTRING):
+        if trial.beats(advised, by=MAX_CENTRED_LOSS_RATIO):
             moved = trial
     if with_self_tuning:
         runs = measure(problem, {"self-tuning": self_tuning}, budget.self_tuning_runs(problem, horizon))["self-tuning"]

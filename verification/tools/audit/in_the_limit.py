@@ -27,7 +27,7 @@ class Forcing:
 
 @dataclass(frozen=True, eq=False)
 class Theory:
-    """Each field is a key of the audit's JSON."""
+    """A problem's limit theory. Each field is a key of the audit's JSON."""
 
     names: list[str]
     targets: Array

@@ -1,4 +1,4 @@
-"""A problem's theory in words, for `audit` and `rates` alike."""
+"""The wording of a problem's limit theory, for `audit` and `rates`."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Whether what `audit` and `rates` say holds on problems as users have them."""
+"""The study `everyday`: whether the answers of `audit` and `rates` hold on realistic random problems."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -23,7 +23,7 @@ from verification.tools.rates.measurement import Rates, measure_rates
 from verification.tools.tuning.search import best_in_hindsight
 from verification.tools.tuning.trial import Trial
 
-STEPS = 10_000  #: short enough to afford the problems that a share's interval needs
+STEPS = 10_000  #: runs are short, since an interval for a share needs many problems
 MIN_SHARE_HELD = 0.95  #: the share of the problems on which an answer must hold
 FINE_GRID_PROBLEMS = 40  # the grid is dear, and a mean needs fewer problems than a share
 TOLERANCE = 0.25  #: how far a forecast or a limit may be off, and advice behind the best
@@ -32,13 +32,13 @@ CHECK_REPLICATES, RATES_REPLICATES = 256, 96
 
 @dataclass(frozen=True)
 class Audited:
-    """One problem. A pair is for the paper's defaults and for the advised settings."""
+    """The results on one problem. Each pair is for the paper's defaults and for the advised settings."""
 
     family: str
     forecasts: tuple[float, float]  # the forecast shares of wrong choices
     wrong: tuple[float, float]  # the shares of wrong choices in the independent simulation
     best: float | None  # the least share of wrong choices on the fine grid
-    works: tuple[bool, bool, bool]  #: the defaults; those or the advice; any of these or the centred advice
+    works: tuple[bool, bool, bool]  #: whether any settings work among the defaults, then also tuned, then centred
     works_later: bool  # whether the defaults work over ten times the arrivals
     promises: list[Interval]  #: the chance of a wrong choice in each stretch for which under 1% was promised
     is_decided: bool  #: `rates` gave some verdict

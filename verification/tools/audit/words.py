@@ -51,7 +51,7 @@ CAUSES = {
     ),
 }
 #: What takes a remedy's place where the advised settings mend the cause.
-MENDED = {
+TUNED_REMEDIES = {
     "out-of-reach": "A larger alpha reaches it, as advised.",
     "emptied-cell": "The advised settings keep that cell filled.",
     "long-steps": "Use a smaller alpha, as advised.",
@@ -70,9 +70,9 @@ def percent(share: float) -> str:
 def cause_and_remedy(audit: Audit, cause: Cause) -> tuple[str, str]:
     clause, remedy = CAUSES[cause.id]
     untuned = audit.forecast and audit.forecast.self_tuning
-    if cause.id in MENDED and cause.is_mended:
-        remedy = MENDED[cause.id]
-    elif cause.id in MENDED and untuned and untuned.works:
+    if cause.id in TUNED_REMEDIES and cause.is_mended:
+        remedy = TUNED_REMEDIES[cause.id]
+    elif cause.id in TUNED_REMEDIES and untuned and untuned.works:
         remedy = "Use sdot.SelfTuning, which works here."
     feature = str(cause.feature + 1)
     if audit.stated.history:

@@ -20,7 +20,7 @@ from verification.core.oracle import Oracle
 from verification.core.problems.centring import mean_and_spread
 from verification.core.problems.recorded import criterion, visible_dimension
 from verification.tools.race import Runs, Setting, race
-from verification.tools.tuning.trial import BOUNDS
+from verification.tools.tuning.trial import MAX_LOSSES
 
 CREDIT = "Balseiro, Lu and Mirrokni, The best of many worlds, arXiv 2011.10124"
 BONUSES = (0, 0.3, 1, 3)  # the coarse grid's bonuses, in units of the spread of the costs
@@ -143,7 +143,7 @@ def tune(
         runs = tried[point]
         if capacities is not None:
             return (runs.cost.mean(),)
-        return max(runs.share_miss.mean(), BOUNDS["share_miss"]), getattr(runs, criterion(problem)).mean()
+        return max(runs.share_miss.mean(), MAX_LOSSES["share_miss"]), getattr(runs, criterion(problem)).mean()
 
     def best_with(step_sizes: Iterable[float], *learning: Iterable[float]) -> GridPoint:
         grid = product(step_sizes, *(([0], [1]) if problem.algorithm.estimator == "known" else learning))

@@ -102,7 +102,7 @@ def _ranking(race: Standings) -> Listing:
 
 
 def _other_measures(race: Standings, remarks: list[str]) -> Listing:
-    told = "share_miss" if race.capacities else race.criterion  # by the ranking, where the overshoot is a share miss
+    told = "share_miss" if race.capacities else race.criterion  # the ranking already shows this measure
     measures = [measure for measure in USUAL_MEASURES if measure != told]
     rows = [
         [_label(race, policy.name), *(_cell(policy.measures[measure], measure) for measure in measures)]
@@ -143,7 +143,7 @@ def _plots(race: Standings) -> Iterator[Plot]:
         title = TITLES[measure]
         lines = _curves(race, race.ranked, measure)
         caption = f"Over the first n arrivals: {MEANINGS[measure]}. {BANDS}"
-        log_y = not (race.capacities and measure == "share_miss")  # which ends at 0
+        log_y = not (race.capacities and measure == "share_miss")  # that share miss ends at 0
         yield Plot(title=title, caption=caption, x_label="arrivals n", y_label=title.lower(), series=lines, log_y=log_y)
     lines = _curves(race, [policy for policy in race.ranked if policy.shows_weights], "dual_error")
     if race.capacities or not lines:  # weights that aim at the places left are no estimate of the optimal ones

@@ -24,7 +24,7 @@ CAPACITY_MEASURES = ("hindsight_regret", "overshoot")
 
 @dataclass(frozen=True)
 class Standing:
-    """One policy that finished."""
+    """The results of one policy that finished."""
 
     name: str
     runs: Runs

@@ -70,7 +70,7 @@ def _run_apart(factory: Factory | Named, time_limit: float | None, simulation: S
 
 @dataclass(frozen=True)
 class Candidate:
-    """With a time limit or a named factory it starts workers, and must be closed."""
+    """A policy under test. With a time limit or a named factory it starts workers, and must be closed."""
 
     factory: Factory | Named
     seed: int = 0

@@ -141,7 +141,7 @@ FAULTS: dict[str, type[Reference]] = {
     "no-exploration": NoExploration,
 }
 #: The faults that harm outcomes: wrong choices stop falling as 1/√n, or the policy stays in the greedy trap.
-SLOWED = [
+RATE_FAULTS = [
     "flipped-sign",
     "permuted-targets",
     "constant-step",
@@ -151,4 +151,4 @@ SLOWED = [
     "forced-only",
     "forgetting",
 ]
-TRAPPED = ["wrong-alternative", "overlapping-sets", "no-exploration"]
+TRAP_FAULTS = ["wrong-alternative", "overlapping-sets", "no-exploration"]

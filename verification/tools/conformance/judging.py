@@ -1,4 +1,4 @@
-"""Run the checks, for a document or for pytest."""
+"""Run the checks on a policy, for a JSON result or for pytest."""
 
 from collections.abc import Iterable
 from concurrent.futures import Executor

@@ -12,14 +12,14 @@ from verification.core.suite.entries import Items, Run, study
 from verification.tools.conformance import checks
 from verification.tools.conformance.candidate import Candidate
 from verification.tools.conformance.checks import OUTCOMES, QUICK, RATES, Test, judge, name_of
-from verification.tools.conformance.faults import FAULTS, SLOWED, TRAPPED
+from verification.tools.conformance.faults import FAULTS, RATE_FAULTS, TRAP_FAULTS
 from verification.tools.conformance.policies import Averaged, Reference
 from verification.tools.race import Workers, self_tuning
 
 MARKS = {Verdict.REFUTED: "caught", Verdict.INCONCLUSIVE: "?", Verdict.CONFIRMED: "·"}
 NOTE = "A dot is a pass, and a question mark an inconclusive check."
 #: Valid policies that step or explore in their own way.
-OTHERS = {"Averaged": Averaged, "SelfTuning": self_tuning}
+OTHER_POLICIES = {"Averaged": Averaged, "SelfTuning": self_tuning}
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,18 @@ class Judged:
 
 def _runs(id: str) -> tuple[int, int]:
     """Long runs, and runs in the trap. A gross fault needs few, and a pass needs many."""
-    if id in SLOWED:
+    if id in RATE_FAULTS:
         return 16, 20
-    if id in TRAPPED:
+    if id in TRAP_FAULTS:
         return 32, 64
-    return (72, 48) if id in OTHERS else (48, 48)
+    return (72, 48) if id in OTHER_POLICIES else (48, 48)
 
 
 def _judged(seed: int, strict: list[Test], outcomes: list[Test], id: str) -> Judged:
     replicates, trap_runs = _runs(id)
-    candidate = Candidate(({"Reference": Reference} | OTHERS | FAULTS)[id], seed, replicates, trap_runs=trap_runs)
-    tests = outcomes if id in OTHERS else dict.fromkeys(strict + outcomes)
+    factories = {"Reference": Reference} | OTHER_POLICIES | FAULTS
+    candidate = Candidate(factories[id], seed, replicates, trap_runs=trap_runs)
+    tests = outcomes if id in OTHER_POLICIES else dict.fromkeys(strict + outcomes)
     verdicts = {check.name: check.verdict for test in tests if (check := judge(test, candidate))}
     return Judged(
         verdicts, str(mean(checks.mistakes_over_predicted(candidate))) if checks.mistake_count in tests else ""
@@ -57,7 +58,7 @@ def _judged(seed: int, strict: list[Test], outcomes: list[Test], id: str) -> Jud
 
 
 def _by_outcomes(found: dict[str, Judged], tests: list[Test]) -> Items:
-    harmful = [id for id in FAULTS if id in SLOWED + TRAPPED]
+    harmful = [id for id in FAULTS if id in RATE_FAULTS + TRAP_FAULTS]
     caught = [id for id in FAULTS if found[id].caught_by(tests)]
     missed, passed = [id for id in harmful if id not in caught], [id for id in FAULTS if id not in caught]
     yield Check(
@@ -83,7 +84,7 @@ def faults(run: Run) -> Items:
     """
     strict = [*QUICK[2:], *run.budget([], RATES), checks.step_for_step]
     outcomes = run.budget(OUTCOMES[2:3], OUTCOMES[2:])
-    ids = ["Reference", *OTHERS, *FAULTS]
+    ids = ["Reference", *OTHER_POLICIES, *FAULTS]
     longest_first = sorted(ids, key=_runs, reverse=True)
     work = partial(_judged, run.seed, strict, outcomes)
     with closing(Workers(work, run.compute.jobs, time_limit=run.budget(None, inf))) as workers:
@@ -113,7 +114,7 @@ def faults(run: Run) -> Items:
     )
     yield Check(
         name="Three valid policies pass on outcomes alone",
-        verdict=weakest(found[id].on(outcomes) for id in ["Reference", *OTHERS]),
+        verdict=weakest(found[id].on(outcomes) for id in ["Reference", *OTHER_POLICIES]),
         summary=f"Algorithm 1, Averaged and SelfTuning, on {', '.join(map(name_of, outcomes))}.",
     )
     if run.profile == "full":

@@ -1,4 +1,4 @@
-"""Call a policy that is not ours, and trust nothing that it does."""
+"""Call a user's policy, and validate all that it returns."""
 
 import contextlib
 import time
@@ -17,12 +17,12 @@ from sdot.arguments import Array, array
 from sdot.costs import Costs
 from sdot.noise import Noise
 
-LAG = 20  #: a batch holds a twentieth of the arrivals so far, so feedback is at most that late
+BATCH_DIVISOR = 20  #: a batch holds a twentieth of the arrivals so far, so feedback is at most that late
 CALLS = ["", "The import", "The factory", "Select", "Observe", "select_many", "observe_many", "Reading g"]
-NONE, IMPORT, FACTORY, SELECT, OBSERVE, SELECT_MANY, OBSERVE_MANY, WEIGHTS = range(len(CALLS))
+NO_CALL, IMPORT, FACTORY, SELECT, OBSERVE, SELECT_MANY, OBSERVE_MANY, WEIGHTS = range(len(CALLS))
 #: The call in progress: when it began, at which step, and which of the `CALLS` it is.
 #: A worker puts shared memory here, so that it can be watched even while native code holds its interpreter.
-current_call: Any = [0.0, 0, NONE]
+current_call: Any = [0.0, 0, NO_CALL]
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class CheckedPolicy:
         self.size = len(setting.targets)
         self.noise = noise
         self.n = 0
-        self.call = NONE
+        self.call = NO_CALL
         with self._guard():
             self._begin(FACTORY)
             self.policy = factory(setting)
@@ -113,7 +113,7 @@ class CheckedPolicy:
             place = f"at step {self.n + 1:,} ({Path(frame.filename).name}, line {frame.lineno})"
             raise PolicyError(f"{CALLS[self.call]} raised {type(error).__name__} {place}: {error!s:.200}") from None
         finally:
-            announce(NONE)
+            announce(NO_CALL)
 
     def choose(self, x: Array, costs: Array, draws: Array) -> NDArray[np.int32]:
         """The choices for the contexts x (steps, d), given their true costs (steps, K) and the noise's draws."""
@@ -122,7 +122,7 @@ class CheckedPolicy:
         with self._guard():
             while t < len(x):
                 if self.batches:
-                    count = min(len(x) - t, 1 + self.n // LAG)
+                    count = min(len(x) - t, 1 + self.n // BATCH_DIVISOR)
                     rows = slice(t, t + count)
                     choices[rows] = self._batch(x[rows], costs[rows], draws[rows])
                 else:

@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from verification.tools.race.calls import IMPORT, NONE, Factory, announce
+from verification.tools.race.calls import IMPORT, NO_CALL, Factory, announce
 
 
 def _holds(folder: Path, name: str) -> bool:
@@ -38,7 +38,7 @@ class _Loader(machinery.SourceFileLoader):
 
 
 class _Folder:
-    """It stays on the path for good: it is meant for a worker."""
+    """A user's folder of modules. It is never taken off the import path, so use it only in a worker."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -120,7 +120,7 @@ class Named:
             reason = str(error).replace(f"{_folder(path).package}.", "")
             raise ValueError(f"cannot load {self.name}: {type(error).__name__}: {reason}") from None
         finally:
-            announce(NONE)
+            announce(NO_CALL)
         if not callable(factory):
             raise ValueError(f"{self.name} is not callable")
         return factory

@@ -19,7 +19,7 @@ from verification.tools.race.calls import CheckedPolicy, Factory, PolicyError, S
 
 @dataclass(frozen=True, eq=False)
 class PythonPolicy:
-    """For a simulation of one replicate."""
+    """A Python policy's factory and options, for a simulation of one replicate."""
 
     factory: Factory
     capacities: Sequence[int] | None = None

@@ -1,4 +1,4 @@
-"""Deal a race into simulations that can run side by side."""
+"""Split a comparison of policies into simulations that can run in parallel."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -92,7 +92,7 @@ def _run_alone(
 
 
 class IsolatedPolicy:
-    """It meets the arrivals of `race`, but in processes of its own and under a time limit. It must be closed."""
+    """A policy run on the arrivals of `race`, in its own processes and under a time limit. It must be closed."""
 
     def __init__(
         self,

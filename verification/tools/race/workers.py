@@ -25,13 +25,13 @@ from verification.tools.race.calls import CALLS, FACTORY, Hang, PolicyError
 
 T = TypeVar("T")
 #: A fork inherits lambdas and closures, which cannot be sent to a new interpreter. It is safe only on Linux.
-START = "fork" if sys.platform == "linux" else "spawn"
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 GRACE_SECONDS = 2.0  # an idle worker gets this long to end by itself
 MAX_HANDLES = 60  # before Python 3.13, Windows waits on at most 63 at once
 PLAIN_LAYERS = (io.TextIOBase, io.BufferedWriter, io.BufferedRandom, io.RawIOBase)
 PR_SET_PDEATHSIG = 1
-#: Nobody's code sends these to itself: they come from a user, or from a system that is out of memory.
-FROM_OUTSIDE = {-getattr(signal, name) for name in ("SIGKILL", "SIGTERM", "SIGHUP") if hasattr(signal, name)}
+#: These signals come from a user, or from a system that is out of memory, so they are not the policy's fault.
+EXTERNAL_KILL_CODES = {-getattr(signal, name) for name in ("SIGKILL", "SIGTERM", "SIGHUP") if hasattr(signal, name)}
 
 
 def _detach() -> None:
@@ -78,7 +78,7 @@ def _serve(work: Callable[[Any], Any], connection: Connection, current_call: Any
 
 class _Worker:
     def __init__(self, work: Callable[[Any], Any]) -> None:
-        context: Any = multiprocessing.get_context(START)
+        context: Any = multiprocessing.get_context(START_METHOD)
         self.connection, theirs = context.Pipe()
         self.current_call = context.RawArray("d", 3)
         self.process = context.Process(target=_serve, args=(work, theirs, self.current_call))
@@ -95,7 +95,7 @@ class _Worker:
         self.process.join(1)
         code = self.process.exitcode
         how = signal.strsignal(-code) if code and code < 0 else f"exit code {code}"
-        if self.current_call[2] and code not in FROM_OUTSIDE:
+        if self.current_call[2] and code not in EXTERNAL_KILL_CODES:
             return PolicyError(f"{self.doing()} ended its process ({how}).")
         return ChildProcessError(f"a worker was stopped ({how}), which says nothing of the policy: try fewer --jobs")
 
@@ -142,8 +142,8 @@ class Workers(Generic[T]):
         self.work = work
         self.jobs = jobs or cores()
         self.time_limit = checked_limit(time_limit) or math.inf
-        self.apart = portable or (time_limit is not None and START == "fork")
-        self.hang = ""  #: once a policy has hung, nobody waits for it again
+        self.apart = portable or (time_limit is not None and START_METHOD == "fork")
+        self.hang = ""  #: set once a policy has hung, so that it is not waited for again
         self._idle: list[_Worker] = []
 
     def close(self) -> None:

@@ -33,9 +33,9 @@ class Judgement:
 class Doubts:
     """Reasons for caution that hold for a whole run. The strings are keys of `words.REASONS`, or empty."""
 
-    no_verdict: str  #: nothing is confirmed or refuted
-    theory: str  #: the theory may not apply, so nothing is refuted
-    start: str  #: the runs have not settled, so nothing is refuted that the theory expects to hold
+    no_verdict: str  #: why nothing can be confirmed or refuted
+    theory: str  #: why the theory may not apply, so that nothing is refuted
+    start: str  #: why the runs have not settled, so that no rate that should hold is refuted
     wrong_at_start: float  #: the chance of a wrong choice where the fit starts
     starved: int | None
 

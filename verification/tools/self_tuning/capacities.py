@@ -27,14 +27,14 @@ CASES = [(True, 1000)], [(True, 1000), (True, 10_000), (False, 1000), (False, 10
 PROBLEMS, REPLICATES, SHUFFLES = (12, 20), (2, 4), (4, 10)
 # The full profile alone has these.
 HORIZONS, LONG_PROBLEMS, LONG_REPLICATES = 10 ** np.arange(3, 7), 6, 2
-NEARER_LOG = 0.3  #: a slope halfway between those of log T, which is 0.1 over the horizons, and of √T
+MAX_REGRET_SLOPE = 0.3  #: the midpoint of the slopes of log T (0.1 over these horizons) and of √T
 
 
 @dataclass(frozen=True)
-class Duels:
-    """An entry for each problem."""
+class PairedRegrets:
+    """SelfTuning's mean hindsight regret and dual descent's, with an entry for each problem."""
 
-    ours: Array  #: the mean hindsight regret
+    ours: Array
     rival: Array
     overshoot: Array  #: the most places over capacity in a run of either
 
@@ -49,7 +49,7 @@ def _problem(run: Run, index: int) -> tuple[Problem, Oracle]:
     return problem, Oracle(problem, 2**12)
 
 
-def duels(run: Run, count: int, is_known: bool, steps: int, replicates: int) -> Duels:
+def paired_regrets(run: Run, count: int, is_known: bool, steps: int, replicates: int) -> PairedRegrets:
     """The rival's settings are the best for the very runs on which it is judged."""
     rows = []
     for i in range(count):
@@ -61,12 +61,12 @@ def duels(run: Run, count: int, is_known: bool, steps: int, replicates: int) -> 
         _, rival = tune(problem, oracle, steps, *draws, run.compute, plans.capacities)
         overshoot = max(plans.overshoot(ours).max(), plans.overshoot(rival).max())
         rows.append([plans.regret(ours).mean(), plans.regret(rival).mean(), overshoot])
-    return Duels(*np.transpose(rows))
+    return PairedRegrets(*np.transpose(rows))
 
 
 def on_everyday_problems(run: Run) -> Items:
     count, replicates = run.budget(*PROBLEMS), run.budget(*REPLICATES)
-    found = {case: duels(run, count, *case, replicates) for case in run.budget(*CASES)}
+    found = {case: paired_regrets(run, count, *case, replicates) for case in run.budget(*CASES)}
     labels = {
         (is_known, steps): f"{'known' if is_known else 'learnt'} costs, T = {steps:,}" for is_known, steps in found
     }
@@ -95,12 +95,12 @@ def on_everyday_problems(run: Run) -> Items:
 
 
 def on_growth(run: Run) -> Items:
-    found = [duels(run, LONG_PROBLEMS, True, steps, LONG_REPLICATES) for steps in HORIZONS.tolist()]
+    found = [paired_regrets(run, LONG_PROBLEMS, True, steps, LONG_REPLICATES) for steps in HORIZONS.tolist()]
     ours = HORIZONS * np.transpose([each.ours for each in found])
     rival = HORIZONS * np.transpose([each.rival for each in found])
     slope, rivals_slope = fit_slope(HORIZONS, ours), fit_slope(HORIZONS, rival)
     what = f"With known costs, the slope of the total regret from T = {HORIZONS[0]:,} to {HORIZONS[-1]:,}"
-    yield in_band("Regret grows more like log T than √T", what, slope, -math.inf, NEARER_LOG)
+    yield in_band("Regret grows more like log T than √T", what, slope, -math.inf, MAX_REGRET_SLOPE)
     yield Headline(text=f"{what} is {slope:.2f}, and the rival's {rivals_slope:.2f}; log T has 0.1, and √T 0.5.")
     columns = ours, ours / np.log(HORIZONS), rival, rival / np.sqrt(HORIZONS)
     note = f"Total regret is T times the hindsight regret. Means over {LONG_PROBLEMS} problems, with 95% intervals."

@@ -19,7 +19,7 @@ from verification.tools.self_tuning.rivals import play, win_or_loss
 from verification.tools.tuning.trial import Trial
 
 TRAP_STEPS, TRAP_REPLICATES = 20_000, (24, 96)
-TRAPPED = 0.05  #: the share of wrong choices in the second half of a run. The trap holds a tenth of the arrivals
+MAX_UNTRAPPED_WRONG = 0.05  # a run is trapped if more of its second half is wrong. A tenth of arrivals meet the trap
 ATLAS_STEPS, ATLAS_REPLICATES = 100_000, 6
 
 
@@ -36,8 +36,8 @@ def on_the_trap(run: Run) -> Items:
         }
         raced |= race(centred(problem), g_star, rivals, n, replicates, run.seed, name, run.compute)
     second_half = {label: Trial(problem, runs).chances("wrong")[1] for label, runs in raced.items()}
-    trapped = {label: binomial((wrong > TRAPPED).sum(), replicates) for label, wrong in second_half.items()}
-    what = f"The share of runs with over {TRAPPED:.0%} of their second half wrong"
+    trapped = {label: binomial((wrong > MAX_UNTRAPPED_WRONG).sum(), replicates) for label, wrong in second_half.items()}
+    what = f"The share of runs with over {MAX_UNTRAPPED_WRONG:.0%} of their second half wrong"
     yield in_band("It escapes the greedy trap", what, trapped["SelfTuning"], -math.inf, run.budget(0.25, 0.1))
     yield Listing(
         title="The greedy trap",

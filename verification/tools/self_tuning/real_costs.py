@@ -1,4 +1,4 @@
-"""Costs that we did not make: doctor visits in the RAND experiment, and the queues of handwritten digits."""
+"""Real costs: doctor visits in the RAND experiment, and handwritten digits sent to ten queues."""
 
 import math
 import tempfile
@@ -17,7 +17,7 @@ from verification.core.stats import mean
 from verification.core.stats.verdict import decided
 from verification.core.suite.entries import Item, Items, Run, study
 from verification.tools.history import examine, real_costs
-from verification.tools.inputs.problems.problem_file import Stated, load
+from verification.tools.inputs.problems.problem_file import ProblemSpec, load
 from verification.tools.race import MEASURES, Contestant, Runs, at_random, final_mean, race, self_tuning
 from verification.tools.self_tuning.tables import DIGITS
 from verification.tools.tuning.search import advise
@@ -27,7 +27,7 @@ VISITS_CREDIT = "Data: the RAND Health Insurance Experiment, as statsmodels' ran
 DIGITS_CREDIT = f"Data: {DIGITS.credit}"
 
 
-def _as_a_user_would(table: pd.DataFrame, top: str, contexts: str, costs: str) -> Stated:
+def _as_a_user_would(table: pd.DataFrame, top: str, contexts: str, costs: str) -> ProblemSpec:
     with tempfile.TemporaryDirectory() as name:
         table.to_csv(Path(name, "rows.csv"), index=False)
         file = f'{top}\n[contexts]\nkind = "table"\npath = "rows.csv"\ncentre = true\n{contexts}\n[costs]\n{costs}'
@@ -35,7 +35,7 @@ def _as_a_user_would(table: pd.DataFrame, top: str, contexts: str, costs: str) -
         return load(Path(name, "problem.toml"))
 
 
-def visits() -> Stated:
+def visits() -> ProblemSpec:
     """The five levels of coinsurance are the alternatives. The columns left out describe the plan, not the person."""
     table = randhie.load_pandas().data
     table["coinsurance"] = np.expm1(table.lncoins).round().astype(int)
@@ -43,7 +43,7 @@ def visits() -> Stated:
     return _as_a_user_would(table, "", columns, 'kind = "poisson"\nchoice = "coinsurance"\nobserved = "mdvis"')
 
 
-def digits() -> Stated:
+def digits() -> ProblemSpec:
     """Ten queues in the classes' shares. The wrong queue costs 1."""
     pixels, labels = DIGITS.load()
     queues = [f"queue {k}" for k in range(10)]
@@ -53,8 +53,8 @@ def digits() -> Stated:
     )
 
 
-def _race(run: Run, name: str, stated: Stated, oracle: Oracle) -> dict[str, Runs]:
-    problem = stated.problem
+def _race(run: Run, name: str, spec: ProblemSpec, oracle: Oracle) -> dict[str, Runs]:
+    problem = spec.problem
     replicates, share = run.budget((4, 0.003), (16, 0.5))
     advised = advise(problem, oracle, STEPS, run.seed, run.compute, share).problem.algorithm
     contestants: dict[str, Contestant] = {
@@ -75,9 +75,9 @@ def _standings(title: str, raced: dict[str, Runs], note: str) -> Listing:
 
 
 def _visits(run: Run) -> Iterator[Item]:
-    stated = visits()
-    oracle = Oracle(stated.problem)
-    facts = examine(stated, run.seed, oracle)
+    spec = visits()
+    oracle = Oracle(spec.problem)
+    facts = examine(spec, run.seed, oracle)
     for name, defect in (("spread", "overdispersion"), ("dependence", "correlated rows")):
         found = facts["diagnostics"][name]
         verdict = decided(found["status"] == "fails")
@@ -90,16 +90,16 @@ def _visits(run: Run) -> Iterator[Item]:
         note=f"{facts['summary'][0]} {VISITS_CREDIT}",
     )
     note = "This simulates the fitted model, whose gain is flattered by the fit: the history's own verdict is above."
-    yield _standings("Doctor visits: the policies", _race(run, "visits", stated, oracle), note)
+    yield _standings("Doctor visits: the policies", _race(run, "visits", spec, oracle), note)
 
 
 def _digits(run: Run) -> Iterator[Item]:
-    stated = digits()
-    oracle = Oracle(stated.problem)
-    facts = real_costs(stated, oracle)
-    raced = _race(run, "digits", stated, oracle)
+    spec = digits()
+    oracle = Oracle(spec.problem)
+    facts = real_costs(spec, oracle)
+    raced = _race(run, "digits", spec, oracle)
     paper, tuned = raced["Algorithm 1 at its defaults"], raced["self-tuning"]
-    random = 1 - float(stated.problem.targets @ stated.problem.targets)
+    random = 1 - float(spec.problem.targets @ spec.problem.targets)
     yield Check(
         name="Digits: the best plan costs nothing, and random assignment 1 − Σp²",
         verdict=decided(abs(facts["optimal_cost"]) < 1e-9 and math.isclose(facts["random_cost"], random)),

@@ -1,4 +1,4 @@
-"""What the studies of `sdot.SelfTuning` race it against, and how they compare the results."""
+"""The baselines for the studies of `sdot.SelfTuning`, and how results are compared with theirs."""
 
 from contextlib import closing
 
@@ -38,7 +38,7 @@ def win_or_loss(difference: Interval) -> str:
 
 
 class Ideal:
-    """No real policy, for it knows the optimum and chooses by it. For known or linear costs.
+    """A baseline that is told the optimum, and chooses by it. It takes known or linear costs.
 
     Its `g` is the first-order error of an efficient estimate from the same arrivals and noise, so n·E‖δ‖² is the
     efficiency bound at every n. Subtracting it from a policy's error removes most of the Monte Carlo noise.

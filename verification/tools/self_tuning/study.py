@@ -28,7 +28,7 @@ HORIZON = 100_000
 PROBLEMS = MIX, [*FAMILIES, "linear"] * 6
 INSTANCES, REPLICATES, EFFICIENCY_REPLICATES = (1, 10), (1, 2), (12, 48)
 # The full profile alone has these.
-LONG, LONG_REPLICATES, WORST_REPLICATES = 10**7, 12, 16
+LONG_STEPS, LONG_REPLICATES, WORST_REPLICATES = 10**7, 12, 16
 WITH_INTERCEPT = sdot.Problem([0.5, 0.3, 0.2], sdot.Box([1, -1, -1, -1], [1, 1, 1, 1]), sdot.Linear(np.eye(4)[1:]))
 
 
@@ -36,7 +36,7 @@ WITH_INTERCEPT = sdot.Problem([0.5, 0.3, 0.2], sdot.Box([1, -1, -1, -1], [1, 1, 
 class Played:
     """SelfTuning's means on one problem."""
 
-    name: str  #: of its arrivals
+    name: str  #: the name that seeds its arrivals
     family: str
     problem: sdot.Problem
     g_star: Array
@@ -65,7 +65,7 @@ def on_everyday_problems(run: Run) -> Items:
     where = f"Over {len(ours)} everyday problems at n = {HORIZON:,}, the mean"
     yield in_band("Few choices are wrong", f"{where} share of wrong choices", wrong, -math.inf, 0.08)
     yield in_band("The shares are kept", f"{where} share miss", miss, -math.inf, 0.005)
-    if run.profile == "quick":  # which cannot afford the search for the best settings
+    if run.profile == "quick":  # the search for the best settings is too slow for this profile
         return
     yield from _against_the_best_settings(ours, np.array([_rivals_wrong(run, each) for each in ours]))
     yield _worst_cases(run, ours)
@@ -130,14 +130,14 @@ def on_efficiency(run: Run) -> Items:
     for group, (name, prediction) in enumerate(cases.items()):
         runs = [(HORIZON, run.budget(*EFFICIENCY_REPLICATES), 1.35)]
         if run.profile != "quick":
-            runs.append((LONG, LONG_REPLICATES, 1.5))
+            runs.append((LONG_STEPS, LONG_REPLICATES, 1.5))
         for steps, replicates, allowed in runs:
             n, ratios, mistakes = _against_the_bound(run, name, prediction, steps, replicates)
             found = mean(ratios[:, n >= steps / 10].mean(1))
             what = f"n·E‖δ‖² over the efficiency bound, {name}, n = {steps // 10:,} to {steps:,}"
             yield in_band(f"Near the bound: {name}, n = {steps:,}", f"The mean of {what}", found, 0.7, allowed)
         curves.append(measured(name, n, ratios, group))
-        if steps == LONG:
+        if steps == LONG_STEPS:
             for label, values, slope in ((LABELS["dual_error"], ratios / n, -1), ("wrong choices", mistakes, 0.5)):
                 found = fit_slope(n[fitted(n)], values[:, fitted(n)])
                 what = f"Slope of {label}, {name}, n = {steps // 100:,} to {steps:,}"

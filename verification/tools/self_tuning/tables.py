@@ -57,9 +57,9 @@ class Passes:
     """The mean cost of a row, in each shuffle."""
 
     ours: Array
-    best: Array  #: of the rival's settings, by their means over the shuffles
-    median: Array  #: the better of the two in the middle
-    random: float  #: expected
+    best: Array  #: the rival with the settings whose mean over the shuffles is best
+    median: Array  #: the rival with its median settings, or the better of the middle two
+    random: float  #: the expected cost of random assignment
 
 
 def passes(x: Array, classes: NDArray[np.int64], shuffles: int, rng: Generator) -> Passes:

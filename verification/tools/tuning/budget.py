@@ -6,8 +6,8 @@ from sdot import Problem
 from verification.core.engine.runs import stable
 from verification.core.problems.recorded import visible_dimension
 
-MOST_RUNS = 800  # a search and a forecast together make at most this many whole runs
-FEWEST_REPLICATES = 4
+MAX_RUNS = 800  # a search and a forecast together make at most this many whole runs
+MIN_REPLICATES = 4
 #: Work, in the unit of `step_work`: for problems up to K = 10 and d = 20 with an intercept, and for larger ones.
 USUAL_WORK, LARGE_WORK = 45e9, 130e9
 
@@ -25,12 +25,12 @@ def is_large(problem: Problem) -> bool:
 def affordable_runs(problem: Problem, steps: int) -> float:
     """How many runs of this length an audit may make."""
     work = LARGE_WORK if is_large(problem) else USUAL_WORK
-    return min(MOST_RUNS, work / (step_work(problem) * steps))
+    return min(MAX_RUNS, work / (step_work(problem) * steps))
 
 
 def replicates(runs: float) -> int:
     """Enough for an interval, in whole blocks of the engine where there is more than one."""
-    return max(FEWEST_REPLICATES, int(runs // 32 * 32 if runs >= 32 else runs // 4 * 4))
+    return max(MIN_REPLICATES, int(runs // 32 * 32 if runs >= 32 else runs // 4 * 4))
 
 
 def self_tuning_work(problem: Problem, steps: int) -> float:
@@ -46,4 +46,4 @@ def self_tuning_runs(problem: Problem, steps: int) -> int:
 
 def longest_horizon(problem: Problem) -> int:
     """Past this, even the fewest runs would take over five minutes or so."""
-    return int(10 ** np.floor(np.log10(5 * LARGE_WORK / (2 * FEWEST_REPLICATES * step_work(problem)))))
+    return int(10 ** np.floor(np.log10(5 * LARGE_WORK / (2 * MIN_REPLICATES * step_work(problem)))))

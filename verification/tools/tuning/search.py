@@ -49,7 +49,7 @@ def schedules(problem: Problem, steps: int, count: int) -> list[Schedule | None]
 
 @dataclass(frozen=True)
 class _Rounds:
-    """Each round meets new arrivals, the same for all its candidates."""
+    """The rounds of a search. Each has new arrivals, the same for all its candidates."""
 
     problem: Problem
     oracle: Oracle

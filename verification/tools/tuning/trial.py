@@ -13,7 +13,7 @@ from verification.core.theory.forced import realised_shares
 from verification.tools.race import Runs, final_mean
 
 #: Settings that work stay within these, and give every alternative half its share of the unforced choices.
-BOUNDS = {"wrong": 0.1, "regret": 1.0, "share_miss": 0.02}
+MAX_LOSSES = {"wrong": 0.1, "regret": 1.0, "share_miss": 0.02}
 RANGES = {"wrong": (0.0, 1.0), "regret": (0.0, np.inf), "share_miss": (0.0, 1.0), "cost": (-np.inf, np.inf)}
 MIN_PROMISE_REPLICATES = 32  # fewer runs could all escape a trap that catches one in ten
 
@@ -70,7 +70,7 @@ class Trial:
 
     @property
     def meets_shares(self) -> bool:
-        return self.starved is None and self.value("share_miss") <= BOUNDS["share_miss"]
+        return self.starved is None and self.value("share_miss") <= MAX_LOSSES["share_miss"]
 
     @property
     def loss(self) -> float:
@@ -80,7 +80,7 @@ class Trial:
     @property
     def chooses_well(self) -> bool:
         """On real costs it need only beat random assignment."""
-        return self.loss <= BOUNDS[criterion(self.problem)]
+        return self.loss <= MAX_LOSSES[criterion(self.problem)]
 
     @property
     def works(self) -> bool:
@@ -89,7 +89,7 @@ class Trial:
     @property
     def is_close(self) -> bool:
         """Whether the intervals leave it open if the settings work."""
-        verdicts = [self.interval(name).within(0, BOUNDS[name]) for name in (criterion(self.problem), "share_miss")]
+        verdicts = [self.interval(name).within(0, MAX_LOSSES[name]) for name in (criterion(self.problem), "share_miss")]
         return self.starved is None and weakest(verdicts) is Verdict.INCONCLUSIVE
 
     def beats(self, other: "Trial", by: float) -> bool:
