@@ -161,7 +161,7 @@ def claim(
     >>> from verification.paper.claims.search import Inequality, for_all
     >>> @claim("am-gm", "A product is at most half the sum of squares", "exact")
     ... def am_gm(run):
-    ...     "$2xy \\le x^2 + y^2$."
+    ...     r"$2xy \\le x^2 + y^2$."
     ...     bound, number = lambda x, y: Inequality(2 * x * y, x * x + y * y), st.integers(1, 99)
     ...     yield from for_all(run, "On whole numbers", bound, 30, x=number, y=number)
     >>> print(REGISTRY.pop("am-gm")(Run()).verdict)

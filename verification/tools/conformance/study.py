@@ -52,9 +52,8 @@ def _judged(seed: int, strict: list[Test], outcomes: list[Test], id: str) -> Jud
     candidate = Candidate(factories[id], seed, replicates, trap_runs=trap_runs)
     tests = outcomes if id in OTHER_POLICIES else dict.fromkeys(strict + outcomes)
     verdicts = {check.name: check.verdict for test in tests if (check := judge(test, candidate))}
-    return Judged(
-        verdicts, str(mean(checks.mistakes_over_predicted(candidate))) if checks.mistake_count in tests else ""
-    )
+    ratio = str(mean(checks.mistakes_over_predicted(candidate))) if checks.mistake_count in tests else ""
+    return Judged(verdicts, ratio)
 
 
 def _by_outcomes(found: dict[str, Judged], tests: list[Test]) -> Items:
