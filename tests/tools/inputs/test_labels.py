@@ -8,7 +8,7 @@ import verification
 from verification.tools.inputs.tables.cells import TYPED
 from verification.tools.inputs.tables.columns import id_column, text_column
 
-PAIRS = [("1.1", "1.10"), ("01", "1"), ("1", "1.0"), ("-0", "0"), ("a-b", "a_b"), ("a b", "a-b"), ("m2", "m²")]
+PAIRS = [("1.1", "1.10"), ("01", "1"), ("-0", "0"), ("a-b", "a_b"), ("a b", "a-b"), ("m2", "m²")]
 PAIRS += [("Maße", "Masse"), ("1e3", "1000"), ("12345678901234567", "12345678901234568")]
 
 
@@ -31,6 +31,15 @@ def test_case_and_spacing_make_no_new_name_and_that_is_told():
     assert column.notes == ["In the column 'arm', these spellings were taken for one value: 'West', 'west'."]
     assert text_column("arm", ["a", "A", "b"] * 2, known=["a", "A"]).levels == ("A", "a", "b")
     assert len(text_column("arm", ["2", f"2.0{TYPED}", "3"] * 2).levels) == 2
+
+
+def test_a_whole_number_saved_two_ways_is_one_name_unless_the_user_tells_them_apart():
+    cells = ["1", "2", "2", "1.0", "2.0", "1"]  # as when two exports are joined
+    column = text_column("arm", cells, as_flag=False, known=["1", "2"])
+    assert (column.levels, column.values.tolist()) == (("1", "2"), [0, 1, 1, 0, 1, 0])
+    assert "taken for one value: '1', '1.0'; '2', '2.0'" in column.notes[0]
+    assert len(text_column("arm", cells, known=["1", "1.0"]).levels) == 4
+    assert text_column("arm", ["2", "2.0"] * 2).levels == ("2", "2.0")
 
 
 def test_a_name_is_found_by_its_likeness_only_if_that_is_unambiguous():

@@ -24,7 +24,7 @@ def _runs(sheet: Sheet, form: Form, columns: list[int], file: str) -> NDArray[np
     """The name of the run, for each row or for each column."""
     if form.run is not None:
         codes, written = coded(sheet.columns[form.run])
-        run = np.array([identity(name, match_case=True) for name in written], object)[codes]
+        run = np.array([identity(name, exact=True) for name in written], object)[codes]
         if (run == "").any():
             line = sheet.lines[(run == "").argmax()]
             raise ValueError(f"row {line}, column {sheet.header[form.run]!r}: the run has no name")

@@ -88,10 +88,10 @@ def coded(cells: Sequence[str]) -> tuple[np.ndarray, list[str]]:
 
 
 def text_column(name: str, cells: Sequence[str], as_flag: bool = True, known: Collection[str] = ()) -> Column:
-    """Spellings that differ only in case or spacing are one level, under the commonest of them.
+    """Spellings that differ only in case or spacing, or as 2 and 2.0 do, are one level, under the commonest of them.
 
-    Case does count in a categorical, in a list of names, and where nothing else differs. The names that are `known`
-    beforehand are never gaps, and case counts if it tells two of them apart.
+    They stay apart in a categorical, in a list of names, where nothing else differs, and where two of the names that
+    are `known` beforehand differ only so. A known name is never a gap.
     """
     codes, found = coded(cells)
     if len(found) > 2 * LIMITS["dimensions"]:
@@ -106,13 +106,9 @@ def text_column(name: str, cells: Sequence[str], as_flag: bool = True, known: Co
     if as_flag and labels.are_truths(written):
         places[given] = [TRUTHS[spellings[i].lower()] for i in given]
     else:
-        match_case = (
-            _dtype(cells) == "category"
-            or len(set(map(str.lower, written))) == 1
-            or is_list
-            or len(set(map(str.lower, known))) < len(set(known))
-        )
-        keys = [labels.identity(found[i], match_case) for i in given]
+        loose, loose_known = ({labels.identity(label, exact=False) for label in names} for names in (written, known))
+        exact = _dtype(cells) == "category" or is_list or len(loose) == 1 or len(loose_known) < len(set(known))
+        keys = [labels.identity(found[i], exact) for i in given]
         commonest = {key: spellings[i] for key, i in zip(keys, given, strict=True)}
         levels = tuple(sorted(commonest.values(), key=lambda label: (labels.likeness(label), label)))
         places[given] = [levels.index(commonest[key]) for key in keys]

@@ -21,10 +21,10 @@ def spelling(cell: str) -> str:
     return " ".join(cell.split())
 
 
-def identity(cell: str, match_case: bool) -> str:
-    """Cells with the same identity are one name. Where the file holds a number, 2.0 is 2."""
+def identity(cell: str, exact: bool) -> str:
+    """Cells with the same identity are one name. Unless `exact`, case does not count, and the text 2.0 is 2."""
     name = spelling(cell.removesuffix(f".0{TYPED}"))
-    return name if match_case else name.lower()
+    return name if exact else re.sub(r"^(-?\d+)\.0$", r"\1", name.lower())
 
 
 def likeness(label: str) -> tuple[float, str]:
