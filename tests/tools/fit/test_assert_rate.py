@@ -65,7 +65,7 @@ def test_lists_any_order_every_step_from_0_and_masked_gaps_are_taken():
         (N, NOISE.astype(str), {}, "real numbers"),
         (N, NOISE * 1j, {}, "real numbers"),
         (N, changed(3, 2, -1), {}, "row 3 of values: a value is negative"),
-        (N, 0 * NOISE, {}, "mean of zero"),
+        (N, 0 * NOISE, {}, "every value is 0"),
         (-N, NOISE, {}, "not negative"),
         (N.clip(1000), NOISE, {}, "steps that differ"),
         (N * np.nan, NOISE, {}, "n must be finite"),

@@ -180,3 +180,16 @@ def test_one_curve_needs_the_flag(command, tmp_path):
     assert command("fit", path, "--expect", 1, "--deterministic", "--at-most")[0] == 0
     assert command("fit", path, "--expect", 1, "--deterministic", "--at-most", "--toward", "infinity")[0] == 1
     assert command("fit", path, "--expect", 2, "--toward", "up")[0] == 2
+
+
+def test_a_pass_that_rests_on_a_doubtful_direction_warns():
+    dt = 4 * 0.5 ** np.arange(8)
+    with pytest.warns(UserWarning, match="goes toward zero instead"):
+        verification.assert_rate(dt, dt**0.5, expect=1, at_most=True)
+    with pytest.raises(AssertionError, match="Refuted"):
+        verification.assert_rate(dt, dt**0.5, expect=1, at_most=True, toward="zero")
+
+
+def test_an_exact_method_has_no_rate():
+    with pytest.raises(ValueError, match="every value is 0"):
+        verification.assert_rate(0.5 ** np.arange(6), np.zeros(6), expect=2)

@@ -1,6 +1,7 @@
 """Fit the slope of curves from any program, logged or in memory. See docs/logs.md."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -134,3 +135,6 @@ def assert_rate(
         found = fit_rate(curves_in_memory(n, values, toward), question)
     if found.verdict is not Verdict.CONFIRMED:
         raise AssertionError("\n".join(words.lines(found)))
+    if at_most:  # the pass then depends on the direction
+        for doubt in words.doubts_of_direction(found):
+            warnings.warn(doubt, stacklevel=2)

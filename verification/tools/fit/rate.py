@@ -131,6 +131,8 @@ def fit_rate(logged: Logged, question: Question) -> Rate:
     is_asked = question.covers(n)
     is_reached = is_asked & ((~np.isnan(values)).sum(0) >= min(len(values) / 2, 2 * MIN_RUNS))
     is_positive = (np.nanmedian if question.median else np.nanmean)(values, 0) > 0
+    if is_asked.any() and (values[:, is_asked] == 0).all():
+        raise ValueError("every value is 0, so there is no rate to fit. If the method is exact here, try a harder case")
     if not (is_reached & is_positive).any():
         raise ValueError(
             f"no checkpoint is left to fit: those from {logged.x} = {n[0]:g} to {n[-1]:g} are outside the requested "

@@ -82,13 +82,16 @@ def _summary(rate: Rate) -> Iterator[str]:
     yield f"The rate is taken as {rate.logged.x} goes to {'infinity' if rate.logged.direction > 0 else 'zero'}."
 
 
-def _warnings(rate: Rate) -> Iterator[str]:
-    centre, logged, x = rate.question.centre, rate.logged, rate.logged.x
-    yield from logged.notes
-    may_go_the_other_way = logged.direction * rate.question.expect > 0 and logged.n.min() < 1
-    if may_go_the_other_way and logged.selection.toward is None:
+def doubts_of_direction(rate: Rate) -> Iterator[str]:
+    logged, x = rate.logged, rate.logged.x
+    if logged.direction * rate.question.expect > 0 and logged.n.min() < 1 and logged.selection.toward is None:
         other = "zero" if logged.direction > 0 else "infinity"
         yield f"The expected slope is one of growth. If {x} goes toward {other} instead, use --toward or toward=."
+
+
+def _warnings(rate: Rate) -> Iterator[str]:
+    centre, logged, x = rate.question.centre, rate.logged, rate.logged.x
+    yield from (*logged.notes, *doubts_of_direction(rate))
     for n, why in (
         (rate.outside, "outside the requested range"),
         (rate.thin, "that too few of the runs reach"),
