@@ -255,3 +255,27 @@ def test_the_rules_figure_has_a_bar_for_each_category(rng):
     (figure,) = next(sections(appraise(spec_of(table)))).figures
     assert (figure.categories, figure.marks) == (["East", "North", "West"], {})
     assert figure.series[0].y[2] == pytest.approx(100, abs=1)
+
+
+MONTHS = pd.period_range("2024-01", periods=20, freq="M").repeat(ROWS // 20)
+
+
+@pytest.mark.parametrize(
+    "dated",
+    [
+        lambda table: table.set_index(DAYS),
+        lambda table: table.assign(when=MONTHS.strftime("%b %Y")),
+        lambda table: table.assign(when=MONTHS.asfreq("Q")),
+    ],
+    ids=["an index without a name", "months by name", "quarters"],
+)
+def test_other_forms_of_a_date_are_the_time(rng, dated):
+    problem = verification.from_history(shuffled(dated(rollout(rng))), "arm", "cost")
+    assert problem.history.time.name in ("index date", "when")
+    assert [column.name for column in problem.history.columns] == ["x"]
+
+
+def test_an_alternative_that_never_has_a_cost_is_named(rng):
+    table = trial(rng)
+    table.loc[::3, ["arm", "cost"]] = 2, np.nan
+    assert any("leaves no row of '2'" in note for note in spec_of(table).notes)

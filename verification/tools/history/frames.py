@@ -59,9 +59,9 @@ def from_history(
     Parameters
     ----------
     frame : pandas.DataFrame
-        A row for each past arrival. An index counts as columns if it has names. The dtypes are believed: a
-        categorical or text is a category, only what pandas calls missing or an empty text is a gap, and a timedelta
-        is a number of seconds.
+        A row for each past arrival. An index counts as columns if it has names or holds dates. The dtypes are
+        believed: a categorical or text is a category, only what pandas calls missing or an empty text is a gap, and a
+        timedelta is a number of seconds.
     choice : str
         The column of the alternative that each arrival got.
     cost : str
@@ -97,6 +97,8 @@ def from_history(
         raise TypeError(f"frame must be a pandas DataFrame, not {type(frame).__name__}")
     if frame.empty or frame.columns.nlevels > 1:
         raise ValueError("the frame must have some rows, and one level of column names")
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
+        frame = frame.rename_axis("index date")
     frame = frame.reset_index([name for name in frame.index.names if name is not None and name not in frame.columns])
     group, propensity, time, count = (None if name is None else str(name) for name in (group, propensity, time, count))
     within_limit("rows", len(frame))

@@ -72,6 +72,10 @@ def _complete(rows: Rows, choice: str | None, costs: Sequence[str]) -> Rows:
         raise ValueError(f"every row has a gap: the column {worst!r} is empty in {gaps[worst]:,} of them")
     where = first_few([f"{count:,} in {name!r}" for name, count in gaps.items()])
     note = f"Rows with a gap were left out: {has_gap.sum():,} of the {len(has_gap):,} ({where})."
+    if choice:
+        chosen = rows.columns[choice]
+        if lost := sorted(set(chosen.levels) - set(chosen.only(~has_gap).levels)):
+            note += f" That leaves no row of {first_few(list(map(repr, lost)))}, so nothing here covers that choice."
     if choice and costs[0] in gaps:
         arrived = ~has_gap | empty[costs[0]]
         columns = {  # single precision is enough to find quartiles, and halves this copy
