@@ -76,7 +76,13 @@ def unknown_names(command):
     return [program]
 
 
-@pytest.mark.parametrize("name", [name for name, block in BLOCKS.items() if block.is_run])
+def example(name, block):
+    """A command's example takes seconds, so outside the README it is a slow test."""
+    is_slow = block.language in ("sh", "bash") and not name.startswith("README")
+    return pytest.param(name, marks=[pytest.mark.slow] if is_slow else [])
+
+
+@pytest.mark.parametrize("name", [example(name, block) for name, block in BLOCKS.items() if block.is_run])
 def test_an_example_runs_and_prints_what_is_shown(name, work_in, run_example):
     block = BLOCKS[name]
     work_in(ROOT / "examples", under="examples")

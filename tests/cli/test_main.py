@@ -55,6 +55,7 @@ def test_errors_of_usage_and_help_are_left_alone(command):
     assert command("fit", "--help")[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "exit_code"), [(["--help"], 0), (FIT, 0), ([*FIT[:-1], "-2", "--json"], 1)])
 def test_a_closed_pipe_is_met_with_silence_and_changes_no_verdict(options, exit_code):
     arguments = [sys.executable, "-m", "verification", *options]

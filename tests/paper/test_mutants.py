@@ -70,6 +70,7 @@ def test_a_mutants_runs_reach_neither_the_store_nor_a_later_claim(tmp_path):
     assert errors[0] > 100 * errors[1]
 
 
+@pytest.mark.slow
 def test_choosing_by_the_true_costs_passes_the_slope_and_fails_the_level(monkeypatch):
     monkeypatch.setattr(levels, "REPLICATES", 64)
     told = MutatedRun(seed=1, mutant=Mutant(flaws.TRUE_COSTS, 1, ""))

@@ -26,12 +26,14 @@ class Changed(Run):
         return super().simulate(study, wrong, g_star, min(steps, 10**5), min(replicates, 64))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("id", ["step-size", "ridge-bias", "forced-periods", "limit-constants"])
 def test_a_prediction_is_refuted_by_a_run_with_other_settings(id):
     finding = ENTRIES[id](Changed())
     assert (finding.verdict, finding.error) == ("refuted", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "as_predicted"),
     [({}, True), ({"slopes": {}}, False), ({"assumption": "3.2"}, False), ({"control": SMALL_STEP.problem}, False)],
@@ -93,6 +95,7 @@ def test_a_searched_problem_meets_its_targets_at_its_optimum(id):
         assert np.bincount(choices) / len(x) == pytest.approx(problem.targets, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_fault_that_survives_fails_the_study(monkeypatch):
     monkeypatch.setattr(faults, "FAULTS", {"none": Reference})
     assert [check.verdict for check in ENTRIES["faults"](Run()).checks][:2] == ["confirmed", "refuted"]
@@ -125,6 +128,7 @@ def test_a_table_learnt_with_too_short_a_step_fails_every_check():
     assert ([check.verdict for check in finding.checks], finding.error) == (["refuted"] * 4, "")
 
 
+@pytest.mark.slow
 def test_section_6_fails_every_check_with_its_counts_and_estimators_swapped(monkeypatch):
     class Swapped(Run):
         def simulate(self, study, problem, g_star, steps, replicates):

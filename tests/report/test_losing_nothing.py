@@ -150,6 +150,7 @@ def places(value):
         yield from places(value[key])
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_drawn_or_refused_in_one_line(command, tmp_path, monkeypatch):
     monkeypatch.setattr(pages, "draw", lambda figure: b"")
     junk = [None, True, -1, 10**400, float("nan"), "", "x", "\ud800", [], [[]], [None], {}, {"a": {}}]

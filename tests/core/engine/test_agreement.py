@@ -80,6 +80,7 @@ def assert_same_run(problem, steps, seed):
         assert runs.coefficient_error[3, -1] == pytest.approx(largest, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("costs", "model", "estimator"), VARIANTS)
 @pytest.mark.parametrize("schedule", SCHEDULES, ids=str)
 @settings(max_examples=3)
@@ -104,6 +105,7 @@ def test_they_agree_past_the_last_refit_and_across_chunks():
     assert_same_run(sdot.Problem([0.6, 0.2, 0.2], CONTEXTS[0], costs), 2 * CHUNK + 10, seed=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [1, 10, 200])
 def test_they_agree_on_rows_of_several_vectors(dimension):
     costs = sdot.Linear(np.random.default_rng(0).normal(size=(3, dimension)))

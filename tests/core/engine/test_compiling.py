@@ -41,6 +41,7 @@ def test_another_number_of_alternatives_or_other_settings_compile_nothing():
     assert not recorder.buffer
 
 
+@pytest.mark.slow
 def test_a_damaged_or_outdated_cache_is_compiled_again(tmp_path, monkeypatch):
     """Damaged machine code aborts a process, so this runs in another."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))

@@ -67,6 +67,7 @@ def test_the_store_is_keyed_by_problem_settings_seed_and_code(tmp_path, monkeypa
     assert blocks_computed(tmp_path)[1] == 4
 
 
+@pytest.mark.slow
 def test_a_killed_command_resumes_with_the_same_numbers(tmp_path, command):
     arguments = ["rates", "cube", "--steps", "100000", "--replicates", "640", "--jobs", "1", "--json"]
     process = subprocess.Popen([sys.executable, "-m", "verification", *arguments, "--store", tmp_path])

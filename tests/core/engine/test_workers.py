@@ -70,6 +70,7 @@ def test_a_worker_with_another_copy_of_the_users_module_is_refused(pool, tmp_pat
         run(Compute(executor=pool), sampled_by(__import__("my_law").draw))
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers():
     from distributed import Client, LocalCluster
 
@@ -101,6 +102,7 @@ def scheduler():
         process.kill()
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_and_then_a_dying_one_each_end_in_one_line(scheduler, command, monkeypatch):
     process, address = scheduler
     monkeypatch.setattr("verification.core.engine.cluster.TIMEOUT_SECONDS", 3)

@@ -49,6 +49,7 @@ def test_intervals():
     assert mean([1, 3]).high == pytest.approx(2 + 12.7062, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("process", "slope"), [(calibration.errors, -1), (calibration.counts, 0.5)])
 def test_our_interval_covers_and_a_regressions_own_does_not(process, slope):
     rng = np.random.default_rng(0)

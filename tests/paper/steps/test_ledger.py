@@ -14,6 +14,7 @@ from verification.paper.steps.notation import n
 from verification.report.pages import pages
 
 
+@pytest.mark.slow
 def test_the_ledger_has_every_equation_and_each_one_passes_as_printed_or_as_repaired():
     results = suite.check(["steps"])
     assert results.as_expected, [check.summary for check in results.studies[0].checks]

@@ -116,6 +116,7 @@ def test_a_random_inequality_that_is_accepted_is_true():
     assert 30 <= accepted <= 120
 
 
+@pytest.mark.slow
 def test_a_random_identity_that_is_accepted_is_true():
     """SymPy's own answer for generic values is offered as the other side."""
     rng, accepted = random.Random(0), 0
@@ -133,6 +134,7 @@ def test_a_random_identity_that_is_accepted_is_true():
     assert 15 <= accepted <= 65
 
 
+@pytest.mark.slow
 def test_a_random_bound_for_large_n_that_is_accepted_is_true():
     rng, accepted = random.Random(0), 0
     parameters = {x: [Rational(1, 2), 1, 3], y: [1, 3], w: [0, 1], t: [-1, 0, 1]}

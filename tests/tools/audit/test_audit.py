@@ -78,6 +78,7 @@ def test_the_seed_matters_and_the_workers_do_not(command):
     assert forecast(1, 1) == forecast(1, 2) != forecast(2, 2)
 
 
+@pytest.mark.slow
 def test_dollars_is_told_first_that_it_does_not_work(command, tmp_path):
     path = CASES / "dollars.toml"
     code, out, _ = command("audit", path, "--out", tmp_path / "page")
@@ -95,6 +96,7 @@ def test_dollars_is_told_first_that_it_does_not_work(command, tmp_path):
     assert wrong(load_problem(pasted), facts) < 5000 < 20_000 < wrong(load_problem(path), facts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "good_alpha"),
     [(load_problem(CASES / "dominated.toml"), 5), (PREMIUM, 20)],
@@ -124,6 +126,7 @@ def test_a_far_site_needs_a_larger_step():
     assert "A larger α" in " ".join(facts["in_the_limit"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("maximise", "gap"), [("false", "costs 50 less"), ("true", "earns 50 more")])
 def test_a_cost_below_the_optimum_is_put_down_to_the_missed_shares(maximise, gap, tmp_path):
     """One alternative is better by 100 ± 1, so steps too short to share it out gain 100 on half the arrivals."""
@@ -138,6 +141,7 @@ def test_a_cost_below_the_optimum_is_put_down_to_the_missed_shares(maximise, gap
     assert advice.startswith("To meet the shares")
 
 
+@pytest.mark.slow
 def test_degrees_gets_no_promise_and_is_told_to_centre(tmp_path):
     facts = verification.audit(CASES / "degrees.toml")
     assert (facts["steps_for_99"], causes(facts)) == (None, ["far-from-origin"])
@@ -149,6 +153,7 @@ def test_degrees_gets_no_promise_and_is_told_to_centre(tmp_path):
     assert wrong(load_problem(path), facts, lines["algorithm"]) < 3000
 
 
+@pytest.mark.slow
 def test_the_same_map_centred_keeps_its_promise():
     problem = load_problem(CASES / "degrees-centred.toml")
     facts = verification.audit(problem)
@@ -158,6 +163,7 @@ def test_the_same_map_centred_keeps_its_promise():
     assert late < 0.01
 
 
+@pytest.mark.slow
 def test_the_greedy_trap_is_named_and_exploration_advised():
     facts = verification.audit(greedy_trap())
     assert (facts["steps_for_99"], causes(facts)) == (None, ["unexplored"])
@@ -167,6 +173,7 @@ def test_the_greedy_trap_is_named_and_exploration_advised():
     assert wrong(greedy_trap(), facts, facts["forecast"]["advised"]) < 5000
 
 
+@pytest.mark.slow
 def test_a_cell_that_no_step_size_refills():
     """g₀ must rise by 3 from 0. The first choice lowers it by 0.98α, and it regains only 0.02α·log n."""
     costs = sdot.Linear([[6, 1, 0], [1, 0, 1], [1, 0.2, 0.2]])
@@ -177,6 +184,7 @@ def test_a_cell_that_no_step_size_refills():
     assert "SelfTuning" in facts["answer"][2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "cause", "remedy"),
     [
@@ -234,6 +242,7 @@ def test_an_intercept_adds_no_dimension(size, status):
     assert (facts["proof_alpha"] is not None) == (status == "holds")
 
 
+@pytest.mark.slow
 def test_fifty_alternatives_in_fifty_dimensions():
     problem = sdot.Problem(np.full(50, 0.02), sdot.Box([-1] * 50, [1] * 50), sdot.Linear(np.eye(50)))
     facts = verification.audit(problem, theory_only=True)

@@ -31,6 +31,7 @@ def verdicts(results):
     return [check.verdict for check in study.checks(results)]
 
 
+@pytest.mark.slow
 def test_right_answers_are_confirmed_only_by_enough_problems():
     right = study.measure(Run(), 0)
     wrong = replace(right, forecasts=(1, 1), wrong_verdicts=["rates refuted"])
@@ -39,6 +40,7 @@ def test_right_answers_are_confirmed_only_by_enough_problems():
     assert verdicts([right] * 99 + [wrong]) == ["inconclusive", "confirmed", "confirmed", "inconclusive"]
 
 
+@pytest.mark.slow
 def test_wrong_answers_fail_every_check(monkeypatch):
     race, judge = forecast.race, measurement.judge_series
 

@@ -93,7 +93,7 @@ def test_the_default_size_shrinks_for_a_slow_policy(monkeypatch):
         def observe(self, x, k, w):
             time.sleep(0.002)
 
-    monkeypatch.setattr(comparing, "SECONDS", 2)
+    monkeypatch.setattr(comparing, "BUDGET_SECONDS", 2)
     document = verification.compare("cube", [Slow])
     assert document["steps"] * document["replicates"] <= 1000
     assert f"--steps {document['steps']}" in document["notes"][0]
@@ -158,6 +158,7 @@ def test_the_efficiency_bound_is_drawn_only_where_it_holds(noise, algorithm, has
     assert ("efficiency bound" in [series.label for series in results.studies[0].figures[-1].series]) == is_drawn
 
 
+@pytest.mark.slow
 def test_with_exact_capacities_the_counts_are_kept_or_the_overshoot_is_shown(command):
     code, document, _ = command("compare", "cube", "--exact", "--steps", 301, "--replicates", 4, "--json")
     assert (code, document["capacities"], document["ranked_by"]) == (0, [151, 90, 60], "hindsight_regret")

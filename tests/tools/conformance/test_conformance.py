@@ -28,6 +28,7 @@ CAUGHT_BY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_every_fault_is_caught_with_a_hint(fault):
     test = CAUGHT_BY[fault]
@@ -36,6 +37,7 @@ def test_every_fault_is_caught_with_a_hint(fault):
     assert checks.advice(test) in check.summary
 
 
+@pytest.mark.slow
 def test_averaging_passes_all_but_step_for_step(command):
     code, document, _ = command(
         "conform", "verification.conformance:Averaged", "--step-for-step", "--replicates", 32, "--json"
@@ -59,6 +61,7 @@ def test_outcomes_alone_at_the_default_budget(name):
     assert verification.conform(factory, outcomes=True)["verdict"] == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factory", "runs", "verdict"),
     [

@@ -153,6 +153,7 @@ def test_the_log_of_a_policy_that_raises_is_whole():
     assert bz2.decompress(Path("log").read_bytes()) == b"last words"
 
 
+@pytest.mark.slow
 @needs_fork
 def test_more_workers_than_windows_can_wait_for_at_once(monkeypatch):
     def wait_as_on_windows(handles, timeout):

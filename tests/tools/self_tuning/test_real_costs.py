@@ -1,5 +1,7 @@
 """The study of real costs can fail."""
 
+import pytest
+
 from verification.core.suite.entries import REGISTRY, Run
 from verification.tools.race import at_random, race
 from verification.tools.self_tuning import real_costs
@@ -10,6 +12,7 @@ class FullChecks(Run):
         return quick
 
 
+@pytest.mark.slow
 def test_blind_diagnostics_a_wrong_optimum_and_poor_policies_fail_every_check(monkeypatch):
     examine, costs_of = real_costs.examine, real_costs.real_costs
 
