@@ -266,8 +266,9 @@ MONTHS = pd.period_range("2024-01", periods=20, freq="M").repeat(ROWS // 20)
         lambda table: table.set_index(DAYS),
         lambda table: table.assign(when=MONTHS.strftime("%b %Y")),
         lambda table: table.assign(when=MONTHS.asfreq("Q")),
+        lambda table: table.assign(when=DAYS.strftime("%G-W%V")),
     ],
-    ids=["an index without a name", "months by name", "quarters"],
+    ids=["an index without a name", "months by name", "quarters", "ISO weeks"],
 )
 def test_other_forms_of_a_date_are_the_time(rng, dated):
     problem = verification.from_history(shuffled(dated(rollout(rng))), "arm", "cost")

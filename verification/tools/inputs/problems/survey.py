@@ -19,7 +19,7 @@ MAX_GAP_SHARE = 0.3  # a column with more gaps would lose too many rows
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 DATE = re.compile(
     rf"\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}([ T,].*)?|\d{{4}}-\d\d|\d\d?:\d\d(:[\d.]+)?\s*([ap]m)?"
-    rf"|(\w+, )?(\d\d?\W*{_MONTH}|{_MONTH}\W*\d\d?)\W+\d\d.*|{_MONTH}\W+\d{{4}}|\d{{4}}-?Q[1-4]",
+    rf"|(\w+, )?(\d\d?\W*{_MONTH}|{_MONTH}\W*\d\d?)\W+\d\d.*|{_MONTH}\W+\d{{4}}|\d{{4}}-?(Q[1-4]|W\d\d)",
     re.IGNORECASE,
 )
 WITH_A_UNIT = re.compile(r"-?[\d.,]+ ?[^\d\s]{1,5}")

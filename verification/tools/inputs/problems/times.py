@@ -20,6 +20,7 @@ from verification.tools.inputs.tables.decimals import MISSING
 from verification.tools.inputs.tables.sheets import Sheet
 
 DAY = 86_400  # seconds
+ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)", re.IGNORECASE)
 MAX_IRREGULAR_DATES = 100_000  # dates in no common format are parsed one at a time, which is slow
 MAX_UNDATED_SHARE = 0.05  # a date with more gaps is probably that of an outcome
 #: A date with one of these words in its name is not that of the arrival.
@@ -47,6 +48,10 @@ def _parse_dates(cells: Sequence[str], is_given: np.ndarray) -> Array:
     """NaN where a cell is no date. Day or month comes first, whichever reads more cells, and then spans less time."""
     seconds = _seconds(cells, "ISO8601")
     if not (is_left := np.isnan(seconds) & is_given).any():
+        return seconds
+    if all(ISO_WEEK.fullmatch(cell.strip()) for cell in compress(cells, is_left)):
+        mondays = (ISO_WEEK.sub(r"\1 \2 1", cell) for cell in compress(cells, is_left))
+        seconds[is_left] = _seconds(mondays, "%G %V %u")
         return seconds
     sample = [cell.strip() for cell in islice(compress(cells, is_left), 0, None, int(is_left.sum()) // 5 + 1)]
     with warnings.catch_warnings(action="ignore"):  # pandas remarks on each guess
