@@ -19,7 +19,7 @@ PAPER_SLOPES = {DUAL: -1.0, COEFFICIENTS: -1.0, MISTAKES: 0.5, "mistakes": 0.5}
 LOG_N = math.log(1e4)  # log n in the middle of the fitted window, where a logarithm's slope is taken
 # The slope −2/log(n/n₀) at that n, for n₀ from 30 down to 1. A count since n/10 lags behind n by about 1 in log n.
 LOGARITHMIC = (-2 / (LOG_N - 1 - math.log(30)), -2 / (LOG_N + 1))
-Slope = float | tuple[float, float]  #: a number, or a range where the theory gives no more
+Slope = float | tuple[float, float]  # a range is used where the theory gives no exact slope
 #: What can be broken, in words. The keys that an audit reports come first.
 ASSUMPTIONS = {
     "step-size": "a large enough step size",
@@ -38,8 +38,8 @@ ASSUMPTIONS = {
 @dataclass(frozen=True, kw_only=True)
 class Violation:
     id: str
-    assumption: str  #: the key under which an audit reports it
-    broken: str = ""  #: the part of the assumption that is broken, in words, where its key is too broad
+    assumption: str  # a key of ASSUMPTIONS, under which an audit reports the violation
+    broken: str = ""  # names the broken part of an assumption that has several
     how: str
     why: str
     problem: Problem
@@ -48,7 +48,7 @@ class Violation:
     slopes: dict[str, Slope] = field(default_factory=dict)
     centre: Centre = "mean"
     g_star: Array | None = None  # the optimum of both problems, where symmetry gives it more exactly than a sample can
-    replicates: int = 512  #: fewer where a replicate's slope hardly varies, and more for medians or a narrow band
+    replicates: int = 512  # a median or a narrow band needs more, and a slope that hardly varies needs fewer
     control_replicates: int = 512
     control_is_sharp: bool = True  # if false, the control need only keep the paper's bounds
     blind: bool = True  #: false if the case or its prediction was adjusted after a run

@@ -23,9 +23,9 @@ from verification.core.suite.entries import Items, Run, study
 from verification.paper.violations.atlas import ATLAS, MISTAKES
 
 STEPS, REPLICATES, BURST = 10**5, 64, 8
-#: On the slope of the mistakes, which is ½ at the paper's rate and 1 when learning has stopped.
+# The slope of the wrong choices is ½ at the paper's rate, and 1 when learning has stopped.
 KEEPS, STALLS = 2 / 3, 0.8
-STEP_SIZE = 4  #: times the threshold
+STEP_SIZE = 4  # α is this multiple of its threshold
 OUTCOMES = ["rate kept", "counterexample", "undecided", "control too slow"]
 
 
