@@ -136,6 +136,7 @@ def test_a_weaker_lemma_or_a_stronger_result_breaks_the_proof(monkeypatch, id, s
         (induction(n >= α, α), "not a first n"),
         (unfold(named("c", norm(n))), "not a constant"),
         (monotone(paper.PLUG_IN.is_argmin, "E"), "no two sides"),
+        (instance(paper.PROPOSITION_2_1, {}), "only in part"),
         (instance(paper.LEMMA_9_2, dict.fromkeys(paper.LEMMA_9_2.for_all, 1) | {paper.a: n}), "does not follow"),
         (instance(paper.LEMMA_9_2, dict.fromkeys(paper.LEMMA_9_2.for_all, 1) | {paper.C2: n}), "not a constant"),
     ],

@@ -1,6 +1,6 @@
 """The corrections with their grades, and counterexamples to the statements as printed. See docs/errata.md.
 
-The identity is a link, so each also refutes the statement's twin in Section 8, except those with a large β.
+The identity is a link, so each also refutes the statement's analogue in Section 8, except those with a large β.
 """
 
 import math
@@ -78,8 +78,8 @@ def ties(left_side: str) -> Check:
     before, after = ((-g == (-g).min()).astype(float) for g in (g_star, g_star + delta))  # every tied index
     sides = {"regret": (-g_star).min() - (-g_star - delta).min() - delta @ before, "pull": delta @ (after - before)}
     summary = (
-        "On the cube with equal targets, g* = 0. At b = 0, the algorithm's own start, all three alternatives tie and "
-        f"each has the share 1. With δ = (0, 1, 2) the left side is {number(sides[left_side])} and the right side 0."
+        "On the cube with equal targets, g* = 0. At b = 0, where the paper's experiments start, all three alternatives "
+        f"tie, each with share 1. With δ = (0, 1, 2) the left side is {number(sides[left_side])} and the right side 0."
     )
     return as_printed("counting every tied index", sides[left_side] >= 0, summary, left=sides[left_side], right=0)
 

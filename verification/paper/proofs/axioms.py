@@ -36,5 +36,8 @@ AXIOMS: dict[Any, str] = {
     leave_one_out: "splitting one term off a sum",
     logarithm_below_root: "(log x)ᵐ ≤ (2m)ᵐ√x for x, m ≥ 1",
 }
-#: The axioms that act on facts, by the name of the kernel's rule. Linearity is built into the terms.
-RULE_AXIOMS = {"monotone": "linearity and monotonicity of sums and expectations", "induction": "induction"}
+#: The axioms that act on facts, by the kernel's rule. The terms apply linearity and take out what is known.
+RULE_AXIOMS = {
+    "monotone": "linearity and monotonicity of sums and expectations, and taking out what is known",
+    "induction": "induction",
+}

@@ -148,6 +148,7 @@ def instance(premises: Sequence[Fact], values: dict[Any, Any]) -> Outcome:
     lemma, *by = premises
     assert isinstance(lemma, Statement)
     _require(set(values) == set(lemma.for_all) and not lemma.exists, f"{lemma.name} has other variables")
+    _require(values, f"{lemma.name} rests on assumptions that are stated only in part, so they cannot be derived")
     constants = {symbol: sp.S(value) for symbol, value in values.items() if isinstance(symbol, sp.Symbol)}
     sequences = {symbol: sp.Lambda(n, value) for symbol, value in values.items() if symbol not in constants}
     _require(all(map(is_constant, constants.values())), "a value is not a constant")

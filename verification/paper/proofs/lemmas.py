@@ -32,6 +32,8 @@ from verification.paper.steps.notation import SHARE_SHIFT, K, indicator, named, 
 
 is_other = indicator(Ne(j, k))
 gradient = ζ - p
+D1 = named("D₁", ((C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1)) ** 2)  # of Lemma 9.2's proof, as is D₂
+D2 = named("D₂", D1 + C2 + C3 * sqrt(D1))
 
 
 def summed(says: Any, *by: Any, over: str = "Σ_k") -> Step:
@@ -45,8 +47,6 @@ def at_most_the_sum(term: Any) -> Step:
 
 
 def lemma_9_2() -> Proof:
-    D1 = named("D₁", ((C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1)) ** 2)
-    D2 = named("D₂", D1 + C2 + C3 * sqrt(D1))
     is_root = have(Eq(C1 * D1, C2 + C3 * sqrt(D1)) & (C1 * sqrt(D1) >= C3), unfold(D1))
     large = have((a(n) < D1) | (a(n + 1) <= a(n)), paper.RECURSION, is_root)
     small = have((a(n) >= D1) | (a(n + 1) <= D2), paper.RECURSION, unfold(D2))

@@ -27,7 +27,7 @@ class Statement:
     for_all: tuple[Any, ...] = ()  #: what a proof that cites it may choose
 
 
-δ = random("δ")  # gⁿ − g*
+δ = random("δ")  # gⁿ − g*. Z may take another common shift of g*, as no choice depends on it
 X, Z = random("X"), random("Z")  # an arrival's features, and its true scores c_k(X) − g*_k
 Δ, Δmax = random("Δ"), random("Δmax", nonnegative=True)  # β̂ⁿ − β, and the largest norm of its rows
 error = random("d")(n + 1, k)  # of the estimated cost
@@ -132,6 +132,7 @@ D0 = positive("D₀")  # Lemma 5.9's radius κ₆/(4C₁), with the C₁ of Lemm
 D1, (D2, D3) = named("D₁", notation.CONCAVITY / 2), positive("D₂ D₃")
 C_wrong, C6, C7, C8, C_Δ, C_δ, D_wrong, D_total = positive("C_wrong C₆ C₇ C₈ C_Δ C_δ D_wrong D′")
 estimated_pull = Σ(δ(n, k) * (E_n(ζ) - E_n(ESTIMATED.ζ)))
+# The lemma says that some C > 0 will do. It is cited with the one that its proof gives in (91).
 LEMMA_5_2 = _result("lemma-5.2", estimated_pull >= D1 * capped - D2 * Δmax(n) ** 2, 0, (RICH,), exists=(D2,))
 LEMMA_5_3 = _result("lemma-5.3", Σ((E_n(ESTIMATED.ζ) - p) ** 2) <= (D3 * Δmax(n)) ** 2, 0, (RICH,), exists=(D3,))
 wrong_bound = C_wrong * (κ4 * Δmax(n) + norm(n))  # the paper has ‖δ‖∞, which is no larger

@@ -2,10 +2,12 @@
 
 from sympy import Abs, Derivative, Function, Integral, Max, Min, sqrt
 
+from verification.paper.proofs.lemmas import D1, D2
+from verification.paper.proofs.statements import C1, C2, C3
 from verification.paper.steps.joined import joined
 from verification.paper.steps.ledger import definition, step
 from verification.paper.steps.lines import Lines, cited, holds, identity, read, slip
-from verification.paper.steps.notation import HALF, indicator, n, named, nonnegative, positive, real
+from verification.paper.steps.notation import HALF, indicator, n, nonnegative, positive, real
 
 δ, c, κ, ρ1, ρ2, ρ3 = positive("δ c κ ρ₁ ρ₂ ρ₃")
 z, t, whole, part = real("z t I_whole I_part")
@@ -136,19 +138,13 @@ def second_case() -> Lines:
     yield holds(3 * κ / 4 * κ * ρ2 / 4, "=", 3 * κ**2 * ρ2 / 16, "≥", κ**2 * ρ2 / 8)
 
 
-C1 = positive("C₁")
-C2, C3, a, after = nonnegative("C₂ C₃ aₙ aₙ₊₁")
-D1 = named("D₁", ((C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1)) ** 2)
-root = sqrt(D1)
-D2 = named("D₂", D1 + C2 + C3 * root)
-
-
 @step(63, "lemma-9.2")
 def induction() -> Lines:
     """A sequence that obeys this recursion stays below the larger of D₂ and its start, by induction."""
+    a, after = nonnegative("aₙ aₙ₊₁")
     recursion = [n >= 1, after <= (1 - C1 / n) * a + C2 / n + C3 * sqrt(a) / n]
     yield slip(
-        *(after, "<", (1 - C1 / n) * D1 + C2 / n + C3 * root / n),
+        *(after, "<", (1 - C1 / n) * D1 + C2 / n + C3 * sqrt(D1) / n),
         given=[*recursion, a < D1],
         at={n: 2, C1: 3, C2: 3, C3: 0, a: 0, after: 3 * HALF},
         flaw="The second case puts D₁ for aₙ in (1 − C₁/n)aₙ, which needs n ≥ C₁.",

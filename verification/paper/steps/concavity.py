@@ -143,17 +143,6 @@ def sum_over_pairs() -> Lines:
     yield holds(counted.subs(δjk, δk) + counted.subs(δjk, -δk), "=", CONCAVITY * Min(δk**2, κp1**2))
 
 
-def _tangent_above() -> Lines:
-    """F(g + δ) − F(g) + δ_k ≥ 0 for the k that is best at g + δ."""
-    yield holds((score_k - δk) - Min(score_k, others) + δk, "≥", 0)
-
-
-def _sum_of_minima() -> Lines:
-    """By induction on K."""
-    bound = Min(squares + δk**2, κp1**2)
-    yield holds(total + Min(δk**2, κp1**2), "≥", bound, given=[total >= Min(squares, κp1**2)])
-
-
 @step(29, "lemma-4.2")
 def strong_concavity() -> Lines:
     """Concavity turns Lemma 4.1's bound on the objective into one on the shares."""
@@ -202,7 +191,7 @@ def worst_error() -> Lines:
 @step(87, LEMMA_5_2)
 def estimated_tangent() -> Lines:
     """Concavity turns Lemma 5.1 into a bound on the shares."""
-    yield from _tangent_above()
+    yield holds((score_k - δk) - Min(score_k, others) + δk, "≥", 0)  # F(g + δ) − F(g) + δ_k, for the k best at g + δ
     bound = q / (8 * K) * total * indicator(κp1 / (2 * κ4 * κ9) >= Δ)
     yield holds(after - before, "≥", bound, given=[F_moved - F + after >= 0, F - F_moved - before >= bound])
 

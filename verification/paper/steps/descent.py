@@ -63,7 +63,8 @@ def _far_from_the_optimum() -> Lines:
         *((3 * α * log(n + 1)) ** 2, "≤", α * C2 * log(n + 1)),
         at={n: exp(C2 / α) - 1},
         flaw="Lemma 4.3 bounds ‖δ‖ by a multiple of log(n+1), so a bound of that order on ‖δ‖² does not follow.",
-        repair="Read log²(n+1), which the factor n⁻⁹ absorbs as well.",
+        repair="Read log²(n+1) for log(n+1) in the bound on ‖δ‖², as the proof of Lemma 4.4 does.",
+        kind="misprint",
         repaired=holds(*squared_bounds, given=[n >= 1, log(n + 1) >= log(2)]),
     )
 

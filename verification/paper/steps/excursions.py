@@ -12,7 +12,7 @@ from verification.paper.steps.notation import HALF, Δ, indicator, n, named, non
 
 s, j, z, N, M, log_M, c, A = positive("s j z N M log(M) c A")
 C0, C2, C3, C4, C5, D2, D3, D4 = positive("C₀ C₂ C₃ C₄ C₅ D₂ D₃ D₄")
-squared, start, norm, length, chance = nonnegative("‖δⁿ‖² ‖δˢ⁻¹‖² ‖δ‖ log(n/s) P")
+squared, start, norm, length = nonnegative("‖δⁿ‖² ‖δˢ⁻¹‖² ‖δ‖ log(n/s)")
 noise, y, L = real("Σnoise log(z) log(n)")
 root = log(n) ** Rational(1, 3)  #: N is exp of this, rounded up, so log(N + 1) is at most log 3 more
 drift = C0**2 * C3

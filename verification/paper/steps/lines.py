@@ -158,7 +158,8 @@ def slip(
     """The values `at` must meet `given` and break the chain, whatever the symbols that are left may be.
 
     It is a misprint if the paper itself shows the right form of the step: in the lines around it, or where it makes
-    the step again. Otherwise it needs a repair. Without a line `repaired`, the repair counts as only read.
+    the step again. So is an = that stands for the inequality that the proof needs. Any other slip needs a repair.
+    Without a line `repaired`, the repair counts as only read.
     """
     line = stated("z3", chain, given, lambda run: solver.fails_at(_links(chain), _spelled_out(given), at))
     plain = ", ".join(f"{text(symbol)} = {text(value)}" for symbol, value in at.items())

@@ -88,4 +88,5 @@ def equation_by_equation(run: Run) -> Items:
     yield _constants()
     note = "The line may be an unnumbered one beside the equation. The ledger has the counterexample to each."
     yield _slips(equations, "repair", "Lines that need a repair", note)
-    yield _slips(equations, "misprint", "Misprints", "For each of these, the paper itself shows the right form.")
+    note = "For each of these, the paper itself shows the right form, or an = stands for an inequality."
+    yield _slips(equations, "misprint", "Misprints", note)
