@@ -115,7 +115,9 @@ def findings_in_parallel(selected: dict[str, Entry], run: Run, say: Callable[[st
     they share their simulations.
     """
     work, jobs, rates = partial(_run_entry, selected, run, say), run.compute.jobs or cores(), rate_ids()
-    apart = [id for id in selected if id not in rates]
+    studies = [id for id, entry in selected.items() if not entry.is_claim]
+    # The last studies are the longest, and the lemmas the shortest. In this order the workers finish together.
+    apart = studies[::-1] + [id for id in selected if id not in rates + studies]
     if jobs == 1 or run.compute.executor or len(apart) < 2:
         apart = []
     with closing(Workers(work, jobs, math.inf)) as workers, closing(workers.as_completed(apart)) as finished:
