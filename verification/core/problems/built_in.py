@@ -40,7 +40,7 @@ BUILT_IN = {
         Problem([0.28125, 0.71875], _centred_box(1, 2), Linear(np.eye(2)), algorithm=Algorithm(2, estimator="known")),
     ),
     "wide-cube": BuiltIn(
-        "The costs of cube on features 30 times larger, where the printed ridge is too small to hide the rates.",
+        "The costs of cube on features 30 times larger, where the ridge penalty is too small to hide the rates.",
         Problem([0.5, 0.3, 0.2], _centred_box(30, 3), Linear(np.eye(3) / 30), algorithm=Algorithm(estimator="ridge")),
     ),
     "wide-logistic": BuiltIn(

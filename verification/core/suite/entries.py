@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from verification.core.engine import ComputeFailure
+from verification.core.engine.agreement import DisagreementError
 from verification.core.findings import Check, Evidence, Finding, Headline, Listing, Partition, Plot, Series
 from verification.core.findings.records import CorrectionKind
 from verification.core.stats.verdict import Verdict, weakest
@@ -48,6 +49,8 @@ def conclude(items: Items, **fields: Any) -> Finding:
             gathered.append(item)
     except ComputeFailure:  # it would fail every other claim too
         raise
+    except DisagreementError as raised:
+        error = str(raised)
     except Exception as raised:
         error = "".join(traceback.format_exception_only(raised)).strip()
     checks = [item for item in gathered if isinstance(item, Check)]

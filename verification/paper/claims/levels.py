@@ -40,7 +40,7 @@ def random_prediction(rng: np.random.Generator, size: int, estimator: str) -> Pr
     """A problem that meets the assumptions, on which learning the costs makes much of the error.
 
     The box lies off the origin by ½ to 1½ of its half-width in each coordinate. The noise is about as large as the
-    costs' spread. The features are large enough for the printed ridge not to hide the rates.
+    costs' spread. The features are large enough for the paper's ridge penalty not to hide the rates.
     """
     unit, half = 10 ** rng.uniform(2, 3), rng.uniform(1, 1.5, DIMENSION)
     centre = half * rng.uniform(0.5, 1.5, DIMENSION) * rng.choice([-1, 1], DIMENSION)

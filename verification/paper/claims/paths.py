@@ -152,7 +152,7 @@ def estimated_dual_tail(run: Run, family: Family = LINEAR) -> Items:
 
 
 def _scaled(case: Case, scale: int) -> sdot.Problem:
-    """The same costs on larger features, where the printed penalty weighs less."""
+    """The same costs on larger features, where the paper's penalty weighs less."""
     box = sdot.Box(scale * np.array(case.low), scale * np.array(case.high))
     return sdot.Problem(case.oracle.problem.targets, box, case.model(np.array(case.beta) / scale))
 

@@ -94,7 +94,7 @@ def dual_rate(run: Run, family: Family = LINEAR) -> Items:
     "theorem-3.2", "The 1/n rates with unknown costs", "statistical", "proposition-5.1 proposition-5.2", errata.CENTRED
 )
 def unknown_costs(run: Run) -> Items:
-    r"""Under the semi-myopic policy with the printed ridge, and $\alpha$ large enough,
+    r"""Under the semi-myopic policy with the paper's ridge penalty, and $\alpha$ large enough,
     $E\max_k\|\Delta_k^n\|^2 \le C/n$ and $E\|\delta^n\|^2 \le C'/n$.
     """
     yield from on_random_problems(run, "coefficient_error", -1)

@@ -33,7 +33,7 @@ SETTINGS: dict[str, tuple[Any, tuple[float, ...], Any, dict[str, Any]]] = {
     "σ = 0.2": (sdot.Linear, ALPHAS, None, {}),
     "σ = 0.02": (sdot.Linear, (5,), sdot.GaussianNoise(0.02), {}),
     "a = 6": (sdot.Linear, (5,), None, {"exploration": RandomExploration(6)}),
-    "the printed ridge": (sdot.Linear, (5,), None, {"estimator": "ridge"}),
+    "the paper's ridge penalty": (sdot.Linear, (5,), None, {"estimator": "ridge"}),
     "Laplace": (sdot.Linear, ALPHAS, sdot.LaplaceNoise(0.2), {}),
     "Laplace, σ = 0.02": (sdot.Linear, (5,), sdot.LaplaceNoise(0.02), {}),
     "binary, known costs": (sdot.Logistic, ALPHAS, None, {"estimator": "known"}),

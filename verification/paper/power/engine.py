@@ -28,7 +28,7 @@ CUBE, LOGISTIC, ZONES = (BUILT_IN[name].problem for name in ("cube", "logistic",
 VARIANTS = {
     "known costs": CUBE.with_algorithm(estimator="known"),
     "recursive least squares": CUBE,
-    "the printed ridge": CUBE.with_algorithm(estimator="ridge"),
+    "the paper's ridge penalty": CUBE.with_algorithm(estimator="ridge"),
     "random exploration": CUBE.with_algorithm(exploration=sdot.RandomExploration(4)),
     "the likelihood": LOGISTIC,
     "the likelihood on a small ball": LOGISTIC.with_algorithm(penalty="printed", radius=0.4),

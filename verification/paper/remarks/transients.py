@@ -1,4 +1,4 @@
-"""Where the printed ridge and the forced periods hide the rates."""
+"""Where the paper's ridge penalty and the forced periods hide the rates."""
 
 import math
 from collections.abc import Iterator
@@ -34,7 +34,7 @@ def _decades(runs: Runs, *series: str) -> Listing:
     )
 
 
-@study("ridge-bias", "The printed ridge hides the 1/n rate", "statistical")
+@study("ridge-bias", "The paper's ridge penalty hides the 1/n rate", "statistical")
 def ridge_bias(run: Run) -> Items:
     r"""On features of size 1 the bias of $\rho^n = 1 + (\log n)^3$ dominates the error for longer than any run
     can last. The curve follows a mean-field equation instead of a power law, and a fit finds a slope near $-1$
@@ -54,13 +54,13 @@ def ridge_bias(run: Run) -> Items:
     )
     yield in_band("The 1/n regime has been reached", what, excess, 0.5, 2, expected=Verdict.REFUTED)
     yield Headline(
-        text=f"With the printed ridge on features of size 1, the coefficients' error after {runs.n[-1]:,} steps is "
-        f"{excess} times its 1/n limit. The ridge's bias is predicted to dominate until about "
+        text="With the paper's ridge penalty on features of size 1, the coefficients' error after "
+        f"{runs.n[-1]:,} steps is {excess} times its 1/n limit. The bias is predicted to dominate until about "
         f"{power_of_ten(math.log10(prediction.bias_horizon or 1))} steps."
     )
     yield _decades(runs, "coefficient_error", "dual_error")
     for series in ("coefficient_error", "dual_error"):
-        plot = rate_plot("cube with the printed ridge", runs, series, -1, predicted[series])
+        plot = rate_plot("cube with the paper's ridge penalty", runs, series, -1, predicted[series])
         limit = Series(label="limit, without bias", x=runs.n, y=limits[series] / runs.n, style="reference")
         caption = "The band is a pointwise 95% interval. The mean-field prediction has no fitted parameter."
         yield plot.model_copy(update={"series": [*plot.series[:2], limit], "window": None, "caption": caption})
