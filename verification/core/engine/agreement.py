@@ -19,6 +19,7 @@ from verification.core.problems.recorded import visible_dimension
 MIN_STEPS, MAX_STEPS = 500, 10_000
 COST_TOLERANCE = 1e-5  # relative to the largest cost so far: the two solve their regressions in different ways
 WEIGHT_TOLERANCE = 1e-9  # relative to the largest weight so far
+COMPARED = "true costs", "estimated costs", "plug-in choice", "choice", "weights"  # in the order of a step
 Chunks = Iterator[tuple[Array, Array, Array]]
 #: By the name of a quantity, its value at each step.
 Trace = dict[str, Any]
@@ -66,7 +67,7 @@ def _engine_trace(state: State, advance: Advance, source: Chunks, steps: int) ->
         draws = x[t, :, lane].copy(), noise[t, 0, lane], coins[t, 0, lane]
         costs = cost[:, lane].copy(), estimate[:, lane].copy()
         rows.append((*draws, *costs, plug_in[lane], choice[lane], g[:, lane].copy()))
-    names = "x", "noise", "coins", "true costs", "estimated costs", "plug-in choice", "choice", "weights"
+    names = "x", "noise", "coins", *COMPARED
     return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
 
 
@@ -79,12 +80,12 @@ def _new_policy(problem: Problem, coins: Array) -> KnownCosts | SemiMyopic:
 
 
 def _sdot_steps(
-    problem: Problem, engine: Trace, first_period: int, cost_room: Array, feedback: Feedback | None
+    problem: Problem, engine: Trace, first_period: int, tolerances: Array, feedback: Feedback | None
 ) -> Iterator[tuple[Any, ...]]:
-    """The estimated costs, the plug-in choice, the choice and the weights, on the engine's draws."""
+    """The `COMPARED` quantities at each step, on the engine's draws."""
     policy, costs = _new_policy(problem, engine["coins"]), true_costs(problem)
     policy.n, made = first_period, []
-    for t, (row, theirs, room) in enumerate(zip(engine["x"], engine["plug-in choice"], cost_room, strict=True)):
+    for t, (row, theirs, tolerance) in enumerate(zip(engine["x"], engine["plug-in choice"], tolerances, strict=True)):
         x, estimates = row, (truth := costs(row))
         if isinstance(policy, SemiMyopic):
             x = row[: policy.dimension]
@@ -92,7 +93,7 @@ def _sdot_steps(
         # Where rounding decides a tie, sdot is tipped to the engine's side for this one step.
         scores = estimates - policy.g
         gap = scores[theirs] - scores.min()
-        is_tie = theirs != scores.argmin() and gap <= 2 * room
+        is_tie = theirs != scores.argmin() and gap <= 2 * tolerance
         tip = 2 * gap + 4 * np.spacing(abs(estimates[theirs]) + abs(policy.g[theirs])) if is_tie else 0.0
         policy.g[theirs] += tip
         k = policy.select(x)
@@ -109,6 +110,23 @@ def _largest_so_far(*arrays: Array) -> Array:
     return np.fmax.accumulate(np.abs(np.hstack(arrays)).max(1))
 
 
+def _first_difference(ours: Trace, engine: Trace, tolerances: dict[str, Array]) -> tuple[int, str] | None:
+    """The index of the first step at which the traces differ, and what differs there. A NaN is a difference."""
+    first = {}
+    for name, values in ours.items():
+        distance = np.abs(values - engine[name][: len(values)]).reshape(len(values), -1).max(1)
+        is_close = distance <= (tolerances[name][: len(values)] if name in tolerances else 0)
+        if not is_close.all():
+            first[name] = int(is_close.argmin())
+    if not first:
+        return None
+    name, i = min(first.items(), key=lambda item: item[1])
+    k = np.abs(ours[name][i] - engine[name][i]).argmax()
+    what = name if ours[name].ndim == 1 else f"{name.removesuffix('s')} of alternative {k}"
+    in_sdot, in_engine = (np.ravel(trace[name][i])[k] for trace in (ours, engine))
+    return i, f"the {what} is {in_sdot:.9g} against {in_engine:.9g}"
+
+
 def compare_with_sdot(
     problem: Problem, state: State, advance: Advance, source: Chunks, steps: int, feedback: Feedback | None = None
 ) -> Trace:
@@ -116,29 +134,18 @@ def compare_with_sdot(
     first_period = int(state.block["n"][0])
     wait = feedback.delay if feedback and feedback.delay < steps else 0
     engine = _engine_trace(state, advance, source, min(steps, wait + steps_to_compare(problem)))
-    largest_cost = _largest_so_far(engine["true costs"], engine["estimated costs"])
-    weight_room = WEIGHT_TOLERANCE * _largest_so_far(engine["weights"])
-    cost_room = COST_TOLERANCE * largest_cost + weight_room
-    rooms = {"true costs": cost_room, "estimated costs": cost_room, "weights": weight_room}
-    names = ["true costs", "estimated costs", "plug-in choice", "choice", "weights"]
+    for_weights = WEIGHT_TOLERANCE * _largest_so_far(engine["weights"])
+    for_costs = COST_TOLERANCE * _largest_so_far(engine["true costs"], engine["estimated costs"]) + for_weights
     rows, failure = [], None
     try:
-        for row in _sdot_steps(problem, engine, first_period, cost_room, feedback):
+        for row in _sdot_steps(problem, engine, first_period, for_costs, feedback):
             rows.append(row)
-    except (ArithmeticError, LookupError, ValueError) as error:
+    except (ArithmeticError, LookupError, ValueError) as error:  # an earlier difference may be its cause
         failure = error
-    ours = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=False))
-    first_differences = {}
-    for name, values in ours.items():
-        distance = np.abs(values - engine[name][: len(rows)]).reshape(len(rows), -1).max(1)
-        if len(steps_apart := np.flatnonzero(~(distance <= rooms.get(name, 0 * cost_room)[: len(rows)]))):
-            first_differences[name] = steps_apart[0]
-    if first_differences:
-        name, i = min(first_differences.items(), key=lambda item: item[1])
-        k = np.abs(ours[name][i] - engine[name][i]).argmax()
-        what = name if ours[name].ndim == 1 else f"{name.removesuffix('s')} of alternative {k}"
-        mine, theirs = (np.ravel(trace[name][i])[k] for trace in (ours, engine))
-        raise DisagreementError(f"at step {first_period + i + 1:,}: the {what} is {mine:.9g} against {theirs:.9g}")
+    ours = dict(zip(COMPARED, map(np.array, zip(*rows, strict=True)), strict=False))
+    tolerances = {"true costs": for_costs, "estimated costs": for_costs, "weights": for_weights}
+    if difference := _first_difference(ours, engine, tolerances):
+        raise DisagreementError(f"at step {first_period + difference[0] + 1:,}: {difference[1]}")
     if failure:
         raise DisagreementError(f"at step {first_period + len(rows):,}: only sdot fails, with {failure!r}")
     return engine
