@@ -11,6 +11,8 @@ from verification import load_problem
 from verification.core.engine import agreement, replicate, runs
 from verification.core.engine.agreement import DisagreementError
 from verification.core.engine.kernel import kernel
+from verification.core.problems.everyday import everyday
+from verification.registry import Run
 
 
 def simulate(problem, steps=10_000):
@@ -59,6 +61,12 @@ def test_a_tie_that_rounding_decides_is_no_disagreement(monkeypatch):
     monkeypatch.setattr(agreement, "WEIGHT_TOLERANCE", 0)
     with pytest.raises(DisagreementError):
         simulate(problem.with_algorithm(estimator="known"), 400)
+
+
+def test_rounding_that_a_link_amplifies_is_no_disagreement():
+    """Left to themselves on this problem, the two estimates drift 0.002 apart from rounding alone."""
+    problem = everyday(Run(seed=20261224).rng("everyday 75"), "logistic")
+    assert replicate(problem, np.zeros(5), [1100], 1, seed=29).selections.sum() == 1100
 
 
 def test_a_failure_of_sdot_alone_is_a_disagreement(monkeypatch):

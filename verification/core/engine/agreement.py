@@ -10,6 +10,7 @@ import numpy as np
 
 from sdot import KnownCosts, Problem, SemiMyopic
 from sdot.arguments import Array
+from sdot.costs import Costs
 from sdot.estimators import REFIT_LAST
 from verification.core.engine.draws import CHUNK, true_costs
 from verification.core.engine.kernel import Advance
@@ -62,12 +63,13 @@ def _engine_trace(state: State, advance: Advance, source: Chunks, steps: int) ->
     for step in range(steps):
         if (t := step % CHUNK) == 0:
             x, noise, coins = next(source)
-        advance(state, x, noise, coins, t, t + 1)
         lane = x.shape[2] - 1
+        coefficients = state.b[..., lane].copy()
+        advance(state, x, noise, coins, t, t + 1)
         draws = x[t, :, lane].copy(), noise[t, 0, lane], coins[t, 0, lane]
         costs = cost[:, lane].copy(), estimate[:, lane].copy()
-        rows.append((*draws, *costs, plug_in[lane], choice[lane], g[:, lane].copy()))
-    names = "x", "noise", "coins", *COMPARED
+        rows.append((coefficients, *draws, *costs, plug_in[lane], choice[lane], g[:, lane].copy()))
+    names = "coefficients", "x", "noise", "coins", *COMPARED
     return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
 
 
@@ -77,6 +79,15 @@ def _new_policy(problem: Problem, coins: Array) -> KnownCosts | SemiMyopic:
     policy: Any = SemiMyopic(problem.targets, visible_dimension(problem), problem.algorithm, problem.model)
     policy.rng = SimpleNamespace(random=iter(coins).__next__)
     return policy
+
+
+def _take_coefficients(policy: SemiMyopic, coefficients: Array) -> None:
+    """With a link, an update depends on the last estimate, and a run of them can amplify rounding without limit.
+
+    So once its estimates are recorded, `sdot` goes on from the engine's. Every update is still compared.
+    """
+    for estimator, b in zip(policy.estimators, coefficients, strict=True):
+        estimator.b = b[: len(estimator.b)]
 
 
 def _sdot_steps(
@@ -90,6 +101,8 @@ def _sdot_steps(
         if isinstance(policy, SemiMyopic):
             x = row[: policy.dimension]
             estimates = policy.model.predict(policy.coefficients, x)
+            if policy.model.link is not Costs.link:
+                _take_coefficients(policy, engine["coefficients"][t])
         # Where rounding decides a tie, sdot is tipped to the engine's side for this one step.
         scores = estimates - policy.g
         gap = scores[theirs] - scores.min()
