@@ -105,9 +105,10 @@ def one_decision() -> Lines:
                 counts[k] += 1
         return Inequality(max(counts[k] for k in range(size)), min(counts[k] for k in range(size)) + 1)
 
-    def highest_wins(k: int, above: int, t: int) -> Inequality:
-        m = (k + 1) * (1 + t * math.factorial(k + above + 1))
-        return Inequality(max(j for j in range(1, k + above + 1) if m % (j + 1) == 0), k)
+    def highest_wins(k: int, above: int, count: int) -> Inequality:
+        indices = [(k + 1) * (1 + t * math.factorial(k + above + 1)) for t in range(count)]
+        winners = [max(j for j in range(1, k + above + 1) if m % (j + 1) == 0) for m in indices]
+        return Inequality(count, winners.count(k))
 
     m = positive("m")
     sizes = {"a": st.integers(12, 18).map(lambda i: i / 4), "size": st.integers(2, 9), "horizon": st.integers(99, 999)}
@@ -118,7 +119,7 @@ def one_decision() -> Lines:
         repair="Let the highest index win, or deal the distinct periods to the alternatives in turn.",
         repaired=searched("Dealt in turn, the periods are shared equally", shared_equally, **sizes),
     )
-    sizes = {"k": st.integers(1, 9), "above": st.integers(1, 9), "t": st.integers(0, 99)}
+    sizes = {"k": st.integers(1, 9), "above": st.integers(1, 9), "count": st.integers(1, 999)}
     yield searched("If the highest index wins, k keeps every m = (k + 1)(1 + t·(K + 1)!)", highest_wins, **sizes)
 
 
