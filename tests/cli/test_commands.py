@@ -19,8 +19,9 @@ def test_list(command):
     assert listed["claims"] + listed["studies"] == registered
 
 
-def test_help_imports_nothing_heavy():
-    script = "import sys, verification.cli as c; c.app(['--help'], standalone_mode=False); print(*sys.modules)"
+@pytest.mark.parametrize("argument", ["--help", "list"])
+def test_help_and_list_import_nothing_heavy(argument):
+    script = f"import sys, verification.cli as c; c.app(['{argument}'], standalone_mode=False); print(*sys.modules)"
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"numpy", "hypothesis"} & set(shown.splitlines()[-1].split())
 

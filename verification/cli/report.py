@@ -95,14 +95,13 @@ def report(
 def list_everything(as_json: Json = False) -> None:
     """List the claims, the studies and the built-in problems."""
     from verification import paper, tools
-    from verification.core.problems import BUILT_IN
+    from verification.core.problem_titles import TITLES
     from verification.core.suite.discovery import titles_in
 
     claims, studies = titles_in(paper, tools)
-    problems = {name: built_in.title for name, built_in in BUILT_IN.items()}
     groups = {
         name: [{"id": id, "title": title} for id, title in titles.items()]
-        for name, titles in {"claims": claims, "studies": studies, "problems": problems}.items()
+        for name, titles in {"claims": claims, "studies": studies, "problems": TITLES}.items()
     }
     lines = [
         line

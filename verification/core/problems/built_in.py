@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdot import Algorithm, Box, Distance, GaussianNoise, Linear, Logistic, Problem, SquaredDistance
+from verification.core.problem_titles import TITLES
 
 
 class BuiltIn(NamedTuple):
@@ -17,13 +18,10 @@ def _centred_box(half_width: float, dimension: int) -> Box:
 
 
 BUILT_IN = {
-    "cube": BuiltIn(
-        "The reference problem: three alternatives, each of whose costs is one coordinate of the cube.",
-        Problem([0.5, 0.3, 0.2], _centred_box(1, 3), Linear(np.eye(3))),
-    ),
+    "cube": BuiltIn(TITLES["cube"], Problem([0.5, 0.3, 0.2], _centred_box(1, 3), Linear(np.eye(3)))),
     # The example is from POT's test suite, which credits Genans et al. (2025).
     "line": BuiltIn(
-        "Ten sites on a line, with g*_j = -0.09 j up to a constant.",
+        TITLES["line"],
         Problem(
             [0.1] * 10,
             Box([0.5], [1.5]),
@@ -32,19 +30,19 @@ BUILT_IN = {
         ),
     ),
     "logistic": BuiltIn(
-        "Logistic costs with binary observations, fitted by penalised likelihood with a constant penalty.",
+        TITLES["logistic"],
         Problem([0.6, 0.4], _centred_box(1, 2), Logistic(2 * np.eye(2)), algorithm=Algorithm(2, estimator="glm")),
     ),
     "square": BuiltIn(
-        "Two alternatives and closed forms throughout: g* = (-1/4, 1/4), curvature 3/4.",
+        TITLES["square"],
         Problem([0.28125, 0.71875], _centred_box(1, 2), Linear(np.eye(2)), algorithm=Algorithm(2, estimator="known")),
     ),
     "wide-cube": BuiltIn(
-        "The costs of cube on features 30 times larger, where the ridge penalty is too small to hide the rates.",
+        TITLES["wide-cube"],
         Problem([0.5, 0.3, 0.2], _centred_box(30, 3), Linear(np.eye(3) / 30), algorithm=Algorithm(estimator="ridge")),
     ),
     "wide-logistic": BuiltIn(
-        "The costs of logistic on features 1,000 times larger, with Section 8's estimator as printed.",
+        TITLES["wide-logistic"],
         Problem(
             [0.6, 0.4],
             _centred_box(1000, 2),
@@ -53,7 +51,7 @@ BUILT_IN = {
         ),
     ),
     "zones": BuiltIn(
-        "Five facilities in the unit square, with noisy distances, as in Section 6.2.",
+        TITLES["zones"],
         Problem(
             [0.3, 0.25, 0.2, 0.15, 0.1],
             Box([0, 0], [1, 1]),
