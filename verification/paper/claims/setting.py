@@ -22,7 +22,7 @@ from verification.paper.claims.cases import LINEAR, Case, Family, Move, offsets,
 from verification.paper.claims.own_problem import cannot_tell, introduce
 from verification.paper.claims.search import Inequality, for_all
 
-FAR = 1e3  # an alternative whose weight is lowered by this many κ₄ is never chosen
+EXCLUDING_OFFSET = 1e3  # an alternative whose weight is lowered by this many κ₄ is never chosen
 MAX_OWN_HORIZON = 100_000  # brute force follows a user's schedule for at most so many periods
 
 
@@ -76,7 +76,7 @@ def margin_checks(run: Run, family: Family) -> Items:
     """Lemma 3.1's three inequalities, on intervals given as fractions of their range."""
 
     def far(case: Case) -> float:
-        return -FAR * case.kappa.kappa4
+        return -EXCLUDING_OFFSET * case.kappa.kappa4
 
     def above(case: Case, pair: int, place: float, width: float) -> Inequality:
         radius = case.kappa.radius

@@ -10,7 +10,7 @@ from sympy import Abs, Eq, Max, Min, Rational
 
 from verification.paper.claims.cases import LINEAR, Case
 from verification.paper.claims.search import Inequality
-from verification.paper.claims.setting import FAR, margin_mass
+from verification.paper.claims.setting import EXCLUDING_OFFSET, margin_mass
 from verification.paper.steps.joined import joined
 from verification.paper.steps.ledger import step
 from verification.paper.steps.lines import Lines, Misprint, cited, holds, identity, read, searched, slip
@@ -93,7 +93,7 @@ def clearance() -> Lines:
 
     def ratio(case: Case, pair: int, width: int) -> Inequality:
         radius = case.kappa.radius
-        near, alone = (margin_mass(case, pair, 0, radius * width / 100, lead) for lead in (-FAR, radius))
+        near, alone = (margin_mass(case, pair, 0, radius * width / 100, lead) for lead in (-EXCLUDING_OFFSET, radius))
         return Inequality(near * case.kappa.clearance, alone)
 
     sizes = {"pair": st.integers(0, 11), "width": st.integers(1, 99)}
