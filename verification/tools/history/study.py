@@ -20,6 +20,7 @@ from verification.tools.history.synthetic import (
     CLEAR,
     CURVED,
     DEFECTS,
+    HIDDEN_CAUSE,
     LEANING,
     LINEAR,
     NULL,
@@ -163,6 +164,8 @@ def histories(run: Run) -> Items:
         kind: kind.truth(run.rng(f"truth: {kind.name}"), arrivals) for kind in [*CLEAR, WEAK]
     }
     counts = {kind: some if isinstance(kind, Shuffled) else many for kind in NULL}
+    # Its scores are skewed, which raises the rate to about 3.5%. Three times the histories restore that power.
+    counts[HIDDEN_CAUSE] = run.budget(many, 3 * many)
     counts |= {kind: many if kind is LEANING else few for kind in [*THIN, CURVED]} | dict.fromkeys(truths, some)
     tallies = _tallies(run, counts, truths)
     null, thin, clear = ([tallies[kind] for kind in kinds] for kinds in (NULL, THIN, CLEAR))

@@ -174,6 +174,12 @@ _EFFECT, _ONE_IN_TEN_FLIPPED = _opposed(lambda x: x[0] / 2), _second(lambda x: n
 _ROLLOUT, _SHIFT = _second(lambda x: np.where(x[-1] > 0.5, 0.5, 0.1)), _alike(lambda x: (x[-1] > 0.5) * (2 + 2 * x[0]))
 
 RANDOM = Kind("Random choices", _alike(lambda x: x[0], (10, 12, 40)), _fixed(0.5, 0.3, 0.2), rows=1500)
+HIDDEN_CAUSE = Kind(
+    "A hidden cause, with logged chances",
+    _alike(lambda x: x[0] * x[1]),
+    _second(lambda x: 0.1 + 0.8 * expit(2 * x[0])),
+    hides_a_cause=True,
+)
 #: Nothing to gain, and enough in the rows to say so.
 NULL: list[Kind | Shuffled] = [
     RANDOM,
@@ -185,12 +191,7 @@ NULL: list[Kind | Shuffled] = [
         _second(lambda x: 0.15 + 0.7 * expit(3 * x[0] * x[1] + x[0])),
         features=2,
     ),
-    Kind(
-        "A hidden cause, with logged chances",
-        _alike(lambda x: x[0] * x[1]),
-        _second(lambda x: 0.1 + 0.8 * expit(2 * x[0])),
-        hides_a_cause=True,
-    ),
+    HIDDEN_CAUSE,
     Shuffled(),
     Kind("A rollout that widened; shuffled, with dates", _SHIFT, _ROLLOUT, time="days"),
     Kind(
