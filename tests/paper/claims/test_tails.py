@@ -41,7 +41,7 @@ def test_a_tail_near_one_in_a_million_matches_its_recursion():
 def test_a_clone_carries_its_estimator_so_that_splitting_agrees_with_plain_runs():
     run, n, radius = Run(seed=1), np.arange(25, 601, 25), 1.5 / tails.FEATURE_SCALE
     problem = tails.trap(run, cases.LINEAR)
-    tail = splitting.Tail(problem, np.zeros(2), radius, of_coefficients=True)
+    tail = splitting.Tail(problem, np.zeros(2), radius, of_coefficients=True, reach=4 / 3)
     split = mean(splitting.probabilities(run, tail, n, 16, 4)[:, -1])
     plain = mean(replicate(problem, np.zeros(2), n[-1:], 4096, seed=1).coefficient_error[:, -1] > radius**2)
     assert abs(split.value - plain.value) < 4 * np.hypot(split.error, plain.error) < plain.value

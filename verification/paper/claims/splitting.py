@@ -19,7 +19,7 @@ from verification.core.engine.kernel import kernel
 from verification.core.engine.state import State, block_size, new_state
 from verification.core.suite.entries import Run
 
-ERROR_BINS = 12  # the squared error up to the radius is cut into equal bins, which get equally many runs
+ERROR_BINS = 12  # the squared error is cut into equal bins, which get equally many runs
 
 
 def _memory(state: State, lanes: int) -> list[NDArray[Any]]:
@@ -30,7 +30,7 @@ def _memory(state: State, lanes: int) -> list[NDArray[Any]]:
 def resample(heights: Array, weights: Array, rng: np.random.Generator) -> tuple[NDArray[np.intp], Array]:
     """How many copies each run gets, and the weight of each copy. On average their product is its old weight.
 
-    A height is a squared error over the squared radius. Drawing in their order leaves the least to chance.
+    A height is a scaled squared error, and those above 1 share a bin. Drawing in their order leaves least to chance.
     """
     size, bins, order = len(weights), (ERROR_BINS * heights.clip(max=1)).astype(np.intp), heights.argsort(kind="stable")
     expected = weights / np.bincount(bins, weights)[bins]
@@ -49,6 +49,7 @@ class Tail:
     radius: float
     of_coefficients: bool = False
     pull: Array | None = None  #: the equilibrium δ for each unit of Δ, shape (K, K, m)
+    reach: float = 1.0  #: the bins of max‖Δ‖ extend to this multiple of the radius
 
     def heights(self, state: State, progress: float) -> tuple[Array, Array]:
         """Each lane's squared error over the squared radius, and the height by which it is split.
@@ -59,7 +60,7 @@ class Tail:
         delta, error = state.g - self.g_star[:, None], state.b[:, : beta.shape[1]] - beta[..., None]
         if self.of_coefficients:
             height = (error**2).sum(1).max(0) / self.radius**2
-            return height, height
+            return height, height / self.reach**2
         outlook = delta
         if self.pull is not None:
             outlook = progress * delta + (1 - progress) * np.tensordot(self.pull, error)

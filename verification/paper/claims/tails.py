@@ -109,6 +109,7 @@ def of_coefficients(run: Run, family: Family) -> Items:
     forced = TAIL_DEPTH / _escape_rate(problem) * len(problem.targets)
     steps = int(round(math.exp(SCHEDULE.a * forced ** (1 / 9)), -2))
     where = f"a greedy trap with {family.model.kind} costs"
-    yield from _measure(
-        run, where, Tail(problem, np.zeros(2), ERROR_RADIUS / FEATURE_SCALE, of_coefficients=True), steps, blocks=8
-    )
+    # The runs that miss the whole effect stay outside longest. Without bins for them, a few carry the estimate.
+    reach = abs(FLAG_EFFECT) / ERROR_RADIUS
+    tail = Tail(problem, np.zeros(2), ERROR_RADIUS / FEATURE_SCALE, of_coefficients=True, reach=reach)
+    yield from _measure(run, where, tail, steps, blocks=8)
