@@ -22,7 +22,8 @@ from verification.tools.self_tuning.rivals import Ideal
 
 SAMPLES, POT_RUNS, OUR_RUNS = 10**6, 3, 6
 BATCH, LARGE_BATCH, ROUNDS = 2048, 8192, 3
-ARRIVALS, TURN = (2_000, 20_000), 200  # of the runs of single calls, and of one policy's turn
+ARRIVALS = 2_000, 20_000  # the lengths of the runs of single calls
+ARRIVALS_PER_TURN = 200  # the policies are timed in turns
 
 
 def seconds(job: Callable[[], object]) -> float:
@@ -102,7 +103,7 @@ def single_calls(problem: sdot.Problem, count: int) -> np.ndarray:
         sdot.SelfTuning(problem.targets, d, rng=0),
         sdot.SelfTuning.for_capacities(places(problem.targets, count), d, rng=0),
     ]
-    turns = np.array_split(np.arange(count), count // TURN)
+    turns = np.array_split(np.arange(count), count // ARRIVALS_PER_TURN)
     return np.sum([[seconds(partial(one_by_one, p, contexts[i], costs[i])) for p in policies] for i in turns], axis=0)
 
 

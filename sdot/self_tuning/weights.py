@@ -13,12 +13,12 @@ MAX_NEWTON_STEPS = 24
 COOLING_RATIO = 4.0  # annealing divides the temperature by this at each stage
 CHANCE_CHI_SQUARE = 3.0  # a miss of the shares is put down to chance up to this χ² per degree of freedom
 SOFTMIN_CUTOFF = 14.0  # an alternative that trails by this many temperatures has a negligible probability
-INITIAL_TRUST_RADIUS = 16.0  # in temperatures
+INITIAL_TRUST_RADIUS = 16.0  # the solver's first step moves g by at most this many temperatures
 TYPICAL_WEIGHT_CHANGE = 40.0  # the solver first assumes that an epoch moves g by at most this many temperatures
 SPREAD_CONTEXTS = 512  # a spread is measured on at most this many contexts
 MAX_SPREAD_RATIO = 4.0  # a spread of all costs over this many times that of near rivals is due to far alternatives
 PROHIBITIVE_EXCESS = 100.0  # a cost this many spreads above its alternative's low costs marks a forbidden pair
-MAX_EXCESS = 1e9  # in spreads: next to a larger cost, the others' differences would be lost to rounding
+MAX_EXCESS = 1e9  # costs are capped at this many spreads, or rounding would lose the differences between the others
 
 
 def best_allowed(scores: Array, places: Array, eligible: Mask | None) -> NDArray[np.intp]:

@@ -11,8 +11,8 @@ from sdot.contexts import Contexts
 
 PIECE_ROWS = 2048  # the engine draws a run's contexts in calls of this size
 PIECES = 64
-MAX_VARIANCE_RATIO = 4  # over five standard errors, for so many pieces
-MAX_DRIFT = 0.08  # between the halves of a sample, in standard deviations
+MAX_VARIANCE_RATIO = 4  # with so many pieces, this ratio of variances is over five standard errors from 1
+MAX_DRIFT = 0.08  # a sample drifts if its halves differ by more standard deviations than this
 DEPENDS_ON_CALL = "the sampler's rows are not independent draws from one law (they may be sorted, drift or repeat)"
 ORDER_REMEDY = (
     f"A sampler is called for {PIECE_ROWS:,} rows at a time, so a run would not meet the order that one long call "

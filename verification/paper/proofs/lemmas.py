@@ -32,7 +32,7 @@ from verification.paper.steps.notation import SHARE_SHIFT, K, indicator, named, 
 
 is_other = indicator(Ne(j, k))
 gradient = ζ - p
-D1 = named("D₁", ((C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1)) ** 2)  # of Lemma 9.2's proof, as is D₂
+D1 = named("D₁", ((C3 + sqrt(C3**2 + 4 * C1 * C2)) / (2 * C1)) ** 2)  # D₁ and D₂ are from Lemma 9.2's proof
 D2 = named("D₂", D1 + C2 + C3 * sqrt(D1))
 
 

@@ -30,9 +30,9 @@ class Statement:
 δ = random("δ")  # gⁿ − g*. Z may take another common shift of g*, as no choice depends on it
 X, Z = random("X"), random("Z")  # an arrival's features, and its true scores c_k(X) − g*_k
 Δ, Δmax = random("Δ"), random("Δmax", nonnegative=True)  # β̂ⁿ − β, and the largest norm of its rows
-error = random("d")(n + 1, k)  # of the estimated cost
+error = random("d")(n + 1, k)  # an estimated cost less the true one
 wrong = random("wrong")  # whether the plug-in choice is not the optimal one
-mistakes, forced = random("mistakes"), Function("forced", real=True)  # among the first n choices
+mistakes, forced = random("mistakes"), Function("forced", real=True)  # how many of the first n choices are such
 p = Function("p", positive=True)(k)
 step_size = α / (n + 1)
 
@@ -56,7 +56,7 @@ class Choice:
 
 
 OPTIMAL = Choice("*", Z(n + 1, k))
-ESTIMATED = Choice("′", Z(n + 1, k) + error)  # with the estimated costs, and the optimal weights
+ESTIMATED = Choice("′", Z(n + 1, k) + error)  # the choice by the estimated costs and the optimal weights
 PLUG_IN = Choice("", Z(n + 1, k) + error - δ(n, k))
 ζ = PLUG_IN.ζ
 

@@ -75,7 +75,7 @@ def regret(run: Run) -> Items:
     """
     steps, replicates, room = run.budget((10**5, 256, 0.2), (10**6, 512, 0.1))
     oracle = run.prediction("cube").oracle
-    excess = -oracle.g_star - oracle.objective().value  # of each alternative, on average: every cost has mean 0
+    excess = -oracle.g_star - oracle.objective().value  # each alternative's mean regret, as every cost has mean 0
     points = {}
     for name, changes in REGRET_SETTINGS.items():
         prediction, runs = run.simulate_built_in("cube", steps, replicates, **changes)

@@ -217,7 +217,7 @@ def one_condition() -> Lines:
 def sum_of_discounts() -> Lines:
     """The sum over k."""
     discount = C0**2 * Δ**2
-    so_far = total >= Min(squares, κp1**2) - (K - 2) * discount  # of the first K − 1 terms
+    so_far = total >= Min(squares, κp1**2) - (K - 2) * discount  # the bound on the first K − 1 terms
     yield slip(
         *(total - K * discount, "≥", Min(squares, κp1**2) - discount),
         at={K: 3, total: HALF, squares: HALF, κp1: 1, C0: 4000, Δ: Rational(1, 10**4)},

@@ -19,7 +19,7 @@ from verification.paper.steps.solver import Answer
 from verification.paper.steps.typeset import latex, text
 
 SIGNS = {"≤": sp.Le, "<": sp.Lt, "≥": sp.Ge, ">": sp.Gt, "=": sp.Eq}
-CASES = (18, 150)  #: for a tested line, in the quick and the full profile
+CASES = (18, 150)  #: a tested line gets this many cases, in the quick and the full profile
 
 
 @dataclass(frozen=True)

@@ -62,11 +62,11 @@ LEMMA_3_1 = {
     κp3: κ3 * (2 * κ4) ** (K - 1),
     κp4: κ2 / κ3 * (3 * κ1 / (4 * κ4)) ** (K - 1) / (K - 1),
 }
-CONCAVITY = κp2 * κp4 / (4 * K)  #: of Lemmas 4.1 and 4.2
-GATE = 8 * Max(1, κp3 / (κp2 * κp4)) * κ4 * κ9  #: of Lemma 5.1
+CONCAVITY = κp2 * κp4 / (4 * K)  #: the constant of Lemmas 4.1 and 4.2
+GATE = 8 * Max(1, κp3 / (κp2 * κp4)) * κ4 * κ9  #: C₀ of Lemma 5.1
 DISCOUNT = CONCAVITY / 2 * (K - 1) * GATE**2  #: C′ of Lemma 5.2
 SHARE_SHIFT = 4 * sqrt(K) * (K - 1) * κp3 * κ4 * κ9  #: D of Lemma 5.3
 DISAGREEMENT = 2 * K * (K - 1) * κp3  #: C₀ of Lemma 5.4
 PER_WEIGHT = κ4**2 * DISAGREEMENT  #: C₁ of Lemma 5.5
 PER_COEFFICIENT = κ4**3 * κ9 * DISAGREEMENT  #: C₂ of Lemma 5.5
-ALPHA_BAR = Max(1, 4 / κp1**2) / (2 * CONCAVITY)  #: of Theorem 3.1
+ALPHA_BAR = Max(1, 4 / κp1**2) / (2 * CONCAVITY)  #: Theorem 3.1's threshold for α

@@ -26,7 +26,7 @@ from verification.paper.steps.notation import (
 )
 
 Z, z, error_j, error_k, δj, δk = real("Z_jk z d_j d_k δ_j δ_k")
-lead, estimated_lead = real("lead_true lead_estimated")  #: of k over the best of the others
+lead, estimated_lead = real("lead_true lead_estimated")  #: by how much k beats the best of the others
 best, chosen = indicator(lead >= 0), indicator(estimated_lead >= 0)
 largest_δ, chance = nonnegative("‖δ‖∞ P_wrong")
 C0 = named("C₀", DISAGREEMENT)

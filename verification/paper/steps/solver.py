@@ -17,7 +17,7 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 Answer = tuple[bool | None, str]  #: whether it holds, and any detail
-WORK_LIMIT = 3_000_000  # in z3's own steps and not in seconds, so that a busy machine gives the same answer
+WORK_LIMIT = 3_000_000  # z3 is limited in steps and not in seconds, so that a busy machine gives the same answer
 RELATIONS = {
     "<=": operator.le,
     "<": operator.lt,

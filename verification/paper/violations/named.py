@@ -14,7 +14,7 @@ from verification.core.oracle import Oracle
 from verification.core.oracle.tables import ordinary_excess
 from verification.core.problems.recorded import has_real_costs
 
-SAMPLE_SIZE = 2**15  # of the arrivals from which a problem's scales are taken
+SAMPLE_SIZE = 2**15  # a problem's scales are taken from this many arrivals
 
 
 class Scales:

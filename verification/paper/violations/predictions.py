@@ -39,7 +39,7 @@ class NamedCase:
     how: str
     why: str
     problem: Problem
-    slope: float | None  # of the wrong choices, or None where there is no limit
+    slope: float | None  # the predicted slope of the wrong choices, or None where there is no limit
     coefficient_slope: float | None = None
     level: Level | None = None
     blind: bool = True  # false if the case was adjusted after a run

@@ -23,8 +23,8 @@ from verification.paper.violations.named import NAMED, Scales
 
 Change = Callable[[Arrivals, Generator], Arrivals]
 POOLED_RUNS = 16  # an optimum solved on this many runs has about a sixteenth of one run's squared error
-MAX_POOLED_COSTS = 2**22  # in one linear program, to bound the memory
-MAX_CONCURRENT_NUMBERS = 2**24  # in the arrivals of all the replicates under way, likewise
+MAX_POOLED_COSTS = 2**22  # one linear program gets at most this many costs, to bound the memory
+MAX_CONCURRENT_NUMBERS = 2**24  # the replicates under way hold at most this many numbers together
 
 
 @dataclass(frozen=True)

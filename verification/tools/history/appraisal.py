@@ -59,7 +59,7 @@ class Worth:
     suspects: list[Suspect]
     overlap: NoOverlap | Unbalanced | None  #: None if the overlap is sound
     obstacles: list[Obstacle]  #: the gravest first
-    gain: Interval | None = None  #: over random assignment in the target shares
+    gain: Interval | None = None  #: the saving over random assignment in the target shares
     gain_over_past: Interval | None = None
     flexible: Flexible | None = None
     learner: Learner | None = None  #: fits the linear rule whose gain this is
@@ -78,7 +78,7 @@ class Appraisal:
     fit: Fit
     maximise: bool
     worth: Worth
-    defects: dict[str, Defect | None]  #: by name, for each diagnostic that was run
+    defects: dict[str, Defect | None]  #: what each diagnostic that was run found, by its name
     weights: list[Interval] | None  #: None where the history cannot tell
     rule: RuleSummary | None  #: None unless a rule is shown to gain
 

@@ -13,7 +13,7 @@ from verification.tools.inputs.problems.history import History
 from verification.tools.inputs.problems.patterns import comes_in_runs
 
 COPIES_SAMPLE = 200_000  # rows that are searched for copies of their neighbours
-MAX_STEPS = 4  # in the shares of the choices over time
+MAX_SHARE_JUMPS = 4  # the shares of the choices may jump at this many times
 SortKey = Literal["cost", "choice"]
 
 
@@ -48,7 +48,7 @@ def change_points(times: Array, choices: np.ndarray) -> Array:
     """The times at which the shares of the choices jump, as when a rollout widens. A spline would blur such a step."""
     tree = DecisionTreeClassifier(
         criterion="entropy",
-        max_leaf_nodes=MAX_STEPS + 1,
+        max_leaf_nodes=MAX_SHARE_JUMPS + 1,
         min_samples_leaf=0.03,
         min_impurity_decrease=(np.log(len(times)) + choices.max()) / len(times) / np.log(2),  # as in the BIC
         random_state=0,

@@ -15,8 +15,8 @@ from verification.tools.inputs.tables.columns import Column
 
 MAX_SHARE_WITHOUT_OVERLAP = 0.1  # with a larger share of the rows, no gain is given
 NOTABLE_SHARE_WITHOUT_OVERLAP = 0.045  # from this share, the overlap check is undecided
-MIN_EVENTS = 20  # for each alternative
-MIN_EFFECTIVE_ROWS = 5  # behind the variance of each alternative
+MIN_EVENTS = 20  # each alternative needs this many rows, or events if they are rare
+MIN_EFFECTIVE_ROWS = 5  # each alternative's variance must rest on this many rows
 ROW_ORDER = "the row's number"  # the name of time, where no column holds it
 
 

@@ -23,7 +23,7 @@ from verification.tools.history.fit import Fit
 RESIDUAL_SAMPLE = 100_000  # rows that the tests use
 MAX_TERMS = 60  # regressors in a score test
 # A defect below these sizes is not reported, however significant.
-MIN_MISSED_PATTERN = 0.1  # relative to `Fit.signal`; such a pattern changes about 3 choices in 100
+MIN_MISSED_PATTERN = 0.1  # a pattern of this share of `Fit.signal` changes about 3 choices in 100
 MIN_OUTLIER_VARIANCE = 0.05  #: the share of the variance in rows beyond 4 standard deviations
 MIN_NOISE_VARIATION = 0.15  #: the coefficient of variation of the noise's size
 MIN_DISPERSION = 1.3  #: the factor between a count's variance and its mean
@@ -148,5 +148,5 @@ def tails(fit: Fit, rng: Generator) -> Defect | None:
     if not is_significant or np.sum(sizes[:far] ** 2) < MIN_OUTLIER_VARIANCE * np.sum(sizes**2):
         return None
     top = max(3, int(np.sqrt(len(sizes))))
-    index = 1 / np.mean(np.log(sizes[:top] / sizes[top]))  # Hill's
+    index = 1 / np.mean(np.log(sizes[:top] / sizes[top]))  # Hill's estimator of the tail index
     return HeavyTails(far / len(sizes), float(sizes[0]), float(index))

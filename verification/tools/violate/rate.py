@@ -12,17 +12,17 @@ from verification.paper.violations.simulation import decade_slope, half_decades,
 
 Rate = Literal["kept", "slower", "lost", "undecided"]
 Doubt = Literal["too-short", "unsettled", "transient", "bias-hidden", "control-unsettled"]
-MIN_STEPS, MIN_REPLICATES = 10_000, 8  # for any verdict
+MIN_STEPS, MIN_REPLICATES = 10_000, 8  # a shorter or smaller run gets no verdict
 KEPT_SLOPES, LOST_SLOPES = (0.4, 0.6), (0.9, 1.1)  # around the ½ of √n, and the 1 of a fixed share of wrong choices
 MAX_BEND = 0.07  # a slope that changes by more than this in a decade is not yet a rate
-MAX_RATIO_TO_CONTROL = 1.5  # of the last wrong choices, for a transient to count as over
+MAX_RATIO_TO_CONTROL = 1.5  # a transient is over once the latest wrong choices are within this factor of the control's
 
 
 @dataclass(frozen=True)
 class Growth:
     """How one scenario's wrong unforced choices grow."""
 
-    slope: Interval  # from the last decade but one to the last
+    slope: Interval  # the growth from the last decade but one to the last
     rate: Rate | None  # None where there is no limit
     doubt: Doubt | None = None  # why it is undecided
 

@@ -10,7 +10,7 @@ from sdot.arguments import Array
 from verification.tools.inputs.problems.patterns import cross_table, g_statistic, quantile_bins
 from verification.tools.inputs.tables.columns import Column
 
-ATTRITION_LEVEL = 0.01  # of the test on all the rows, and of the tests within columns together
+ATTRITION_LEVEL = 0.01  # the significance level of the overall test, and of the tests within columns together
 
 
 @dataclass(frozen=True, eq=False)

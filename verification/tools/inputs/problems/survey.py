@@ -13,7 +13,7 @@ from verification.tools.inputs.tables.columns import Column, filled, holds_numbe
 from verification.tools.inputs.tables.labels import are_codes
 from verification.tools.inputs.tables.sheets import Sheet
 
-MAX_LEVELS = 50  # of a category
+MAX_LEVELS = 50  # a category has at most this many different values
 MAX_CODES = 12  # a column named as an id is a category if it has no more values than this
 MAX_GAP_SHARE = 0.3  # a column with more gaps would lose too many rows
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
