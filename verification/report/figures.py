@@ -81,7 +81,8 @@ def _series(axes: Axes, series: Series) -> Line2D:
         axes.vlines(x, low, high, colour, linewidth=1)
     elif len(low):
         axes.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
-    if len(x) == 1 or (series.style == "points" and len(x) <= 60):
+    traces_a_curve = len(x) > 60 and (np.diff(x) >= 0).all()
+    if len(x) == 1 or (series.style == "points" and not traces_a_curve):
         return axes.plot(x, y, marker or "o", color=colour, markersize=3.5)[0]
     return axes.plot(x, y, color=colour, linewidth=1.4, marker=marker, markersize=4, markevery=1 + len(x) // 7)[0]
 
