@@ -32,7 +32,7 @@ X, Z = random("X"), random("Z")  # an arrival's features, and its true scores c_
 Δ, Δmax = random("Δ"), random("Δmax", nonnegative=True)  # β̂ⁿ − β, and the largest norm of its rows
 error = random("d")(n + 1, k)  # an estimated cost less the true one
 wrong = random("wrong")  # whether the plug-in choice is not the optimal one
-mistakes, forced = random("mistakes"), Function("forced", real=True)  # how many of the first n choices are such
+mistakes, forced = random("mistakes"), Function("forced", real=True)  # counts among the first n choices
 p = Function("p", positive=True)(k)
 step_size = α / (n + 1)
 

@@ -14,7 +14,7 @@ from sdot.arguments import Array
 MIN_LEVELS = 4  #: three local slopes show whether the slope is settling
 MAX_LEVELS = 7  #: how far back to look for erratic slopes
 MIN_REFINEMENT = 1.7  #: the least ratio between two levels that give a local slope
-SETTLED_DRIFT = 0.2  #: a slope has settled if it changes by less than this share of the tolerance a level
+SETTLED_DRIFT = 0.2  #: a slope has settled if it moves by less than this share of the tolerance between levels
 FLAT_SLOPE = -0.1  #: a curve with a slope above this has stopped falling
 MAX_ROUNDING = 1e-11  #: the highest floor that is put down to rounding in double precision
 LAST_DIGITS = 1e-17, 1e-13  #: the errors between these are a few last digits of a result of about 1

@@ -13,7 +13,7 @@ from verification.tools.inputs.problems.history import History
 from verification.tools.inputs.problems.patterns import comes_in_runs
 
 COPIES_SAMPLE = 200_000  # rows that are searched for copies of their neighbours
-MAX_SHARE_JUMPS = 4  # the shares of the choices may jump at this many times
+MAX_SHARE_JUMPS = 4  # the shares of the choices may jump at most this many times
 SortKey = Literal["cost", "choice"]
 
 
